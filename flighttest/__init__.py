@@ -1,0 +1,24 @@
+"""Flight-test automation on JSBSim. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flighttest.errors import InputError
+
+if TYPE_CHECKING:
+    from flighttest.api.run import rebuild_report, run, write_scripts
+
+# Loaded on first use, so that importing the package costs nothing.
+_HOMES = {
+    "run": "flighttest.api.run",
+    "write_scripts": "flighttest.api.run",
+    "rebuild_report": "flighttest.api.run",
+}
+
+__all__ = ["InputError", "rebuild_report", "run", "write_scripts"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'flighttest' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from flighttest.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""From a card to stored results: plan, execution, requirements."""

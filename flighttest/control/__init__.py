@@ -1,0 +1,1 @@
+"""Aircraft profiles and the control loops that fly them."""

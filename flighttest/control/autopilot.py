@@ -1,0 +1,103 @@
+"""The autopilot's loops as a JSBSim system: altitude or glide path, heading, sideslip and airspeed."""
+
+from typing import Any
+
+import numpy as np
+
+from flighttest.control.guidance import INDICATED_SPEED, command
+from flighttest.control.profile import Configuration
+from flighttest.physics.units import GRAVITY_MPS2
+from flighttest.sim.expression import Expr, choose, clip, lookup, prop, wrapped
+from flighttest.sim.state import truth
+from flighttest.sim.system import System
+
+_BANK_LIMIT_RAD = np.radians(50.0)
+_INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
+
+
+def autopilot_system(configuration: Configuration, engine_count: int) -> System:
+    loops = _Loops(configuration)
+    loops.altitude()
+    loops.heading()
+    loops.sideslip()
+    loops.airspeed(engine_count)
+    return loops.system
+
+
+class _Loops:
+    def __init__(self, configuration: Configuration) -> None:
+        self.configuration = configuration
+        self.system = System("autopilot", "Follows guidance/*. An integrator stops while it would wind up.")
+        self.system.channel("speeds")
+        self.true_speed = self.system.let("true-speed-mps", np.maximum(truth("tas_mps"), 1.0))
+        self.speed = self.system.let("calibrated-speed-mps", truth("cas_mps"))
+
+    def altitude(self) -> None:
+        """Altitude error commands a climb rate, that a pitch angle, and that the elevator."""
+        system, bandwidth = self.system, self.configuration.path_bandwidth
+        system.channel("altitude and glide path")
+        correction = 0.3 * bandwidth * (command("altitude_m") - truth("altitude_m"))
+        limit = 0.1 * self.true_speed
+        climb = system.let("climb-command-mps", command("climb_rate_mps") + clip(correction, -limit, limit))
+        path_error = system.let("path-error-rad", (climb + truth("v_down_mps")) / self.true_speed)
+        level = self.trim("alpha_rad") + climb / self.true_speed + bandwidth * path_error
+        # Pitch stops short of the stall, wherever the altitude loop wants it.
+        highest = truth("pitch_rad") + 0.9 * self.configuration.stall_alpha_rad - truth("alpha_rad")
+        highest = system.let("highest-pitch-rad", highest)
+        pitch = self.limited("path", level, 0.4 * bandwidth * path_error, -0.35, highest, command("escaping"))
+        escape = np.minimum(command("escape_pitch_rad"), highest)
+        error = system.let("pitch-error-rad", choose(command("escaping") > 0, escape, pitch) - truth("pitch_rad"))
+        pitch_rate = truth("pitch_rate_radps") - truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
+        gain = self.gain("pitch_gain")
+        direct = self.trim("elevator") + gain * error - self.gain("pitch_rate_gain") * pitch_rate
+        self.limited("elevator", direct, _INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/elevator-cmd-norm"])
+
+    def heading(self) -> None:
+        """Heading error commands a turn rate, that a bank angle, and that the ailerons."""
+        system = self.system
+        system.channel("heading")
+        offset = system.let("heading-offset-rad", command("heading_rad") - truth("heading_rad"))
+        turn_rate = command("turn_rate_radps") + self.configuration.heading_bandwidth * wrapped(offset)
+        bank = clip(np.arctan(turn_rate * self.true_speed / GRAVITY_MPS2), -_BANK_LIMIT_RAD, _BANK_LIMIT_RAD)
+        error = system.let("bank-error-rad", bank - truth("roll_rad"))
+        gain = self.gain("roll_gain")
+        direct = gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
+        self.limited("aileron", direct, _INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/aileron-cmd-norm"])
+
+    def sideslip(self) -> None:
+        self.system.channel("sideslip")
+        coordinated = GRAVITY_MPS2 * np.sin(truth("roll_rad")) * np.cos(truth("pitch_rad")) / self.true_speed
+        slip = self.gain("sideslip_gain") * truth("beta_rad")
+        direct = slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
+        self.limited("rudder", direct, _INNER_INTEGRAL_RATE * slip, -1, 1, outputs=["fcs/rudder-cmd-norm"])
+
+    def airspeed(self, engine_count: int) -> None:
+        system, bandwidth = self.system, self.configuration.speed_bandwidth
+        system.channel("airspeed")
+        error = system.let("speed-error-mps", command("speed_mps") - prop(INDICATED_SPEED))
+        climb = GRAVITY_MPS2 * command("climb_rate_mps") / self.true_speed
+        gain = self.gain("throttle_gain")
+        direct = self.trim("throttle") + gain * (command("acceleration_mps2") + climb + bandwidth * error)
+        throttle = self.limited("speed", direct, 0.2 * bandwidth**2 * gain * error, 0, 1, command("escaping"))
+        levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
+        system.let("throttle", choose(command("escaping") > 0, 1.0, throttle), *levers)
+
+    def gain(self, name: str) -> Expr:
+        speeds, values = self.configuration.scheduled(name)
+        return self.system.let(name.replace("_", "-"), lookup(values, (self.speed, speeds)))
+
+    def trim(self, name: str) -> Expr:
+        """Looked up at the commanded speed, so that gusts do not move it."""
+        speeds, values = self.configuration.scheduled(name)
+        return self.system.let(f"trim-{name.replace('_', '-')}", lookup(values, (command("speed_mps"), speeds)))
+
+    def limited(
+        self, name: str, direct: Any, rate: Any, low: Any, high: Any, paused: Any = None, outputs: Any = ()
+    ) -> Expr:
+        """`direct` plus the integral of `rate`, within limits. The integral never pushes further past one."""
+        system = self.system
+        wanted, push = system.signal(f"{name}-unlimited"), system.signal(f"{name}-integral-rate")
+        hold = ((wanted > high) & (push > 0)) | ((wanted < low) & (push < 0))
+        integral = system.integral(f"{name}-integral", rate, hold if paused is None else hold | (paused > 0))
+        system.let(f"{name}-unlimited", direct + integral)
+        return system.let(f"{name}-command", clip(wanted, low, high), *outputs)

@@ -1,0 +1,30 @@
+"""The errors that users read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place, the cause and the remedy."""
+
+
+class BadKey(InputError):
+    """A value that cannot be used, found by code that knows its key but not its file."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+
+
+class CannotEstimate(InputError):
+    """The log does not hold what an estimator needs."""
+
+
+class FlightFailure(Exception):
+    """A flight that must not be scored. The message is the reason stored with the case."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them."""
+    choices = sorted(known)
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."

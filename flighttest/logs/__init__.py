@@ -1,0 +1,1 @@
+"""The measured log: its columns, and a reader per format."""

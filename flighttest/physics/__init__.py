@@ -1,0 +1,1 @@
+"""Units, frames, geodesy, the atmosphere and air data."""

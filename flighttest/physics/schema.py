@@ -1,0 +1,106 @@
+"""The base of every table that users write in TOML, and the wording of its errors."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from flighttest.errors import BadKey, suggest
+
+_UNIT_SUFFIX = re.compile(r"_(m|mps|mps2|m2ps|rad|radps|s|hz|pa|k|kg|n)$")
+_BOUNDS = {
+    "greater_than": ("gt", "more than"),
+    "greater_than_equal": ("ge", "at least"),
+    "less_than": ("lt", "less than"),
+    "less_than_equal": ("le", "at most"),
+}
+
+
+def key_of(field_name: str) -> str:
+    """In code a name carries its unit (`altitude_m`); in a file the value does (`altitude`)."""
+    return _UNIT_SUFFIX.sub("", field_name)
+
+
+class _UnknownKey(ValueError):
+    def __init__(self, key: str, known: list[str]) -> None:
+        super().__init__(f"unknown key. {suggest(key, known)}")
+        self.key = key
+
+
+class Schema(BaseModel):
+    """A frozen table with checked keys. Defaults are SI floats; given quantities are text with a unit."""
+
+    model_config = ConfigDict(frozen=True, alias_generator=key_of, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or key_of(name) for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            known = cls.known_keys()
+            given = lower_keys(given)
+            for key in given:
+                if key not in known:
+                    raise _UnknownKey(key, known)
+        return given
+
+    @classmethod
+    def parse(cls, table: Any, prefix: str = "", *, folder: Path = Path()) -> Self:
+        """Validate a TOML table. Raises BadKey, with the dotted key after `prefix`.
+
+        Validators find the file's `folder`, where relative paths start, in their context.
+        """
+        try:
+            return cls.model_validate(table, context={"folder": folder})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            path = [prefix] if prefix else []
+            path += [f"[{part + 1}]" if isinstance(part, int) else part for part in problem["loc"]]
+            if isinstance(cause := problem.get("ctx", {}).get("error"), _UnknownKey):
+                path.append(cause.key)
+            raise BadKey(".".join(path).replace(".[", "[") or "table", _explain(problem)) from None
+
+    def as_table(self) -> dict[str, Any]:
+        """A table that `parse` reads back to an equal object."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    kind, context = problem["type"], problem.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "is missing. Add it."
+    if kind in _BOUNDS:
+        name, words = _BOUNDS[kind]
+        in_si = " (in SI units)" if isinstance(problem["input"], str) and context[name] else ""
+        return f"must be {words} {context[name]:g}{in_si}, but is {problem['input']}."
+    if kind in ("model_type", "dict_type"):
+        return f"must be a table of keys, as in {{ key = value }}, but is {problem['input']!r}."
+    wanted = problem["msg"].replace("Input should", "must").replace("Tuple", "the list").replace("tuple", "list")
+    return f"{wanted}, but is {problem['input']!r}."
+
+
+def lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys mean the same in any letter case."""
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        name = str(key).strip().lower()
+        if name in lowered:
+            raise BadKey(name, "is given twice, in different letter case. Keep one.")
+        lowered[name] = value
+    return lowered
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with the values of `over`, table by table."""
+    result = lower_keys(base)
+    for key, value in lower_keys(over).items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result

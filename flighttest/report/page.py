@@ -1,0 +1,76 @@
+"""What every report is made of. All strings are plain text; the renderers escape them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["good", "bad", "warning", "neutral"]
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    status: Status = "neutral"
+
+
+@dataclass(frozen=True)
+class Command:
+    """A line to paste into a terminal."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    status: Status = "neutral"
+    anchor: str | None = None  # links to the Section with this anchor
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float | Cell | None]]  # numbers are rounded for display
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str  # says what to see
+    png: bytes
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: "Sequence[Block]"
+    anchor: str | None = None
+    folded: bool = False  # closed until clicked
+
+
+Block = Text | Command | Table | Picture | Section
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    status: Status
+    headline: str  # the verdict, in a few words
+    detail: str  # and in a sentence or two
+    sections: Sequence[Section]
+    provenance: dict[str, str] = field(default_factory=dict)
+
+
+def figure_text(value: float | None) -> str:
+    """Three significant digits; a dash where there is no value."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def as_cell(value: str | float | Cell | None) -> Cell:
+    if isinstance(value, Cell):
+        return value
+    return Cell(value if isinstance(value, str) else figure_text(value))

@@ -1,0 +1,90 @@
+"""How the aircraft itself flew, and whether the flight may be scored at all."""
+
+import numpy as np
+import pandas as pd
+
+from flighttest.control.profile import Configuration
+from flighttest.errors import FlightFailure
+from flighttest.physics.frames import wrap_rad
+from flighttest.scoring.truth import Score, Truth, rms, thinned
+
+METRICS = {
+    "duration_s": "length of the flight, without the lead-in",
+    "altitude_min_m": "lowest altitude",
+    "altitude_error_max_m": "largest distance from the commanded altitude or glide path, before any escape",
+    "sideslip_rms_deg": "RMS sideslip",
+    "speed_error_rms_mps": "RMS of indicated minus commanded speed, before any escape",
+    "heading_error_rms_deg": "RMS of heading minus its command",
+    "alpha_max_deg": "highest angle of attack",
+    "stall_margin_mps": "lowest true calibrated speed minus the 1 g stall speed",
+    "gust_horizontal_sigma_mps": "RMS of each horizontal turbulence component, as flown",
+    "gust_vertical_sigma_mps": "RMS of the vertical turbulence, as flown",
+    "gust_horizontal_expected_mps": "the Milspec horizontal intensity at the heights flown",
+    "gust_vertical_expected_mps": "the Milspec vertical intensity at the heights flown",
+}
+_PLOTTED = (
+    "time_s", "north_m", "east_m", "altitude_m", "altitude_command_m", "ias_mps", "cas_mps", "speed_command_mps",
+    "alpha_rad", "beta_rad", "pitch_rad", "roll_rad", "heading_rad", "throttle", "escaping",
+    "wind_north_mps", "wind_east_mps", "wind_down_mps",
+)  # fmt: skip
+_STALL_DURATION_S = 1.0  # a gust can pass the stall angle for an instant without a stall developing
+_LOST_ALTITUDE_M = 150.0
+_LOST_SPEED_FRACTION = 0.15
+_LOST_BANK_RAD = np.radians(80.0)
+
+
+def score(truth: Truth, configuration: Configuration) -> Score:
+    guided = truth["escaping"] < 0.5
+    altitude_error = np.abs(truth["altitude_m"] - truth["altitude_command_m"])[guided]
+    horizontal, vertical = truth.turbulence.sigma_mps(truth["altitude_m"])
+    metrics = {
+        "duration_s": truth["time_s"][-1],
+        "altitude_min_m": truth["altitude_m"].min(),
+        "altitude_error_max_m": altitude_error.max() if guided.any() else np.nan,
+        "sideslip_rms_deg": np.degrees(rms(truth["beta_rad"])),
+        "speed_error_rms_mps": rms((truth["ias_mps"] - truth["speed_command_mps"])[guided]),
+        "heading_error_rms_deg": np.degrees(rms(wrap_rad(truth["heading_rad"] - truth["heading_command_rad"]))),
+        "alpha_max_deg": np.degrees(truth["alpha_rad"].max()),
+        "stall_margin_mps": truth["cas_mps"].min() - configuration.stall_speed_mps,
+        "gust_horizontal_sigma_mps": rms([truth["gust_north_mps"], truth["gust_east_mps"]]),
+        "gust_vertical_sigma_mps": rms(truth["gust_down_mps"]),
+        "gust_horizontal_expected_mps": rms(horizontal),
+        "gust_vertical_expected_mps": rms(vertical),
+    }
+    return Score(metrics, thinned({name: truth[name] for name in _PLOTTED}))
+
+
+def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[str, ...] = ()) -> None:
+    """Raise FlightFailure for the first thing that went wrong. `flight` includes the lead-in.
+
+    A study of hazards can allow "stalled" or "hit the ground" after the lead-in, as outcomes.
+    """
+    time = flight["time_s"].to_numpy()
+    guided = flight["escaping"].to_numpy() < 0.5
+    altitude_error = (flight["altitude_m"] - flight["altitude_command_m"]).abs().to_numpy()
+    faults = {
+        "went NaN": ~np.isfinite(flight.to_numpy()).all(axis=1),
+        "hit the ground": ((flight["on_ground"] > 0) | (flight["altitude_m"] <= 0)).to_numpy(),
+        "stalled": _lasting(flight["alpha_rad"].to_numpy() > configuration.stall_alpha_rad, time, _STALL_DURATION_S),
+        "lost control in roll": np.abs(flight["roll_rad"].to_numpy()) > _LOST_BANK_RAD,
+        "lost the commanded altitude": guided & (altitude_error > _LOST_ALTITUDE_M),
+        "could not hold the commanded speed": _lasting(
+            guided & (np.abs(flight["ias_mps"] / flight["speed_command_mps"] - 1).to_numpy() > _LOST_SPEED_FRACTION),
+            time,
+            30.0,
+        ),
+    }
+    counted = {what: rows & (time < 0) if what in allowed else rows for what, rows in faults.items()}
+    first = {what: int(np.argmax(rows)) for what, rows in counted.items() if rows.any()}
+    if first:
+        what = min(first, key=first.__getitem__)
+        when_s = time[first[what]]
+        raise FlightFailure(f"failed to trim: {what} in the lead-in" if when_s < 0 else f"{what} at {when_s:.1f} s")
+    if not (time > 0).any():
+        raise FlightFailure("failed to trim: the flight ended in the lead-in")
+
+
+def _lasting(condition: np.ndarray, time_s: np.ndarray, duration_s: float) -> np.ndarray:
+    """Rows at which the condition has held for that long."""
+    last_clear_s = np.maximum.accumulate(np.where(condition, time_s[0], time_s))
+    return condition & (time_s - last_clear_s > duration_s)

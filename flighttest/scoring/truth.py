@@ -1,0 +1,47 @@
+"""What scoring knows and estimators do not, and what scoring gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from flighttest.physics.units import Array
+from flighttest.sensors.pitot import Pitot
+from flighttest.winds.field import WindField
+from flighttest.winds.turbulence import Turbulence
+
+
+@dataclass(frozen=True)
+class Truth:
+    table: pd.DataFrame  # from time zero on; the columns of sim.state.TRUTH and control.guidance.COMMAND_COLUMNS
+    wind: WindField  # without JSBSim's turbulence
+    turbulence: Turbulence
+    pitot: Pitot
+    facts: dict[str, float] = field(default_factory=dict)  # single numbers that one maneuver adds
+
+    def __getitem__(self, column: str) -> Array:
+        return self.table[column].to_numpy(dtype=float)
+
+    def at(self, column: str, time_s: ArrayLike) -> Array:
+        return np.interp(np.asarray(time_s, dtype=float), self["time_s"], self[column])
+
+
+@dataclass(frozen=True)
+class Score:
+    """`metrics` go to cases.csv, NaN where one does not exist. `series` are small arrays kept for the plots."""
+
+    metrics: dict[str, float]
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def rms(values: ArrayLike) -> float:
+    """Over the finite values; NaN if there is none."""
+    array = np.asarray(values, dtype=float)
+    finite = array[np.isfinite(array)]
+    return float(np.sqrt(np.mean(finite**2))) if finite.size else np.nan
+
+
+def thinned(series: dict[str, Array], most: int = 600) -> dict[str, np.ndarray]:
+    """Time series of one length, cut to at most `most` samples each."""
+    return {name: values[:: -(-len(values) // most) or 1].astype(np.float32) for name, values in series.items()}

@@ -1,0 +1,1 @@
+"""Instruments that turn a flight's truth into a measured log."""

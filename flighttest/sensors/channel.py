@@ -1,0 +1,40 @@
+"""One measured quantity: its noise, bias, latency and rate."""
+
+from typing import Generic, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from flighttest.logs.log import Accuracy
+from flighttest.physics.quantities import Duration, Frequency
+from flighttest.physics.schema import Schema
+from flighttest.physics.units import Array
+
+Quantity = TypeVar("Quantity", bound=float)
+
+
+class Channel(Schema, Generic[Quantity]):
+    noise: Quantity = Field(0.0, ge=0, description="Sigma of the white noise.")  # type: ignore[assignment]
+    bias: Quantity = Field(0.0, description="A fixed error that estimators are not told of.")  # type: ignore[assignment]
+    bias_sigma: Quantity = Field(  # type: ignore[assignment]
+        0.0, ge=0, description="Sigma of a further bias, drawn per case. Estimators are told this sigma."
+    )
+    latency_s: Duration = Field(0.0, ge=0, le=5, description="A fixed delay that estimators are not told of.")
+    latency_sigma_s: Duration = Field(0.0, ge=0, description="The size of delay that estimators are told to expect.")
+    rate_hz: Frequency | None = Field(None, gt=0, description="Sample rate, if slower than the log's.")
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(self.noise, self.bias_sigma, self.latency_sigma_s)
+
+    def errors(self, count: int, rng: np.random.Generator) -> Array:
+        """Bias plus noise for `count` samples. A longer flight only adds to the end."""
+        return self.bias + self.bias_sigma * rng.standard_normal() + self.noise * rng.standard_normal(count)
+
+    def delayed(self, time_s: Array, truth_time_s: Array, truth: Array) -> Array:
+        """The true value that this channel reports at each log time; NaN between its samples."""
+        values = np.interp(time_s - self.latency_s, truth_time_s, truth)
+        if self.rate_hz is not None:
+            tick = np.floor(time_s * self.rate_hz + 1e-6)
+            values[np.diff(tick, prepend=-1.0) == 0] = np.nan
+        return values

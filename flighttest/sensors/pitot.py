@@ -1,0 +1,32 @@
+"""The pitot-static system's installation error."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from flighttest.physics import airdata
+from flighttest.physics.quantities import Pressure, Speed
+from flighttest.physics.schema import Schema
+
+
+class Pitot(Schema):
+    k_pa: tuple[Pressure, Pressure, Pressure] = Field(
+        (0.0, 0.0, 0.0), description="Bernstein coefficients K1, K2, K3 of the pressure error."
+    )
+    vne_mps: Speed = Field(gt=0, description="The speed at which the error is K3. Default: the profile's.")
+    error_source: Literal["pitot", "static"] = Field("pitot", description="Which port has the error.")
+
+    @property
+    def curve(self) -> airdata.ErrorCurve:
+        return airdata.ErrorCurve(self.k_pa, self.vne_mps)
+
+    def pressures_pa(self, impact_pa: Any, static_pa: Any) -> tuple[Any, Any]:
+        """The impact and static pressure that reach the instruments."""
+        error_pa = self.curve.error_pa(impact_pa)
+        return impact_pa + error_pa, static_pa - error_pa if self.error_source == "static" else static_pa
+
+
+def impact_at_probe_pa(mach: Any, beta_rad: Any, static_pa: Any) -> Any:
+    """The probe misses the sideways part of the airspeed. Angle of attack is in the error curve already."""
+    return airdata.impact_pressure_pa(mach * np.cos(beta_rad), static_pa)

@@ -1,0 +1,1 @@
+"""Writes JSBSim folders and flies them. Nothing else imports jsbsim."""

@@ -1,0 +1,58 @@
+"""Builds a JSBSim <system> file, component by component."""
+
+from lxml import etree
+
+from flighttest.sim.expression import Expr, Term, number, prop, text_element, to_xml
+
+
+class System:
+    """Components run in the order added. Each creates the property `<system name>/<component name>`."""
+
+    def __init__(self, name: str, description: str) -> None:
+        self.name = name
+        self.root = etree.Element("system", name=name)
+        self.root.append(etree.Comment(f" {description} "))
+
+    def channel(self, name: str) -> None:
+        """Start a group of components, for the reader."""
+        etree.SubElement(self.root, "channel", name=name)
+
+    def signal(self, name: str) -> Expr:
+        """A property of this system. Read before it is computed, it holds the last step's value."""
+        return prop(f"{self.name}/{name}")
+
+    def setting(self, name: str, value: float) -> Expr:
+        """A property that keeps its value until an event or a user sets it."""
+        self.root.insert(1, text_element("property", f"{self.name}/{name}", value=number(value)))
+        return self.signal(name)
+
+    def let(self, name: str, value: Term, *outputs: str) -> Expr:
+        """Compute a property each step, and copy it to `outputs`."""
+        component = self._component("fcs_function", name)
+        etree.SubElement(component, "function").append(to_xml(value))
+        component.extend(text_element("output", output) for output in outputs)
+        return self.signal(name)
+
+    def integral(self, name: str, rate: Term, hold: Expr | None = None) -> Expr:
+        """The time integral of `rate`, frozen while `hold` is 1."""
+        source = self.let(f"{name}-rate", rate)
+        trigger = None if hold is None else self.let(f"{name}-hold", hold)
+        component = self._component("pid", name)
+        component.append(text_element("input", source.parts[0]))
+        component.append(text_element("ki", "1", type="rect"))
+        if trigger is not None:
+            component.append(text_element("trigger", trigger.parts[0]))
+        return self.signal(name)
+
+    def lagged(self, name: str, value: Term, time_constant_s: float) -> Expr:
+        """A first-order low-pass filter that starts from zero."""
+        source = self.let(f"{name}-input", value)
+        component = self._component("lag_filter", name)
+        component.append(text_element("input", source.parts[0]))
+        component.append(text_element("c1", number(1 / time_constant_s)))
+        return self.signal(name)
+
+    def _component(self, tag: str, name: str) -> etree._Element:
+        if self.root[-1].tag != "channel":
+            self.channel(self.name)
+        return etree.SubElement(self.root[-1], tag, name=f"{self.name}/{name}")

@@ -1,0 +1,1 @@
+"""Wind fields in space, and JSBSim's turbulence in time."""
