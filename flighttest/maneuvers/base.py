@@ -153,8 +153,9 @@ class Maneuver(Schema):
             time_step_s=self.time_step_s,
             steps_per_record=steps_per_record,
             end_s=lead_in_s + self.duration_s(),
-            properties=profile.properties | configuration.properties() | turbulence,
+            properties=profile.properties | configuration.properties(),
             events=[
+                Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
                 Event("stop on the ground", "gear/wow eq 1", {"simulation/terminate": 1}),
                 *self.events(),
             ],

@@ -30,11 +30,11 @@ def _linear_map(unit: str, si_unit: str) -> tuple[float, float] | None:
     """Scale and offset from `unit` to `si_unit`; None if it is unknown or measures something else."""
     plain = unit.replace("²", "^2").replace("³", "^3")
     plain = re.sub(r"(?<=[a-zA-Z])([23])\b", r"^\1", plain)
+    if not _UNIT_SYNTAX.fullmatch(plain.replace("°", "deg")):
+        return None  # pint would evaluate any arithmetic
     registry = _registry()
-    for spelling in (plain, _AVIATION.get(plain.lower()), plain.lower()):
-        if spelling == "nm" and si_unit == "m":
-            continue  # nanometres or nautical miles: only the second is meant of a distance
-        if spelling is None or not _UNIT_SYNTAX.fullmatch(spelling):
+    for spelling in (_AVIATION.get(plain.lower()), plain, plain.lower()):
+        if spelling is None:
             continue
         try:
             zero, one = (registry.Quantity(value, spelling) for value in (0.0, 1.0))

@@ -60,10 +60,11 @@ class Turbulence(Schema):
         return vertical / _anisotropy(height_ft) ** 0.4, vertical
 
     def settings(self, seed: int) -> dict[str, float]:
-        """The JSBSim properties that switch it on."""
+        """The JSBSim properties that switch it on. Set them once time runs: the start-up resets or breaks them."""
         return {
             # The gusts' axes follow the direction of JSBSim's own steady wind; this pins it to north.
             "atmosphere/wind-north-fps": 1e-9,
+            "atmosphere/wind-east-fps": 0,
             "atmosphere/turb-type": 3 if self.model == "milspec" else 4,
             "atmosphere/randomseed": seed,
             "atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps": self.surface_wind_mps / FOOT_M,
@@ -72,6 +73,8 @@ class Turbulence(Schema):
 
     def warning(self, altitude_m: float) -> str | None:
         """Says so when turbulence was asked for and there will be none."""
+        if self.severity == 0 and self.wind_at_20ft_mps:
+            return "turbulence.severity 0 gives no turbulence, whatever turbulence.wind_at_20ft is."
         if self.severity == 0 or self.sigma_mps(altitude_m)[1] > 0:
             return None
         low = altitude_m <= 1000 * FOOT_M
