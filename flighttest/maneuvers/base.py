@@ -156,7 +156,7 @@ class Maneuver(Schema):
             properties=profile.properties | configuration.properties(),
             events=[
                 Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
-                Event("stop on the ground", "gear/wow eq 1", {"simulation/terminate": 1}),
+                Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1}),
                 *self.events(),
             ],
             columns=TRUTH | COMMAND_COLUMNS,

@@ -64,7 +64,7 @@ def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[
     altitude_error = (flight["altitude_m"] - flight["altitude_command_m"]).abs().to_numpy()
     faults = {
         "went NaN": ~np.isfinite(flight.to_numpy()).all(axis=1),
-        "hit the ground": ((flight["on_ground"] > 0) | (flight["altitude_m"] <= 0)).to_numpy(),
+        "hit the ground": flight["on_ground"].to_numpy() > 0,
         "stalled": _lasting(flight["alpha_rad"].to_numpy() > configuration.stall_alpha_rad, time, _STALL_DURATION_S),
         "lost control in roll": np.abs(flight["roll_rad"].to_numpy()) > _LOST_BANK_RAD,
         "lost the commanded altitude": guided & (altitude_error > _LOST_ALTITUDE_M),

@@ -40,7 +40,7 @@ TRUTH: dict[str, tuple[str, float]] = {
     "throttle": ("fcs/throttle-cmd-norm", 1.0),
     "thrust_n": ("forces/fbx-prop-lbs", POUND_FORCE_N),
     "mass_kg": ("inertia/mass-slugs", SLUG_KG),
-    "on_ground": ("gear/wow", 1.0),
+    "on_ground": ("site/on-ground", 1.0),
 }
 
 
