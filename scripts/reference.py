@@ -1,0 +1,116 @@
+"""The card reference and the list of metrics, as Markdown, from the schemas themselves."""
+
+import json
+import math
+import typing
+from pathlib import Path
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from flighttest.campaign.card import CardFile, CardTest
+from flighttest.campaign.conditions import Resolver
+from flighttest.estimators import ESTIMATORS
+from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Maneuver
+from flighttest.physics.schema import Schema
+from flighttest.report.catalogue import estimators_table, maneuvers_table, metrics_tables
+from flighttest.report.markdown import to_markdown
+from flighttest.report.page import Section, Table, Text
+from flighttest.sensors.channel import Channel
+
+NOTICE = "<!-- Written by scripts/refresh.py. Change the code's descriptions, not this file. -->\n\n"
+
+
+def card_keys() -> str:
+    defaults = {name: Resolver(Path()).resolve(name, {}).maneuver for name in MANEUVERS}
+    shared = set(Maneuver.model_fields)
+    own = [
+        ["aircraft", "the maneuver's", "A bundled profile, a stock model, or the path of a profile or model."],
+        ["estimators", "the maneuver's", "A list of names."],
+        ["options", "", "A table for each estimator; see Estimator options."],
+    ]
+    sections = [
+        Text(
+            "Every key that a card accepts. A dotted key stands in a nested table. Rules and examples are in cards.md."
+        ),
+        Section("The card", [_table(_rows(CardFile, skip={"test"}))]),
+        Section("A test", [maneuvers_table(), _table(_rows(CardTest, skip={"settings"}) + own)]),
+        Section(
+            "Every maneuver",
+            [Text("The defaults shown are the c310's in the turn."), _table(_rows(Maneuver, defaults["turn"]))],
+        ),
+        Section("A sensor channel", [_table(_rows(Channel))]),
+    ]
+    for name, maneuver in defaults.items():
+        note = Text(f"{maneuver.summary}. The defaults shown are the {maneuver.default_aircraft}'s.")
+        sections.append(Section(f"Maneuver: {name}", [note, _table(_rows(type(maneuver), maneuver, skip=shared))]))
+    options = [
+        Section(name, [_table(_rows(entry.options_schema))])
+        for name, entry in ESTIMATORS.items()
+        if entry.options_schema
+    ]
+    return NOTICE + to_markdown([Section("Card keys", [*sections, Section("Estimator options", options)])], level=1)
+
+
+def metrics() -> str:
+    note = Text("A column of cases.csv is named <estimator>.<metric>, or flight.<metric> for the aircraft itself.")
+    sections = [Section(table.caption, [Table("", table.columns, table.rows)]) for table in metrics_tables()]
+    return NOTICE + to_markdown([Section("Estimators and metrics", [note, estimators_table(), *sections])], level=1)
+
+
+def _table(rows: list[list[str]]) -> Table:
+    return Table("", ["Key", "Default", "Meaning"], rows)
+
+
+def _rows(schema: type[Schema], instance: Schema | None = None, prefix: str = "", skip: Any = ()) -> list[list[str]]:
+    rows = []
+    written = instance.as_table() if instance is not None else {}
+    for (name, field), key in zip(schema.model_fields.items(), schema.known_keys(), strict=True):
+        if name in skip:
+            continue
+        inner, value = _schema_in(field.annotation), getattr(instance, name, None)
+        if inner is None:
+            default = _shown(written.get(key)) if instance is not None else _declared_default(schema, name, field)
+            rows.append([prefix + key, default, " ".join(filter(None, [field.description, _choices(field)]))])
+        elif issubclass(inner, Channel):
+            noise = f"noise {_shown(written[key]['noise'])}" if key in written else ""
+            rows.append([prefix + key, noise, f"A sensor channel. {field.description or ''}"])
+        else:
+            by_key = ".<key>" if typing.get_origin(field.annotation) is dict else ""
+            rows += [[prefix + key, "", field.description]] if field.description else []
+            rows += _rows(inner, value if isinstance(value, Schema) else None, f"{prefix}{key}{by_key}.")
+    return rows
+
+
+def _schema_in(annotation: Any) -> type[Schema] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Schema):
+        return annotation
+    return next(filter(None, map(_schema_in, typing.get_args(annotation))), None)
+
+
+def _declared_default(schema: type[Schema], name: str, field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return _shown(schema.model_construct().model_dump(mode="json", include={name})[name])
+
+
+def _choices(field: FieldInfo) -> str:
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    choices = [str(c) for kind in kinds if typing.get_origin(kind) is typing.Literal for c in typing.get_args(kind)]
+    return f"One of: {', '.join(choices)}." if choices else ""
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value))
+    if value is None or value == {}:
+        return ""
+    if not isinstance(value, str):
+        return json.dumps(value)
+    number, _, unit = value.partition(" ")
+    try:
+        size = float(number)
+    except ValueError:
+        return value
+    return f"{math.degrees(size):.4g} {unit.replace('rad', 'deg')}" if "rad" in unit else f"{size:.5g} {unit}"

@@ -1,0 +1,34 @@
+"""Rewrites the generated files: sample JSBSim XML, the card keys and the metrics. A test keeps them current."""
+
+from pathlib import Path
+
+import reference
+
+from flighttest.campaign.conditions import Resolver
+from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Setup
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def generated() -> dict[str, str]:
+    """Content by path from the project's root."""
+    files = {"docs/card-keys.md": reference.card_keys(), "docs/metrics.md": reference.metrics()}
+    for name in MANEUVERS:
+        conditions = Resolver(ROOT).resolve(name, {})
+        script = conditions.maneuver.script(Setup(conditions.profile, seed=2)).files()
+        files[f"aircraft_scripts/{name}/run.xml"] = script["run.xml"].decode()
+        for system in ("guidance", "wind"):
+            files[f"aircraft_scripts/{name}/{system}.xml"] = script[f"systems/flighttest-{system}.xml"].decode()
+        if name == "turn":
+            for system in ("autopilot", "pitot"):
+                files[f"autopilot/{conditions.aircraft}-{system}.xml"] = script[
+                    f"systems/flighttest-{system}.xml"
+                ].decode()
+    return files
+
+
+if __name__ == "__main__":
+    for path, content in generated().items():
+        (ROOT / path).parent.mkdir(exist_ok=True)
+        (ROOT / path).write_text(content, encoding="utf-8")
