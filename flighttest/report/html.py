@@ -6,7 +6,9 @@ from pathlib import Path
 import jinja2
 
 from flighttest.files import write_atomic
-from flighttest.report.page import Page, as_cell
+from flighttest.report.page import Page, Table, as_cell
+
+_PHONE_CHARACTERS = 60
 
 
 def write_html(page: Page, path: Path) -> None:
@@ -20,6 +22,13 @@ def write_html(page: Page, path: Path) -> None:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "cell": as_cell,
+        "wordy": _wordy,
         "base64": lambda content: base64.b64encode(content).decode(),
     }
     write_atomic(path, environment.get_template("page.html").render(page=page))
+
+
+def _wordy(table: Table) -> bool:
+    """Whether its rows are too long for a phone, and read better there as a block each."""
+    longest = max((sum(len(as_cell(value).text) for value in row) for row in table.rows), default=0)
+    return len(table.columns) > 2 and longest > _PHONE_CHARACTERS
