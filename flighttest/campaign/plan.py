@@ -9,7 +9,7 @@ from typing import Any
 
 from flighttest.campaign.card import Card, CardTest, Dispersion
 from flighttest.campaign.conditions import Conditions, Resolver, overridden
-from flighttest.errors import BadKey, InputError, suggest
+from flighttest.errors import BadKey, InputError
 from flighttest.estimators import ESTIMATORS
 from flighttest.files import safe_name
 from flighttest.maneuvers.base import Setup
@@ -62,6 +62,12 @@ def make_plan(card: Card, seed: int | None = None) -> Plan:
         except InputError as error:
             raise InputError(f"{card.path}: test {test.name!r}: {error}") from None
         cases += own
+    by_name = {record["name"]: record for record in tests}
+    for test, record in zip(card.tests, tests, strict=True):
+        try:
+            record["require"] = [r.resolved(record, by_name, f"require[{n}]") for n, r in enumerate(test.require, 1)]
+        except InputError as error:
+            raise InputError(f"{card.path}: test {test.name!r}: {error}") from None
     header = card.settings.model_dump(exclude={"test"}) | {"name": card.name, "seed": root_seed}
     return Plan(header | {"tests": tests}, cases)
 
@@ -130,18 +136,15 @@ def _si(value: Any) -> Any:
 def _test_record(test: CardTest, cases: list[Case]) -> dict[str, Any]:
     first_at = {case.point: case for case in reversed(cases)}
     points = [
-        {"written": written, "values": {key: first_at[index].parameters[key] for key in written}}
+        {
+            "written": written,
+            "values": {key: first_at[index].parameters[key] for key in written},
+            "estimators": list(first_at[index].conditions.estimators),
+            "first_seed": first_at[index].seed,
+        }
         for index, written in enumerate(_points(test))
     ]
     metrics = {name: text for case in first_at.values() for name, text in case.conditions.metrics().items()}
-    requirements = []
-    for requirement in test.require:
-        if requirement.metric not in metrics:
-            raise BadKey(
-                "require.metric",
-                f"this test has no '{requirement.metric}'. {suggest(requirement.metric, metrics)}",
-            )
-        requirements.append(requirement.as_table() | {"points": requirement.points([p["written"] for p in points])})
     warnings = [text for case in first_at.values() for text in case.conditions.maneuver.warnings(case.setup)]
     estimators = [name for case in reversed(first_at.values()) for name in case.conditions.estimators]
     return {
@@ -156,6 +159,5 @@ def _test_record(test: CardTest, cases: list[Case]) -> dict[str, Any]:
         "points": points,
         "roles": {name: ESTIMATORS[name].role for name in estimators},
         "metrics": metrics,
-        "require": requirements,
         "warnings": list(dict.fromkeys(warnings)),
     }

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flighttest.campaign.requirements import Verdict, judge, point_label
+from flighttest.campaign.requirements import point_label
+from flighttest.campaign.verdicts import Verdict, judge
 from flighttest.campaign.worker import case_folder
 from flighttest.errors import InputError
 
@@ -82,5 +83,5 @@ def load_run(folder: Path) -> Run:
     columns = dict.fromkeys(["test", "case", "seed", "status", "reason", "point", *parameters, *metrics])
     cases = pd.DataFrame(rows, columns=list(columns)).astype(dict.fromkeys(metrics, float))
     tests = {t["name"]: TestResult(t, cases[cases["test"] == t["name"]], folder) for t in plan["card"]["tests"]}
-    verdicts = [verdict for test in tests.values() for verdict in judge(test.record, test.cases)]
+    verdicts = judge(plan["card"]["tests"], cases)
     return Run(folder, plan["card"], plan["versions"], cases, tests, verdicts)

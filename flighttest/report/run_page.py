@@ -4,8 +4,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from flighttest.campaign.requirements import Verdict
 from flighttest.campaign.results import Run, TestResult
+from flighttest.campaign.verdicts import limit_text
 from flighttest.files import safe_name
 from flighttest.report.page import Block, Cell, Page, Section, Status, Table, Text, figure_text
 from flighttest.report.plotting import UNITS, Units
@@ -32,20 +32,14 @@ def tally(run: Run) -> str:
     return f"{held} of {len(run.verdicts)} requirements held. {good} of {len(run.cases)} cases flew and were scored."
 
 
-def limit_text(verdict: Verdict) -> str:
-    if verdict.min is not None and verdict.max is not None:
-        return f"{verdict.min:g} to {verdict.max:g}"
-    return f"≤ {verdict.max:g}" if verdict.min is None else f"≥ {verdict.min:g}"
-
-
 def requirements_table(run: Run) -> Table:
     rows: list[list[str | Cell]] = [
         [
             Cell("held" if v.held else "missed", "good" if v.held else "bad", f"test-{safe_name(v.test)}"),
             f"{v.test} ({v.point})" if v.point else v.test,
-            f"{v.statistic} of {v.metric}",
+            v.what,
             figure_text(v.value),
-            limit_text(v),
+            limit_text(v.min, v.max),
             f"{v.covered} of {v.flown}",
         ]
         for v in sorted(run.verdicts, key=lambda verdict: verdict.held)
