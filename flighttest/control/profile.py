@@ -8,7 +8,7 @@ from pydantic import Field
 
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import bundled, bundled_names, read_toml
-from flighttest.physics.quantities import Angle, Duration, Mass, Speed
+from flighttest.physics.quantities import Acceleration, Angle, Duration, Mass, Speed
 from flighttest.physics.schema import Schema
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import load_model
@@ -21,6 +21,8 @@ class OperatingPoint(Schema):
     alpha_rad: Angle
     elevator: float
     throttle: float
+    acceleration_mps2: Acceleration  # in level flight at full throttle
+    deceleration_mps2: Acceleration  # at idle; positive when the aircraft slows
     pitch_gain: float
     pitch_rate_gain: float
     roll_gain: float
@@ -51,6 +53,11 @@ class Configuration(Schema):
 
     def trim_alpha_rad(self, calibrated_mps: float) -> float:
         return float(np.interp(calibrated_mps, *self.scheduled("alpha_rad")))
+
+    def acceleration_limits_mps2(self, calibrated_mps: float) -> tuple[float, float]:
+        """How fast the true speed can rise and fall in straight and level flight at 3,000 ft. Both are positive."""
+        rise, fall = (np.interp(calibrated_mps, *self.scheduled(n)) for n in ("acceleration_mps2", "deceleration_mps2"))
+        return float(rise), float(fall)
 
     def properties(self) -> dict[str, float]:
         """The JSBSim properties that load and configure the aircraft."""
