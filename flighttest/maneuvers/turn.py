@@ -1,6 +1,7 @@
-"""The level coordinated turn with a sinusoidal airspeed (Rubio-Sierra et al., Table 5)."""
+"""The level coordinated turn: its airspeed is a sinusoid (Rubio-Sierra et al., Table 5) or dwells at a few speeds."""
 
 import math
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,20 +11,27 @@ from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
-from flighttest.physics.quantities import AngularRate, Length, Speed
-from flighttest.physics.schema import merged
+from flighttest.physics.quantities import AngularRate, Duration, Length, Speed
+from flighttest.physics.schema import Schema, merged
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.sensors.suite import white_noise
+from flighttest.sim.expression import Term, clip
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
-_PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
-_PAPER_VNE_MPS = 115.0
-_MAX_BANK_RAD = math.radians(45)
+PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
+PAPER_VNE_MPS = 115.0
+MAX_BANK_RAD = math.radians(45)
+
+
+class Dwell(Schema):
+    speed_mps: Speed = Field(gt=0, description="Indicated.")
+    start_s: Duration = Field(ge=0, description="When this speed is reached.")
+    end_s: Duration = Field(ge=0, description="When the change to the next speed begins.")
 
 
 class Turn(Maneuver):
-    summary = "A level coordinated turn at a fixed rate, with sinusoidal airspeed"
+    summary = "A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed"
     default_aircraft = "c310"
     default_estimators = ("triangle",)
     default_sensors: ClassVar[dict[str, Any]] = white_noise("5 Hz")
@@ -35,11 +43,17 @@ class Turn(Maneuver):
     turns: float = Field(2.5, gt=0, description="Full turns.")
     speed_cycles: float = Field(2.0, ge=0, description="Periods of the speed in the whole maneuver.")
     turn_rate_radps: AngularRate = Field(math.radians(1.5), description="Positive to the right.")
+    dwells: tuple[Dwell, ...] = Field(
+        (),
+        max_length=50,
+        description="Speeds to hold, in order, with an even change from each to the next. "
+        "They replace mean_speed, speed_deviation and speed_cycles.",
+    )
 
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         # The paper's error curve, at the same share of the dynamic pressure on any aircraft.
-        k = [f"{k_pa * (profile.vne_mps / _PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in _PAPER_K_PA]
+        k = [f"{k_pa * (profile.vne_mps / PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in PAPER_K_PA]
         return merged(super().defaults(profile), {"pitot": {"k": k}, "wind": {"speed": "15 m/s", "from": "180 deg"}})
 
     def duration_s(self) -> float:
@@ -49,28 +63,73 @@ class Turn(Maneuver):
         super().check(setup)
         if self.turn_rate_radps == 0 or self.duration_s() > MAX_DURATION_S:
             raise BadKey("turn_rate", f"is too slow: {self.turns:g} turns would pass the limit of 4 hours a flight.")
-        slowest, fastest = (self.mean_speed_mps + sign * self.speed_deviation_mps for sign in (-1, 1))
-        self.check_speed("mean_speed - speed_deviation", slowest, setup.profile)
-        self.check_speed("mean_speed + speed_deviation", fastest, setup.profile)
-        if (bank_rad := self.bank_rad(fastest)) > _MAX_BANK_RAD:
+        self._check_dwells()
+        (slow_key, slowest), (fast_key, fastest) = self._extremes()
+        self.check_speed(slow_key, slowest, setup.profile)
+        self.check_speed(fast_key, fastest, setup.profile)
+        if (bank_rad := self.bank_rad(fastest)) > MAX_BANK_RAD:
             raise BadKey("turn_rate", f"needs {math.degrees(bank_rad):.0f} deg of bank; the limit is 45. Turn slower.")
-        self.check_speed("mean_speed - speed_deviation", slowest, setup.profile, 1 / math.cos(self.bank_rad(slowest)))
+        self.check_speed(slow_key, slowest, setup.profile, 1 / math.cos(self.bank_rad(slowest)))
+
+    def _check_dwells(self) -> None:
+        end_s = -math.inf
+        for number, dwell in enumerate(self.dwells, start=1):
+            if dwell.start_s <= end_s:
+                raise BadKey(f"dwells[{number}].start", f"must be after {end_s:g} s, when the dwell before it ends.")
+            if dwell.end_s < dwell.start_s:
+                raise BadKey(f"dwells[{number}].end", f"is before its start, {dwell.start_s:g} s. Make it later.")
+            if dwell.start_s > self.duration_s() + 0.5:
+                cause = f"is after the {self.duration_s():.0f} s that turns and turn_rate give. Fly more turns."
+                raise BadKey(f"dwells[{number}].start", cause)
+            end_s = dwell.end_s
+
+    def speed_range_mps(self) -> tuple[float, float]:
+        """The slowest and the fastest indicated speed that the keys name."""
+        (_, slowest), (_, fastest) = self._extremes()
+        return slowest, fastest
+
+    def _extremes(self) -> tuple[tuple[str, float], tuple[str, float]]:
+        """The slowest and the fastest speed, each with the key that sets it."""
+        speeds = [(f"dwells[{number}].speed", dwell.speed_mps) for number, dwell in enumerate(self.dwells, start=1)]
+        speeds.sort(key=lambda named: named[1])
+        if speeds:
+            return speeds[0], speeds[-1]
+        return (
+            ("mean_speed - speed_deviation", self.mean_speed_mps - self.speed_deviation_mps),
+            ("mean_speed + speed_deviation", self.mean_speed_mps + self.speed_deviation_mps),
+        )
 
     def bank_rad(self, indicated_mps: float) -> float:
         return math.atan(abs(self.turn_rate_radps) * self.true_speed_mps(indicated_mps, self.altitude_m) / GRAVITY_MPS2)
 
     def entry(self, setup: Setup) -> Entry:
         heading_rad = -self.turn_rate_radps * self.lead_in_s % (2 * math.pi)
-        return Entry(self.altitude_m, self.mean_speed_mps, heading_rad, turn_rate_radps=self.turn_rate_radps)
+        speed_mps = self.dwells[0].speed_mps if self.dwells else self.mean_speed_mps
+        return Entry(self.altitude_m, speed_mps, heading_rad, turn_rate_radps=self.turn_rate_radps)
 
     def guide(self, guidance: System, setup: Setup) -> Commands:
         time = truth("time_s")
-        frequency = 2 * math.pi * self.speed_cycles / self.duration_s()
-        phase = guidance.let("speed-phase-rad", frequency * np.maximum(time, 0.0))
+        speed, acceleration = self._stepped(time) if self.dwells else self._sinusoid(guidance, time)
         return Commands(
             altitude_m=self.altitude_m,
             heading_rad=self.turn_rate_radps * time,
             turn_rate_radps=self.turn_rate_radps,
-            speed_mps=self.mean_speed_mps + self.speed_deviation_mps * np.sin(phase),
-            acceleration_mps2=self.speed_deviation_mps * frequency * np.cos(phase) * (time > 0),
+            speed_mps=speed,
+            acceleration_mps2=acceleration,
         )
+
+    def _sinusoid(self, guidance: System, time: Term) -> tuple[Term, Term]:
+        frequency = 2 * math.pi * self.speed_cycles / self.duration_s()
+        phase = guidance.let("speed-phase-rad", frequency * np.maximum(time, 0.0))
+        speed = self.mean_speed_mps + self.speed_deviation_mps * np.sin(phase)
+        return speed, self.speed_deviation_mps * frequency * np.cos(phase) * (time > 0)
+
+    def _stepped(self, time: Term) -> tuple[Term, Term]:
+        speed: Term = self.dwells[0].speed_mps
+        acceleration: Term = 0.0
+        for before, after in pairwise(self.dwells):
+            ramp_s = after.start_s - before.end_s
+            rate = (after.speed_mps - before.speed_mps) / ramp_s
+            speed = speed + rate * clip(time - before.end_s, 0.0, ramp_s)
+            acceleration = acceleration + rate * ((time > before.end_s) & (time < after.start_s))
+        return speed, acceleration
