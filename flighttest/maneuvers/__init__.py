@@ -3,10 +3,12 @@
 from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Maneuver
 from flighttest.maneuvers.cruise import Cruise
+from flighttest.maneuvers.legs import Legs
 from flighttest.maneuvers.turn import Turn
 
 MANEUVERS: dict[str, type[Maneuver]] = {
     "turn": Turn,
+    "legs": Legs,
     "cruise": Cruise,
     "approach": Approach,
 }

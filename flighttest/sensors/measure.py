@@ -18,7 +18,7 @@ def measure(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> L
     time = np.arange(int(truth_time[-1] * sensors.rate_hz + 1e-6) + 1) / sensors.rate_hz
     columns: dict[str, Array] = {"time_s": time}
     accuracy: dict[str, Accuracy] = {}
-    for name, (channel, ideal) in _ideal_readings(truth, sensors, pitot).items():
+    for name, (channel, ideal) in _ideal_readings(truth, sensors, pitot, seed).items():
         source = np.unwrap(ideal) if name in CIRCULAR else ideal
         columns[name] = channel.delayed(time, truth_time, source) + channel.errors(len(time), stream(seed, name))
         accuracy[name] = channel.accuracy
@@ -40,11 +40,28 @@ def measure(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> L
     return Log(table, accuracy=accuracy, recovery_factor=recovery_factor)
 
 
-def _ideal_readings(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot) -> dict[str, tuple[Channel, Array]]:
+def fault_columns(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> dict[str, Array]:
+    """For scoring: `pitot_faulty` (0 or 1), and `airspeed_fault_mps`, which the fault adds to the indicated speed."""
+    time, fault = truth["time_s"].to_numpy(), sensors.pitot_fault
+    healthy_pa, static_pa = _healthy_pressures_pa(truth, pitot)
+    faulty_pa = fault.impact_pa(time, healthy_pa, static_pa, seed)
+    return {
+        "pitot_faulty": (time >= fault.start_s(time[-1], seed)).astype(float),
+        "airspeed_fault_mps": airdata.calibrated_speed_mps(faulty_pa) - airdata.calibrated_speed_mps(healthy_pa),
+    }
+
+
+def _healthy_pressures_pa(truth: pd.DataFrame, pitot: Pitot) -> tuple[Array, Array]:
+    mach, beta_rad, static_pa = (truth[name].to_numpy() for name in ("mach", "beta_rad", "static_pressure_pa"))
+    return pitot.pressures_pa(impact_at_probe_pa(mach, beta_rad, static_pa), static_pa)
+
+
+def _ideal_readings(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> dict[str, tuple[Channel, Array]]:
     """By column: its channel, and what that channel would read if it were perfect."""
     true = {str(name): column.to_numpy() for name, column in truth.items()}
-    static_pa, temperature_k = true["static_pressure_pa"], true["temperature_k"]
-    impact_pa, static_pa = pitot.pressures_pa(impact_at_probe_pa(true["mach"], true["beta_rad"], static_pa), static_pa)
+    temperature_k = true["temperature_k"]
+    impact_pa, static_pa = _healthy_pressures_pa(truth, pitot)
+    impact_pa = sensors.pitot_fault.impact_pa(true["time_s"], impact_pa, static_pa, seed)
     direct = {
         "altitude_m": sensors.altitude,
         "v_north_mps": sensors.velocity,

@@ -19,6 +19,7 @@ from flighttest.physics.quantities import (
 )
 from flighttest.physics.schema import Schema
 from flighttest.sensors.channel import Channel
+from flighttest.sensors.faults import PitotFault
 
 
 class GpsFaults(Schema):
@@ -49,6 +50,7 @@ class Sensors(Schema):
     body_rate: Channel[AngularRate]
     acceleration: Channel[Acceleration]
     gps: GpsFaults = Field(default_factory=GpsFaults)
+    pitot_fault: PitotFault = Field(default_factory=PitotFault)
     recovery_factor: float | None = Field(
         None,
         ge=0,

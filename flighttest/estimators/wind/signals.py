@@ -1,0 +1,131 @@
+"""Averages, rates and correlated errors on samples that may be uneven or missing. All take linear time."""
+
+import numpy as np
+
+from flighttest.errors import CannotEstimate
+from flighttest.logs.log import Log
+from flighttest.physics import airdata, atmosphere
+from flighttest.physics.units import Array
+
+_LONGEST_STEP_S = 12.0  # flight recorders in gliders may fix this rarely
+
+
+def step_s(time_s: Array) -> float:
+    """The usual time between samples."""
+    return float(np.median(np.diff(time_s))) if len(time_s) > 1 else 1.0
+
+
+def span_mean(time_s: Array, values: Array, start_s: Array, end_s: Array) -> Array:
+    """The mean of the known values from each start to each end; NaN where there is none."""
+    known = np.isfinite(values)
+    sums = np.concatenate([[0.0], np.cumsum(values[known])])
+    low, high = np.searchsorted(time_s[known], start_s), np.searchsorted(time_s[known], end_s, side="right")
+    return (sums[high] - sums[low]) / np.where(high > low, high - low, np.nan)
+
+
+def moving_mean(time_s: Array, values: Array, window_s: float) -> Array:
+    return span_mean(time_s, values, time_s - window_s / 2, time_s + window_s / 2)
+
+
+def unwrapped(angle_rad: Array) -> Array:
+    """`np.unwrap` that steps over missing values."""
+    known = np.isfinite(angle_rad)
+    result = angle_rad.copy()
+    result[known] = np.unwrap(angle_rad[known])
+    return result
+
+
+def rate(time_s: Array, values: Array, span_s: float = 2.0) -> Array:
+    """A central difference over `span_s`, or over the neighbouring samples if they lie farther apart."""
+    known = np.isfinite(values)
+    time, samples = time_s[known], values[known]
+    result = np.full(len(time_s), np.nan)
+    if len(time) > 1:
+        index = np.arange(len(time))
+        joined = np.diff(time) <= _LONGEST_STEP_S
+        low = np.minimum(np.searchsorted(time, time - span_s / 2), index - np.append(False, joined))
+        high = np.maximum(np.searchsorted(time, time + span_s / 2, side="right") - 1, index + np.append(joined, False))
+        result[known] = (samples[high] - samples[low]) / np.where(high > low, time[high] - time[low], np.nan)
+    return result
+
+
+def ground_velocity_mps(log: Log) -> tuple[Array, Array]:
+    """North and east: as measured, else from the positions."""
+    try:
+        return log.ground_velocity_mps()
+    except CannotEstimate:
+        if not (log.has("north_m", "east_m") or log.has("lat_deg", "lon_deg")):
+            raise
+    north, east = log.position_m()
+    return rate(log["time_s"], north), rate(log["time_s"], east)
+
+
+def altitude_m(log: Log) -> Array | None:
+    """Geometric altitude, else pressure altitude."""
+    if log.has("altitude_m"):
+        return log.filled("altitude_m", _LONGEST_STEP_S)
+    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+        return atmosphere.pressure_altitude_m(log.static_pressure_pa())
+    return None
+
+
+def sink_rate_mps(log: Log) -> Array:
+    """As measured, else from the altitude; NaN if the log has neither."""
+    if log.has("v_down_mps"):
+        return log.filled("v_down_mps")
+    altitude = altitude_m(log)
+    return np.full(len(log.table), np.nan) if altitude is None else -rate(log["time_s"], altitude, 4.0)
+
+
+def has_airspeed(log: Log) -> bool:
+    return any(log.has(name) for name in ("tas_mps", "ias_mps", "impact_pressure_pa"))
+
+
+def has_temperature(log: Log) -> bool:
+    return log.has("temperature_k") or log.has("total_temperature_k")
+
+
+def static_pressure_pa(log: Log) -> Array:
+    """As measured, else that of a standard day at the geometric altitude."""
+    if log.has("altitude_m") and not (log.has("static_pressure_pa") or log.has("pressure_altitude_m")):
+        return atmosphere.pressure_pa(atmosphere.geopotential_m(log.filled("altitude_m", _LONGEST_STEP_S)))
+    return log.static_pressure_pa()
+
+
+def true_airspeed_mps(log: Log) -> Array:
+    """As the instruments give it. A standard day stands in for a missing temperature or static pressure."""
+    if log.has("tas_mps"):
+        return log.true_airspeed_mps()
+    impact_pa = log.impact_pressure_pa()
+    static_pa = static_pressure_pa(log)
+    mach = airdata.mach_number(impact_pa, static_pa)
+    if has_temperature(log):
+        return mach * atmosphere.speed_of_sound_mps(log.temperature_k(mach))
+    return mach * atmosphere.speed_of_sound_mps(atmosphere.temperature_k(atmosphere.pressure_altitude_m(static_pa)))
+
+
+def level_speed_mps(airspeed_mps: Array, sink_mps: Array) -> Array:
+    """The horizontal part of the airspeed, if the air itself neither rises nor sinks."""
+    return np.sqrt(np.maximum(airspeed_mps**2 - np.nan_to_num(sink_mps) ** 2, 0.25 * airspeed_mps**2))
+
+
+def gust_covariance(time_s: Array, residuals: Array, jacobian: Array) -> Array:
+    """The covariance, shape (n, n), of the errors behind a least-squares fit's residuals. For a few hundred samples.
+
+    Gusts are taken as first-order noise. A fit absorbs part of them, so its residuals look smaller and less
+    correlated than they are: the time scale chosen is the one at which the expected residuals match those seen.
+    """
+    lag_s = np.abs(time_s[:, None] - time_s)
+    basis = np.linalg.qr(jacobian)[0]
+    steps = np.diff(basis, axis=0)
+    seen = np.sum(np.diff(residuals) ** 2) / max(np.sum(residuals**2), 1e-30)
+    for scale_s in (1.0, 3.0, 6.0, 12.0, 24.0):
+        correlation = np.exp(-lag_s / scale_s)
+        absorbed = correlation @ basis
+        inner = basis.T @ absorbed
+        left = len(time_s) - np.trace(inner)  # trace of (I - H) C
+        rough = 2 * np.sum(1 - np.diagonal(correlation, 1))
+        rough += np.sum((steps @ inner - 2 * np.diff(absorbed, axis=0)) * steps)
+        if rough <= 1.25 * seen * left:
+            break
+    return correlation * np.sum(residuals**2) / max(left, 1e-9)

@@ -1,0 +1,53 @@
+"""The points of a GPS-legs calibration against the true error curve and the true wind."""
+
+import numpy as np
+
+from flighttest.estimators.airspeed.legs import LegCalibration
+from flighttest.physics import airdata
+from flighttest.physics.frames import wrap_rad
+from flighttest.scoring.truth import Score, Truth
+
+RESULT = LegCalibration
+METRICS = {
+    "airspeed_error_mean_mps": "mean size of the error in calibrated airspeed, over the speeds flown",
+    "airspeed_error_max_mps": "largest error in calibrated airspeed",
+    "pressure_error_mean_pa": "mean size of the error in impact pressure",
+    "pressure_error_max_pa": "largest error in impact pressure",
+    "wind_speed_error_mps": "error in the speed of the sets' mean wind, against the steady wind",
+    "wind_direction_error_deg": "error in its direction, against the steady wind",
+    "wind_vector_error_mps": "length of its error, against the mean wind flown through",
+    "band_coverage": "share of the points whose 95% interval holds the truth",
+    "points": "sets of legs solved",
+}
+
+
+def score(result: LegCalibration, truth: Truth) -> Score:
+    true_mps = truth.pitot.curve.calibrated_mps(result.indicated_mps)
+    error = np.abs(result.calibrated_mps - true_mps)
+    pressure = np.abs(
+        airdata.impact_from_calibrated_pa(result.calibrated_mps) - airdata.impact_from_calibrated_pa(true_mps)
+    )
+    wind = complex(np.mean(result.wind_north_mps), np.mean(result.wind_east_mps))
+    met = complex(truth["wind_north_mps"].mean(), truth["wind_east_mps"].mean())
+    steady = met - complex(truth["gust_north_mps"].mean(), truth["gust_east_mps"].mean())
+    turned_rad = wrap_rad(np.angle(wind) - np.angle(steady)) if abs(steady) > 0.01 else np.nan
+    metrics = {
+        "airspeed_error_mean_mps": error.mean(),
+        "airspeed_error_max_mps": error.max(),
+        "pressure_error_mean_pa": pressure.mean(),
+        "pressure_error_max_pa": pressure.max(),
+        "wind_speed_error_mps": abs(abs(wind) - abs(steady)),
+        "wind_direction_error_deg": abs(np.degrees(turned_rad)),
+        "wind_vector_error_mps": abs(wind - met),
+        "band_coverage": np.mean(error <= 1.96 * result.sigma_mps),
+        "points": len(error),
+    }
+    speeds = np.linspace(0.95 * result.indicated_mps.min(), 1.05 * result.indicated_mps.max(), 40)
+    series = {
+        "indicated_mps": result.indicated_mps,
+        "calibrated_mps": result.calibrated_mps,
+        "sigma_mps": result.sigma_mps,
+        "curve_indicated_mps": speeds,
+        "curve_calibrated_mps": truth.pitot.curve.calibrated_mps(speeds),
+    }
+    return Score(metrics, series)
