@@ -6,13 +6,16 @@ import numpy as np
 
 from flighttest.control.guidance import INDICATED_SPEED, command
 from flighttest.control.profile import Configuration
+from flighttest.physics.atmosphere import SEA_LEVEL_PRESSURE_PA
 from flighttest.physics.units import GRAVITY_MPS2
-from flighttest.sim.expression import Expr, choose, clip, lookup, prop, wrapped
+from flighttest.sim.expression import Expr, Term, choose, clip, lookup, prop, wrapped
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
 _BANK_LIMIT_RAD = np.radians(50.0)
-_INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
+INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
+PATH_INTEGRAL_RATE = 0.4  # 1/s
+ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
 
 
 def autopilot_system(configuration: Configuration, engine_count: int) -> System:
@@ -36,7 +39,7 @@ class _Loops:
         """Altitude error commands a climb rate, that a pitch angle, and that the elevator."""
         system, bandwidth = self.system, self.configuration.path_bandwidth
         system.channel("altitude and glide path")
-        correction = 0.3 * bandwidth * (command("altitude_m") - truth("altitude_m"))
+        correction = ALTITUDE_SHARE * bandwidth * (command("altitude_m") - truth("altitude_m"))
         limit = 0.1 * self.true_speed
         climb = system.let("climb-command-mps", command("climb_rate_mps") + clip(correction, -limit, limit))
         path_error = system.let("path-error-rad", (climb + truth("v_down_mps")) / self.true_speed)
@@ -44,13 +47,14 @@ class _Loops:
         # Pitch stops short of the stall, wherever the altitude loop wants it.
         highest = truth("pitch_rad") + 0.9 * self.configuration.stall_alpha_rad - truth("alpha_rad")
         highest = system.let("highest-pitch-rad", highest)
-        pitch = self.limited("path", level, 0.4 * bandwidth * path_error, -0.35, highest, command("escaping"))
+        drift = PATH_INTEGRAL_RATE * bandwidth * path_error
+        pitch = self.limited("path", level, drift, -0.35, highest, command("escaping"))
         escape = np.minimum(command("escape_pitch_rad"), highest)
         error = system.let("pitch-error-rad", choose(command("escaping") > 0, escape, pitch) - truth("pitch_rad"))
         pitch_rate = truth("pitch_rate_radps") - truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
         gain = self.gain("pitch_gain")
         direct = self.trim("elevator") + gain * error - self.gain("pitch_rate_gain") * pitch_rate
-        self.limited("elevator", direct, _INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/elevator-cmd-norm"])
+        self.limited("elevator", direct, INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/elevator-cmd-norm"])
 
     def heading(self) -> None:
         """Heading error commands a turn rate, that a bank angle, and that the ailerons."""
@@ -61,15 +65,15 @@ class _Loops:
         bank = clip(np.arctan(turn_rate * self.true_speed / GRAVITY_MPS2), -_BANK_LIMIT_RAD, _BANK_LIMIT_RAD)
         error = system.let("bank-error-rad", bank - truth("roll_rad"))
         gain = self.gain("roll_gain")
-        direct = gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
-        self.limited("aileron", direct, _INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/aileron-cmd-norm"])
+        direct = self.trim("aileron") + gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
+        self.limited("aileron", direct, INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/aileron-cmd-norm"])
 
     def sideslip(self) -> None:
         self.system.channel("sideslip")
         coordinated = GRAVITY_MPS2 * np.sin(truth("roll_rad")) * np.cos(truth("pitch_rad")) / self.true_speed
         slip = self.gain("sideslip_gain") * truth("beta_rad")
-        direct = slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
-        self.limited("rudder", direct, _INNER_INTEGRAL_RATE * slip, -1, 1, outputs=["fcs/rudder-cmd-norm"])
+        direct = self.trim("rudder") + slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
+        self.limited("rudder", direct, INNER_INTEGRAL_RATE * slip, -1, 1, outputs=["fcs/rudder-cmd-norm"])
 
     def airspeed(self, engine_count: int) -> None:
         system, bandwidth = self.system, self.configuration.speed_bandwidth
@@ -81,15 +85,22 @@ class _Loops:
         throttle = self.limited("speed", direct, 0.2 * bandwidth**2 * gain * error, 0, 1, command("escaping"))
         levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
         system.let("throttle", choose(command("escaping") > 0, 1.0, throttle), *levers)
+        if self.configuration.mixture is not None:
+            mixture = self.configuration.mixture * truth("static_pressure_pa") / SEA_LEVEL_PRESSURE_PA
+            system.let("mixture", mixture, *(f"fcs/mixture-cmd-norm[{engine}]" for engine in range(engine_count)))
 
     def gain(self, name: str) -> Expr:
-        speeds, values = self.configuration.scheduled(name)
-        return self.system.let(name.replace("_", "-"), lookup(values, (self.speed, speeds)))
+        return self.system.let(name.replace("_", "-"), self.scheduled(name, self.speed))
 
-    def trim(self, name: str) -> Expr:
+    def trim(self, name: str) -> Term:
         """Looked up at the commanded speed, so that gusts do not move it."""
+        if not any(self.configuration.scheduled(name)[1]):
+            return 0.0
+        return self.system.let(f"trim-{name.replace('_', '-')}", self.scheduled(name, command("speed_mps")))
+
+    def scheduled(self, name: str, speed: Expr) -> Term:
         speeds, values = self.configuration.scheduled(name)
-        return self.system.let(f"trim-{name.replace('_', '-')}", lookup(values, (command("speed_mps"), speeds)))
+        return lookup(values, (speed, speeds)) if len(set(values)) > 1 else values[0]
 
     def limited(
         self, name: str, direct: Any, rate: Any, low: Any, high: Any, paused: Any = None, outputs: Any = ()

@@ -1,51 +1,102 @@
 """An aircraft's profile: its model, loading, envelope and autopilot gains."""
 
+from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import bundled, bundled_names, read_toml
 from flighttest.physics.quantities import Acceleration, Angle, Duration, Mass, Speed
 from flighttest.physics.schema import Schema
 from flighttest.physics.units import POUND_KG
-from flighttest.sim.model import load_model
+from flighttest.sim.model import Model, load_model, locate, stock_names
 
 
 class OperatingPoint(Schema):
     """Level flight at one calibrated speed: the trim there, and the gains. Gains are in SI and radians."""
 
-    speed_mps: Speed = Field(gt=0)
-    alpha_rad: Angle
+    speed_mps: Speed = Field(gt=0, description="calibrated")
+    alpha_rad: Angle = Field(description="trim in level flight")
     elevator: float
+    aileron: float = 0.0
+    rudder: float = 0.0
     throttle: float
-    acceleration_mps2: Acceleration  # in level flight at full throttle
-    deceleration_mps2: Acceleration  # at idle; positive when the aircraft slows
-    pitch_gain: float
-    pitch_rate_gain: float
-    roll_gain: float
-    roll_rate_gain: float
-    sideslip_gain: float
-    yaw_rate_gain: float
-    throttle_gain: float  # throttle per m/s² of acceleration
+    acceleration_mps2: Acceleration = Field(description="at full throttle")
+    deceleration_mps2: Acceleration = Field(description="at idle")
+    pitch_gain: float = Field(description="elevator per rad")
+    pitch_rate_gain: float = Field(description="per rad/s")
+    roll_gain: float = Field(description="aileron per rad")
+    roll_rate_gain: float = Field(description="per rad/s")
+    sideslip_gain: float = Field(description="rudder per rad")
+    yaw_rate_gain: float = Field(description="per rad/s")
+    throttle_gain: float = Field(description="throttle per m/s²")
 
 
-class Configuration(Schema):
+class Loading(Schema):
+    """Fuel, payload, flap and gear."""
+
+    flap: float = Field(0.0, ge=0, le=1, description="0 up, 1 fully down")
+    gear: float = Field(0.0, ge=0, le=1, description="0 up, 1 down")
+    fuel_kg: tuple[Mass, ...] = Field((), description="by tank")
+    payload_kg: tuple[Mass, ...] = Field((), description="by point mass")
+
+    def properties(self) -> dict[str, float]:
+        """The JSBSim properties that load and configure the aircraft."""
+        return {
+            "fcs/flap-cmd-norm": self.flap,
+            "gear/gear-cmd-norm": self.gear,
+            **{f"propulsion/tank[{i}]/contents-lbs": kg / POUND_KG for i, kg in enumerate(self.fuel_kg)},
+            **{f"inertia/pointmass-weight-lbs[{i}]": kg / POUND_KG for i, kg in enumerate(self.payload_kg)},
+        }
+
+    def check_fits(self, model: Model, key: str) -> None:
+        """JSBSim would ignore the load of a tank or a seat that is not there."""
+        for name, masses, xpath, places in (
+            ("fuel", self.fuel_kg, "propulsion/tank", "tanks"),
+            ("payload", self.payload_kg, "mass_balance/pointmass", "point masses"),
+        ):
+            if masses and len(masses) > (count := len(model.find(xpath))):
+                raise BadKey(f"{key}.{name}", f"lists {len(masses)} masses, but the {model.name} has {count} {places}.")
+            if any(mass < 0 for mass in masses):
+                raise BadKey(f"{key}.{name}", "holds a negative mass.")
+
+
+class Configuration(Loading):
     """A loading with a flap and gear setting, and how the aircraft flies in it."""
 
-    flap: float = Field(0.0, ge=0, le=1)
-    gear: float = Field(0.0, ge=0, le=1)
-    fuel_kg: tuple[Mass, ...] = ()
-    payload_kg: tuple[Mass, ...] = ()
-    stall_speed_mps: Speed = Field(gt=0)
+    positions: dict[str, float] = Field(default_factory=dict, description="at the start")
+    mixture: float | None = Field(None, gt=0, le=1, description="at sea level; leaned with the air pressure")
+    stall_speed_mps: Speed = Field(gt=0, description="calibrated, at 1 g and idle")
     stall_alpha_rad: Angle
-    top_speed_mps: Speed = Field(gt=0)
-    path_bandwidth: float = Field(gt=0)  # 1/s
-    speed_bandwidth: float = Field(gt=0)  # 1/s
-    heading_bandwidth: float = Field(gt=0)  # 1/s
+    top_speed_mps: Speed = Field(gt=0, description="calibrated, in level flight")
+    path_bandwidth: float = Field(gt=0, description="1/s; the altitude and glide path loop")
+    speed_bandwidth: float = Field(gt=0, description="1/s")
+    heading_bandwidth: float = Field(gt=0, description="1/s")
     schedule: tuple[OperatingPoint, ...] = Field(min_length=1)
+
+    @field_validator("schedule", mode="before")
+    @classmethod
+    def _from_rows(cls, given: Any) -> Any:
+        """A file gives each quantity as a list over the speeds."""
+        if not isinstance(given, Mapping):
+            return given
+        count = len(speeds) if isinstance(speeds := given.get("speed"), list) else 0
+        for key, values in ({"speed": speeds} | dict(given)).items():
+            if not isinstance(values, list) or len(values) != count:
+                raise ValueError(f"'{key}' must be a list with one value for each speed.")
+        return [dict(zip(given, point, strict=True)) for point in zip(*given.values(), strict=True)]
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        if any(slower.speed_mps >= faster.speed_mps for slower, faster in pairwise(self.schedule)):
+            raise ValueError("the speeds of the schedule must rise.")
+        if self.stall_speed_mps >= self.top_speed_mps:
+            raise ValueError("stall_speed must be less than top_speed.")
+        return self
 
     def scheduled(self, name: str) -> tuple[list[float], list[float]]:
         """Speeds, and a field of OperatingPoint at each."""
@@ -60,27 +111,27 @@ class Configuration(Schema):
         return float(rise), float(fall)
 
     def properties(self) -> dict[str, float]:
-        """The JSBSim properties that load and configure the aircraft."""
-        return {
-            "fcs/flap-cmd-norm": self.flap,
-            "gear/gear-cmd-norm": self.gear,
-            **{f"propulsion/tank[{i}]/contents-lbs": kg / POUND_KG for i, kg in enumerate(self.fuel_kg)},
-            **{f"inertia/pointmass-weight-lbs[{i}]": kg / POUND_KG for i, kg in enumerate(self.payload_kg)},
-        }
+        return super().properties() | self.positions
 
 
 class Profile(Schema):
-    model: str
-    vne_mps: Speed = Field(gt=0)
+    format_version: Literal[1] = 1
+    model: str = Field(description="a stock name, or a path from this file")
+    vne_mps: Speed = Field(gt=0, description="scales the pitot error")
     time_step_s: Duration = Field(0.02, gt=0)
     properties: dict[str, float] = Field(default_factory=dict)
     clean: Configuration
     landing: Configuration | None = None
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # card keys, by maneuver
 
+    @property
+    def name(self) -> str:
+        """The aircraft's name, for messages: `model` may be a long path."""
+        return self.model if self.model in stock_names() else Path(self.model).stem
+
 
 def find_profile(aircraft: str, beside: Path) -> Profile:
-    """The profile for a card's `aircraft`. A relative path starts from the folder `beside`."""
+    """A bundled profile, or the one in a file. A relative path starts from the folder `beside`."""
     if aircraft in bundled_names("autopilot"):
         return load_profile(bundled("autopilot") / f"{aircraft}.toml")
     if (beside / aircraft).is_file():
@@ -88,10 +139,20 @@ def find_profile(aircraft: str, beside: Path) -> Profile:
     raise BadKey("aircraft", f"there is no aircraft '{aircraft}'. {suggest(aircraft, bundled_names('autopilot'))}")
 
 
+def model_reference(model: str, beside: Path) -> str:
+    """A stock name as it is, and a path as that of the main XML file from anywhere."""
+    return model if model in stock_names() else str(locate(str(beside / model)))
+
+
 def load_profile(path: Path) -> Profile:
+    table = read_toml(path)
     try:
-        profile = Profile.parse(read_toml(path))
-    except BadKey as error:
+        profile = Profile.parse(table)
+        profile = profile.model_copy(update={"model": model_reference(profile.model, path.parent)})
+        model = load_model(profile.model)
+        profile.clean.check_fits(model, "clean")
+        if profile.landing is not None:
+            profile.landing.check_fits(model, "landing")
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    load_model(profile.model)
     return profile

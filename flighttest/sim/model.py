@@ -1,8 +1,9 @@
 """Finds a JSBSim aircraft, and makes a copy of it that opens no socket and writes no file."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from flighttest.errors import InputError, suggest
 
 _ENGINE_FOLDERS = ("Engines", "engines", "Engine", "engine")
 _SYSTEM_FOLDERS = ("Systems", "systems")
+# Writing to this property makes JSBSim save a file.
+_SAVE_STATE = "write-state-file"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,17 @@ class Model:
     engine_files: tuple[tuple[str, bytes], ...]
     engine_count: int
 
+    def digest(self) -> str:
+        """Changes with any file that the aircraft includes, and not with the folder that holds it."""
+        return hashlib.sha256(repr((self.document, self.engine_files)).encode()).hexdigest()
+
+    def parts(self) -> set[str]:
+        """The kinds of its engines and thrusters, as JSBSim's tags: piston_engine, propeller, rotor, …"""
+        return {etree.fromstring(content).tag for _, content in self.engine_files}
+
+    def find(self, xpath: str) -> list[etree._Element]:
+        return etree.fromstring(self.document).xpath(xpath)
+
 
 def stock_root() -> Path:
     spec = find_spec("jsbsim")
@@ -31,38 +45,62 @@ def stock_root() -> Path:
     return Path(spec.origin).parent
 
 
-def stock_names() -> list[str]:
-    return sorted(p.name for p in (stock_root() / "aircraft").iterdir() if (p / f"{p.name}.xml").is_file())
+@cache
+def stock_names() -> tuple[str, ...]:
+    return tuple(sorted(p.name for p in (stock_root() / "aircraft").iterdir() if (p / f"{p.name}.xml").is_file()))
 
 
 def locate(model: str) -> Path:
     """The main XML file of a stock aircraft, or of the aircraft at a path."""
     if model in stock_names():
         return stock_root() / "aircraft" / model / f"{model}.xml"
-    path = Path(model)
-    path = path / f"{path.resolve().name}.xml" if path.is_dir() else path
+    path = Path(model).resolve()
+    if path.is_dir():
+        return _main_file(path)
     if not path.is_file():
-        raise InputError(f"there is no JSBSim aircraft '{model}'. {suggest(model, stock_names())}")
+        raise InputError(f"there is no JSBSim aircraft '{model}'. {suggest(path.name, stock_names())}")
     return path
 
 
-@lru_cache(maxsize=16)
+def _main_file(folder: Path) -> Path:
+    if (named := folder / f"{folder.name}.xml").is_file():
+        return named
+    found = [path for path in sorted(folder.glob("*.xml")) if path.is_file() and b"<fdm_config" in path.read_bytes()]
+    if len(found) != 1:
+        what = f"several aircraft ({', '.join(p.name for p in found)})" if found else "no XML file with an <fdm_config>"
+        raise InputError(f"{folder}: holds {what}. Give the path of the aircraft's main XML file.")
+    return found[0]
+
+
 def load_model(model: str) -> Model:
-    path = locate(model)
+    """A user's files are read anew each time, since they may have been edited."""
+    return _load_stock(model) if model in stock_names() else _load(locate(model))
+
+
+@cache
+def _load_stock(name: str) -> Model:
+    return _load(locate(name))
+
+
+def _load(path: Path) -> Model:
     root = parse_xml(path)
     if root.tag != "fdm_config":
-        raise InputError(f"{path}: not a JSBSim aircraft: its root is <{root.tag}>, not <fdm_config>.")
+        raise InputError(f"{path}: not an aircraft in JSBSim's format 2: its root is <{root.tag}>, not <fdm_config>.")
+    if root.find("child") is not None:
+        raise InputError(f"{path}: carries a second aircraft as a <child>, which is not supported. Remove it.")
     for element in root.xpath("input | output"):
         root.remove(element)
     for section in root.xpath("*[@file]"):
         _inline(section, path.parent)
-    engines = {}
+    engines: dict[str, bytes] = {}
     for part in root.xpath("propulsion//*[self::engine or self::thruster][@file]"):
         source = _find(part.get("file"), path.parent, _ENGINE_FOLDERS, "engine")
-        part.set("file", source.stem)
-        engines[source.name] = etree.tostring(parse_xml(source))
+        content, stem = etree.tostring(_sealed(parse_xml(source))), source.stem
+        while engines.setdefault(f"{stem}.xml", content) != content:  # one name in two folders
+            stem += "_"
+        part.set("file", stem)
     count = len(root.findall("propulsion/engine"))
-    return Model(path.stem, etree.tostring(root), tuple(sorted(engines.items())), count)
+    return Model(path.stem, etree.tostring(_sealed(root)), tuple(sorted(engines.items())), count)
 
 
 def with_systems(model: Model, system_names: Sequence[str]) -> etree._Element:
@@ -81,8 +119,30 @@ def parse_xml(path: Path) -> etree._Element:
         root = etree.fromstring(path.read_bytes(), parser)
     except (OSError, etree.XMLSyntaxError) as error:
         raise InputError(f"{path}: cannot be read as XML: {error}.") from None
-    for entity in root.iter(etree.Entity):
-        raise InputError(f"{path}: line {entity.sourceline}: XML entities are not read. Write out {entity.text}.")
+    try:
+        # Read back without its DOCTYPE, a document fails if it uses an entity anywhere, attributes included.
+        root = etree.fromstring(etree.tostring(root), parser)
+    except etree.XMLSyntaxError:
+        raise InputError(f"{path}: XML entities are not read. Write out the text of each &name; in it.") from None
+    # JSBSim ignores a default namespace, so one must not hide an element from us.
+    for element in root.iter(etree.Element):
+        if element.prefix is None:
+            element.tag = etree.QName(element).localname
+    etree.cleanup_namespaces(root)
+    return root
+
+
+def _sealed(root: etree._Element) -> etree._Element:
+    """Without sockets and log files, at any depth. The <input> and <output> of a component hold only a name."""
+    for element in root.xpath("(.//input | .//output)[* or @port or @file or @type or @name]"):
+        element.getparent().remove(element)
+    for element in root.xpath(".//output[contains(., $name)]", name=_SAVE_STATE):
+        element.getparent().remove(element)
+    for element in root.xpath(".//*[contains(@name, $name)]", name=_SAVE_STATE):
+        element.set("name", element.get("name").replace(_SAVE_STATE, "unsaved-state"))
+    for element in root.xpath(".//property[contains(., $name)]", name=_SAVE_STATE):
+        element.text = element.xpath("string()").replace(_SAVE_STATE, "unsaved-state")
+        del element[:]
     return root
 
 

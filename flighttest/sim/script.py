@@ -24,6 +24,7 @@ class Start:
     roll_rad: float
     pitch_rad: float
     heading_rad: float
+    engines_running: bool = True
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ class Script:
             element.append(text_element("condition", event.condition))
             for name, value in event.sets.items():
                 etree.SubElement(element, "set", name=name, value=number(value))
+        if not self.columns:
+            return root
         rate = number(1 / (self.time_step_s * self.steps_per_record))
         output = etree.SubElement(root, "output", name=CSV_FILE, type="CSV", rate=rate)
         output.extend(text_element("property", name) for name, _ in self.columns.values())
@@ -96,7 +99,8 @@ class Script:
         # Ground velocity, because JSBSim's own initial wind has inconsistent signs.
         for tag, speed in zip(("vnorth", "veast", "vdown"), start.velocity_ned_mps, strict=True):
             root.append(text_element(tag, number(speed / FOOT_M), unit="FT/SEC"))
-        root.append(text_element("running", "-1"))
+        if start.engines_running:
+            root.append(text_element("running", "-1"))
         return root
 
 

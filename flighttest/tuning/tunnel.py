@@ -1,0 +1,138 @@
+"""The aircraft held still in the airflow, as in a wind tunnel.
+
+JSBSim's rigid-body integrators are switched off while its clock runs, so actuators, propellers and the model's own
+control laws settle. The accelerations that remain are the state derivative, for any model and with no trim routine.
+"""
+
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from flighttest.physics import airdata
+from flighttest.physics.units import FOOT_M, Array
+from flighttest.sim import runner
+from flighttest.sim.model import Model
+from flighttest.sim.script import Script, Start
+
+ALTITUDE_M = 3000 * FOOT_M
+_FROZEN = {
+    f"simulation/integrator/{what}/{how}": 0 for what in ("rate", "position") for how in ("rotational", "translational")
+}
+_BLOCK_S, _LONGEST_SETTLING_S = 0.2, 12.0
+_SETTLED = 2e-4  # change of any acceleration in a block, in m/s² or rad/s²
+_SLOWEST_FLAP_S = 60.0
+
+# Places in what `Tunnel.rates` returns.
+SPEED, ALPHA, BETA, ROLL, PITCH, YAW = range(6)
+
+
+class State(NamedTuple):
+    """Wings level. The first six are in the order of the rates."""
+
+    true_mps: float
+    alpha_rad: float
+    beta_rad: float = 0.0
+    roll_rate_radps: float = 0.0
+    pitch_rate_radps: float = 0.0
+    yaw_rate_radps: float = 0.0
+    pitch_rad: float = 0.0
+    altitude_m: float = ALTITUDE_M
+
+
+class Controls(NamedTuple):
+    elevator: float = 0.0
+    throttle: float = 0.0
+    aileron: float = 0.0
+    rudder: float = 0.0
+
+
+def level(calibrated_mps: float, alpha_rad: float, altitude_m: float = ALTITUDE_M) -> State:
+    true_mps = float(airdata.true_from_calibrated_mps(calibrated_mps, altitude_m))
+    return State(true_mps, alpha_rad, pitch_rad=alpha_rad, altitude_m=altitude_m)
+
+
+class Tunnel:
+    def __init__(self, simulation: runner.Simulation, model: Model, time_step_s: float) -> None:
+        self.fdm, self.model, self.time_step_s = simulation.fdm, model, time_step_s
+        self.mixture: float | None = None  # as in a profile
+        names = ("udot-ft_sec2", "vdot-ft_sec2", "wdot-ft_sec2", "pdot-rad_sec2", "qdot-rad_sec2", "rdot-rad_sec2")
+        self._accelerations = [simulation.reader(f"accelerations/{name}") for name in names]
+        self._state: State | None = None
+
+    def configure(self, properties: Mapping[str, float], state: State) -> None:
+        """Start the engines, and wait for the flaps and the gear."""
+        self.place(state)
+        self.fdm["propulsion/set-running"] = -1
+        for name, value in properties.items():
+            self.fdm[name] = value
+        self.command(Controls(throttle=0.7))
+        self.run(_SLOWEST_FLAP_S)
+
+    def place(self, state: State) -> None:
+        if state == self._state:
+            return
+        self._state, fdm = state, self.fdm
+        speed_fps, alpha, beta = state.true_mps / FOOT_M, state.alpha_rad, state.beta_rad
+        fdm["ic/h-sl-ft"], fdm["ic/theta-rad"] = state.altitude_m / FOOT_M, state.pitch_rad
+        fdm["ic/u-fps"] = speed_fps * math.cos(alpha) * math.cos(beta)
+        fdm["ic/v-fps"] = speed_fps * math.sin(beta)
+        fdm["ic/w-fps"] = speed_fps * math.sin(alpha) * math.cos(beta)
+        fdm["ic/p-rad_sec"], fdm["ic/q-rad_sec"], fdm["ic/r-rad_sec"] = state[ROLL : YAW + 1]
+        fdm.run_ic()
+
+    def command(self, controls: Controls) -> None:
+        for surface in ("elevator", "aileron", "rudder"):
+            self.fdm[f"fcs/{surface}-cmd-norm"] = getattr(controls, surface)
+        for engine in range(self.model.engine_count):
+            self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = controls.throttle
+            if self.mixture is not None:
+                self.fdm[f"fcs/mixture-cmd-norm[{engine}]"] = self.mixture * self.fdm["atmosphere/delta"]
+
+    def run(self, duration_s: float) -> None:
+        step = self.fdm.run
+        for _ in range(max(1, round(duration_s / self.time_step_s))):
+            step()
+
+    def rates(self, state: State, controls: Controls) -> Array:
+        """The rates of change of speed, alpha, beta and the three body rates, once everything has settled."""
+        self.place(state)
+        self.command(controls)
+        before = [math.inf] * 6
+        for _ in range(round(_LONGEST_SETTLING_S / _BLOCK_S)):
+            self.run(_BLOCK_S)
+            now = [read() for read in self._accelerations]
+            if not max(abs(a - b) for a, b in zip(now, before, strict=True)) > _SETTLED:
+                break
+            before = now
+        return self.rates_now(state)
+
+    def rates_now(self, state: State) -> Array:
+        u, v, w, *angular = (read() for read in self._accelerations)
+        along = u * math.cos(state.alpha_rad) + w * math.sin(state.alpha_rad)
+        across = w * math.cos(state.alpha_rad) - u * math.sin(state.alpha_rad)
+        sideways, speed_fps = v - along * state.beta_rad, state.true_mps / FOOT_M
+        return np.array([along * FOOT_M, across / speed_fps, sideways / speed_fps, *angular])
+
+    def load_factor(self) -> float:
+        """Aerodynamic lift over weight."""
+        alpha = self.fdm["aero/alpha-rad"]
+        lift = self.fdm["forces/fbx-aero-lbs"] * math.sin(alpha) - self.fdm["forces/fbz-aero-lbs"] * math.cos(alpha)
+        return float(lift / self.fdm["inertia/weight-lbs"])
+
+
+@contextmanager
+def tunnel(model: Model, properties: Mapping[str, float], time_step_s: float) -> Iterator[Tunnel]:
+    """JSBSim's errors become FlightFailure."""
+    # With the engines named as running, every change of state would restart them at full throttle.
+    start = Start(math.radians(45), 0.0, ALTITUDE_M, (50.0, 0.0, 0.0), 0.0, 0.0, 0.0, engines_running=False)
+    held = {**properties, **_FROZEN, "propulsion/fuel_freeze": 1}
+    script = Script("Wind tunnel", model, start, [], time_step_s, 1, 1e9, held, columns={})
+    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
+        script.write(Path(folder))
+        with runner.load(Path(folder), script) as simulation:
+            yield Tunnel(simulation, model, time_step_s)
