@@ -14,7 +14,7 @@ from flighttest.sim.system import System
 
 _BANK_LIMIT_RAD = np.radians(50.0)
 INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
-PATH_INTEGRAL_RATE = 0.4  # 1/s
+PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path loop's bandwidth
 ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
 
 
@@ -47,7 +47,7 @@ class _Loops:
         # Pitch stops short of the stall, wherever the altitude loop wants it.
         highest = truth("pitch_rad") + 0.9 * self.configuration.stall_alpha_rad - truth("alpha_rad")
         highest = system.let("highest-pitch-rad", highest)
-        drift = PATH_INTEGRAL_RATE * bandwidth * path_error
+        drift = PATH_INTEGRAL_SHARE * bandwidth**2 * path_error
         pitch = self.limited("path", level, drift, -0.35, highest, command("escaping"))
         escape = np.minimum(command("escape_pitch_rad"), highest)
         error = system.let("pitch-error-rad", choose(command("escaping") > 0, escape, pitch) - truth("pitch_rad"))

@@ -1,7 +1,7 @@
 """The autopilot's gains, by closing its loops one at a time on the measured linear model.
 
-Each attitude loop takes the two gains with the least squared error after a step, among those whose sensitivity peaks
-at 1.5 or less. That bound leaves a gain margin of 3 and a phase margin of 39°, on top of a spare delay.
+Each attitude loop takes the two gains with the least product of sensitivity peak and squared error after a step. A peak
+above 1.5 is penalised: that bound leaves a gain margin of 3 and a phase margin of 39°, on top of a spare delay.
 """
 
 import math
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from flighttest.control.autopilot import ALTITUDE_SHARE, INNER_INTEGRAL_RATE, PATH_INTEGRAL_RATE
+from flighttest.control.autopilot import ALTITUDE_SHARE, INNER_INTEGRAL_RATE, PATH_INTEGRAL_SHARE
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.tuning.response import Response
 from flighttest.tuning.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW
 
-_S = 1j * np.geomspace(0.03, 60.0, 90)  # the Laplace variable, rad/s
+_S = 1j * np.geomspace(0.01, 60.0, 100)  # the Laplace variable, rad/s
 _SENSITIVITY_PEAK, _TRACKING_PEAK = 1.5, 1.25
 _SPARE_DELAY_S = 0.04
 # Travel per radian of error, at most: more would hold a surface on its stop in turbulence.
@@ -56,16 +56,19 @@ class _Loop:
 
     def best(self, sign: float, highest: float) -> tuple[float, float, Any]:
         """The two gains, and the angle's frequency response to its command."""
-        states = np.linalg.solve(_S[:, None, None] * np.eye(len(self.b)) - self.a, self.b[:, None] + 0 * _S[:, None, None])
+        states = np.linalg.solve(
+            _S[:, None, None] * np.eye(len(self.b)) - self.a, self.b[:, None] + 0 * _S[:, None, None]
+        )
         states = states[..., 0] * (np.exp(-_SPARE_DELAY_S * _S) / (1 + self.lag_s * _S))[:, None]
-        gain, lead_s = (g.ravel() for g in np.meshgrid(np.geomspace(0.004, 1, 40), np.geomspace(0.02, 3, 30)))
+        gain, lead_s = (g.ravel() for g in np.meshgrid(np.geomspace(0.01, 1, 36), np.geomspace(0.02, 3, 30)))
         gain = sign * highest * gain
         forward = gain[:, None] * (1 + INNER_INTEGRAL_RATE / _S) * (states @ self.angle)
         difference = 1 + forward + (gain * lead_s)[:, None] * (states @ self.rate)
         tracking = forward / difference
-        excess = np.maximum(1 / np.abs(difference).min(axis=1) - _SENSITIVITY_PEAK, 0)
+        peak = 1 / np.abs(difference).min(axis=1)
+        excess = np.maximum(peak - _SENSITIVITY_PEAK, 0)
         excess += np.maximum(np.abs(tracking).max(axis=1) - _TRACKING_PEAK, 0)
-        ranked = np.argsort(_squared_error_s(tracking) * (1 + 30 * excess))
+        ranked = np.argsort(_squared_error_s(tracking) * peak * (1 + 10 * excess))
         stable = (i for i in ranked if np.linalg.eigvals(self.closed(gain[i], gain[i] * lead_s[i])).real.max() < 0.01)
         chosen = next(stable, ranked[0])  # if none is stable, the proof flight will say so
         return float(gain[chosen]), float(gain[chosen] * lead_s[chosen]), tracking[chosen]
@@ -82,14 +85,16 @@ def design_gains(response: Response, time_step_s: float, caution: float = 1.0) -
     highest = {name: gain / caution for name, gain in _HIGHEST_GAIN.items()}
     pitch, path_bandwidth = _pitch(response, lag_s, highest)
     lateral, roll_lag_s = _lateral(response, lag_s, highest)
-    thrust_mps2 = max(response.control["throttle"][SPEED], 0.2 * (response.acceleration_mps2 + response.deceleration_mps2))
-    speed_bandwidth = min(1.0, 0.5 / lag_s["throttle"], _HIGHEST_THROTTLE_PER_MPS * thrust_mps2)
+    thrust_mps2 = max(
+        response.control["throttle"][SPEED], 0.2 * (response.acceleration_mps2 + response.deceleration_mps2)
+    )
+    speed_bandwidth = min(1.0, 0.45 / lag_s["throttle"], _HIGHEST_THROTTLE_PER_MPS * thrust_mps2)
     banking = _HIGHEST_BANK_PER_HEADING * GRAVITY_MPS2 / response.trim.state.true_mps
     return Gains(
         pitch | lateral | {"throttle_gain": 1 / thrust_mps2},
-        path_bandwidth / math.sqrt(caution),
+        path_bandwidth,
         speed_bandwidth,
-        min(0.25, banking, 0.2 / roll_lag_s),
+        min(0.25, banking, 0.3 / roll_lag_s),
     )
 
 
@@ -105,10 +110,11 @@ def _pitch(response: Response, lag_s: dict[str, float], highest: dict[str, float
 
     def peak(bandwidth: float) -> float:
         altitude = ALTITUDE_SHARE * bandwidth / _S
-        controller = altitude + bandwidth * (1 + PATH_INTEGRAL_RATE / _S) * (1 + altitude)
+        controller = altitude + bandwidth * (1 + PATH_INTEGRAL_SHARE * bandwidth / _S) * (1 + altitude)
         return float(1 / np.abs(1 + controller * path).min())
 
-    bandwidth = next((value for value in np.geomspace(1.0, 0.2, 12) if peak(value) < _SENSITIVITY_PEAK), 0.2)
+    # The highest that keeps the bound, or else the one that comes nearest.
+    bandwidth = min(np.geomspace(1.0, 0.25, 10), key=lambda value: max(peak(value), _SENSITIVITY_PEAK))
     return {"pitch_gain": gain, "pitch_rate_gain": rate_gain}, float(bandwidth)
 
 

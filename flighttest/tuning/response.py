@@ -28,24 +28,29 @@ def measure_response(tunnel: Tunnel, trim: Trim) -> Response:
     for index, probe in _STATE_PROBES.items():
         low, high = (State(*(trim.state + change * np.eye(len(trim.state))[index])) for change in (-probe, probe))
         stability[:, index] = (tunnel.rates(high, trim.controls) - tunnel.rates(low, trim.controls)) / (2 * probe)
-    steps = {name: _step(tunnel, trim, name) for name in Controls._fields}
-    idle, full = (tunnel.rates(trim.state, trim.controls._replace(throttle=lever))[SPEED] for lever in (0.0, 1.0))
-    control, lag_s = ({name: step[part] for name, step in steps.items()} for part in (0, 1))
-    return Response(trim, stability, control, lag_s, float(full), float(-idle))  # type: ignore[arg-type]
+    control, lag_s = {}, {}
+    for name in Controls._fields:
+        middle, least = getattr(trim.controls, name), 0.0 if name == "throttle" else -1.0
+        down, up = max(middle - _CONTROL_PROBE, least), min(middle + _CONTROL_PROBE, 1.0)
+        change, lag_s[name] = _step(tunnel, trim, name, down, up)
+        control[name] = change / (up - down)
+    # An engine's rate limit shows only in a large step.
+    rise, rise_s = _step(tunnel, trim, "throttle", trim.controls.throttle, 1.0)
+    fall, fall_s = _step(tunnel, trim, "throttle", trim.controls.throttle, 0.0)
+    lag_s["throttle"] = max(lag_s["throttle"], (rise_s + fall_s) / 2)
+    return Response(trim, stability, control, lag_s, float(rise[SPEED]), float(-fall[SPEED]))
 
 
-def _step(tunnel: Tunnel, trim: Trim, name: str) -> tuple[Array, float]:
-    """A control's effect, and the mean delay of that effect: the area above its normalised step response."""
-    middle, least = getattr(trim.controls, name), 0.0 if name == "throttle" else -1.0
-    low, high = max(middle - _CONTROL_PROBE, least), min(middle + _CONTROL_PROBE, 1.0)
-    before = tunnel.rates(trim.state, trim.controls._replace(**{name: low}))
-    tunnel.command(moved := trim.controls._replace(**{name: high}))
+def _step(tunnel: Tunnel, trim: Trim, name: str, start: float, end: float) -> tuple[Array, float]:
+    """What moving a control does to the rates, and the mean delay: the area above the normalised step response."""
+    before = tunnel.rates(trim.state, trim.controls._replace(**{name: start}))
+    tunnel.command(moved := trim.controls._replace(**{name: end}))
     interval_s, count = (0.2, 30) if name == "throttle" else (tunnel.time_step_s, round(0.8 / tunnel.time_step_s))
-    history = []
+    axis, history = _ACTS_ON[name], []
     for _ in range(count):
         tunnel.run(interval_s)
-        history.append(tunnel.rates_now(trim.state)[_ACTS_ON[name]])
-    after = tunnel.rates(trim.state, moved)
-    change = (after - before)[_ACTS_ON[name]]
-    missing = np.clip((after[_ACTS_ON[name]] - np.array(history)) / change, 0, 1) if change else np.zeros(1)
-    return (after - before) / (high - low), float(missing.sum() * interval_s)
+        history.append(tunnel.rates_now(trim.state)[axis])
+    change = tunnel.rates(trim.state, moved) - before
+    if abs(change[axis]) < 1e-3:
+        return change, 0.0
+    return change, float(np.clip(1 - (np.array(history) - before[axis]) / change[axis], 0, 1).sum() * interval_s)

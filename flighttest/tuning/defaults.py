@@ -1,0 +1,82 @@
+"""Speeds, turn rate and altitudes that suit an aircraft, as the keys of a card."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from flighttest.errors import FlightFailure
+from flighttest.physics import airdata
+from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.tuning.survey import Survey
+from flighttest.tuning.tunnel import ALTITUDE_M
+
+_STALL_MARGIN, _GUST_MARGIN_MPS = 1.3, 6.0
+_SPEED_RATIO = 1.5  # of the calibration paper's turn
+_TURN_RATE_DEG_S, _HIGHEST_BANK_RAD = 1.5, math.radians(30)
+_CYCLES_PER_TURN = 0.8  # the paper's: 2 in 2.5
+_CRUISE_TRUE_MPS, _CRUISE_ALTITUDES_M = 200.0, (3200.0, 2000.0, ALTITUDE_M)  # the lidar paper's, then lower
+_APPROACH_MARGIN = 1.35
+_GLIDE_DECELERATION_MPS2 = GRAVITY_MPS2 * math.sin(math.radians(3))
+
+
+def _along(found: Survey, speeds_mps: Array | float, values: list[float]) -> Array:
+    return np.interp(speeds_mps, [r.trim.speed_mps for r in found.responses], values)
+
+
+def comfortable_speeds_mps(found: Survey) -> tuple[float, float]:
+    """The calibrated speeds between which there is lift, thrust and control travel to spare."""
+    responses, stall_mps = found.responses, found.stall.speed_mps
+    speeds = np.linspace(responses[0].trim.speed_mps, responses[-1].trim.speed_mps, 200)
+    travel = _along(found, speeds, [max(map(abs, r.trim.controls._replace(throttle=0))) for r in responses])
+    spare = _along(found, speeds, [r.acceleration_mps2 for r in responses])
+    clear = speeds >= max(_STALL_MARGIN * stall_mps, min(stall_mps + _GUST_MARGIN_MPS, 1.5 * stall_mps))
+    good = speeds[clear & (travel < 0.75) & (spare > min(0.3, 0.25 * spare.max()))]
+    if good.size < 2:
+        raise FlightFailure("at no speed has it a margin from the stall with thrust and control travel to spare")
+    return float(good[0]), float(good[-1])
+
+
+def turn_defaults(found: Survey, curve: airdata.ErrorCurve) -> dict[str, str]:
+    slowest, fastest = comfortable_speeds_mps(found)
+    fastest = min(fastest, _SPEED_RATIO * slowest)
+    banked = GRAVITY_MPS2 * math.tan(_HIGHEST_BANK_RAD) / airdata.true_from_calibrated_mps(fastest, ALTITUDE_M)
+    rate_deg_s = round(min(_TURN_RATE_DEG_S, math.degrees(banked)), 1)
+    # The speed's swing takes at most 60% of what the throttle can do.
+    middle = (slowest + fastest) / 2
+    spare = _along(found, middle, [min(r.acceleration_mps2, r.deceleration_mps2) for r in found.responses])
+    fastest = min(fastest, slowest + 2 * 0.6 * max(float(spare), 0.0) / (_CYCLES_PER_TURN * math.radians(rate_deg_s)))
+    low, high = (float(curve.indicated_mps(speed)) for speed in (slowest, fastest))
+    return {
+        "mean_speed": f"{(low + high) / 2:.1f} m/s",
+        "speed_deviation": f"{(high - low) / 2:.1f} m/s",
+        "turn_rate": f"{rate_deg_s} deg/s",
+        "altitude": "3000 ft",
+    }
+
+
+def cruise_defaults(found: Survey, cruises: Callable[[float, float], bool]) -> dict[str, str]:
+    """As near the lidar paper's flight as the aircraft gets. `cruises` tries a calibrated speed at an altitude."""
+    slowest, fastest = comfortable_speeds_mps(found)
+    fastest -= 0.2 * (fastest - slowest)
+    for altitude_m in _CRUISE_ALTITUDES_M:
+        wanted = np.clip(airdata.calibrated_from_true_mps(_CRUISE_TRUE_MPS, altitude_m), slowest, fastest)
+        for speed_mps in np.linspace(wanted, (slowest + wanted) / 2, 3):
+            if cruises(float(speed_mps), altitude_m):
+                return _cruise(speed_mps, altitude_m)
+    return _cruise((slowest + fastest) / 2, ALTITUDE_M)
+
+
+def _cruise(calibrated_mps: float, altitude_m: float) -> dict[str, str]:
+    true_mps = airdata.true_from_calibrated_mps(calibrated_mps, altitude_m)
+    return {"true_airspeed": f"{true_mps:.0f} m/s", "altitude": f"{altitude_m:.0f} m"}
+
+
+def approach_speed_mps(found: Survey) -> float:
+    return max(_APPROACH_MARGIN * found.stall.speed_mps, comfortable_speeds_mps(found)[0])
+
+
+def holds_glide_path(found: Survey) -> bool:
+    """Whether drag at idle keeps the speed down on a 3° path."""
+    slowing = _along(found, approach_speed_mps(found), [r.deceleration_mps2 for r in found.responses])
+    return bool(slowing > 1.1 * _GLIDE_DECELERATION_MPS2)

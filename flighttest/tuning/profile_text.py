@@ -1,0 +1,78 @@
+"""A profile as short, commented TOML."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import tomlkit
+
+from flighttest.control.profile import Configuration, OperatingPoint, Profile
+from flighttest.physics.schema import Schema, key_of
+from flighttest.physics.units import POUND_KG
+
+_HEADER = """\
+# An aircraft's profile, made by `flighttest tune`. A card names this file as its `aircraft`.
+# Gains and defaults may be edited here. After a change of loading, flap or gear, tune again with --given."""
+_TITLES = {"clean": "For every maneuver but the approach.", "landing": "For the approach."}
+# By the suffix of a field's name: the unit written, SI per unit, and significant digits.
+_UNITS = {
+    "mps": ("m/s", 1.0, 4), "mps2": ("m/s^2", 1.0, 2), "rad": ("deg", math.pi / 180, 3),
+    "kg": ("lb", POUND_KG, 7), "s": ("s", 1.0, 12),
+}  # fmt: skip
+
+
+def profile_text(profile: Profile) -> str:
+    """Measured numbers are rounded, so prove what this text reads back as."""
+    lines = [_HEADER, *(_line(profile, name) for name in ("format_version", "model", "vne_mps", "time_step_s"))]
+    if profile.properties:
+        lines += ["", "# JSBSim properties, set before each flight.", "[properties]", *_pairs(profile.properties)]
+    for name, title in _TITLES.items():
+        if (configuration := getattr(profile, name)) is not None:
+            lines += ["", f"# {title}", *_configuration(name, configuration)]
+    lines += ["", "# Card keys that a test of this aircraft may leave out."]
+    for maneuver, keys in profile.defaults.items():
+        lines += [f"[defaults.{tomlkit.key(maneuver).as_string()}]", *_pairs(keys), ""]
+    return "\n".join(lines)
+
+
+def _configuration(name: str, configuration: Configuration) -> Iterator[str]:
+    yield f"[{name}]"
+    for field in Configuration.model_fields:
+        if field != "schedule" and getattr(configuration, field) not in (None, (), {}):
+            yield _line(configuration, field)
+    yield f"\n# One column for each speed, measured at 3,000 ft.\n[{name}.schedule]"
+    for field, info in OperatingPoint.model_fields.items():
+        values = ", ".join(_value(field, getattr(point, field)) for point in configuration.schedule)
+        yield _commented(f"{key_of(field)} = [{values}]", info.description)
+
+
+def _line(table: Schema, field: str) -> str:
+    description = type(table).model_fields[field].description
+    return _commented(f"{key_of(field)} = {_value(field, getattr(table, field))}", description)
+
+
+def _commented(line: str, comment: str | None) -> str:
+    return f"{line}  # {comment}" if comment else line
+
+
+def _value(field: str, value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(_value(field, each) for each in value)}]"
+    if not isinstance(value, float) or field in ("flap", "gear"):
+        return _toml(value)
+    if field == key_of(field):
+        return f"{float(f'{round(value, 3):.3g}') + 0.0:g}"
+    unit, si_per_unit, digits = _UNITS[field.rsplit("_", 1)[1]]
+    return f'"{float(f"{value / si_per_unit:.{digits}g}"):.12g} {unit}"'
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{tomlkit.key(key).as_string()} = {_toml(value)}" for key, value in table.items()]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return tomlkit.item(int(value) if isinstance(value, float) and value.is_integer() else value).as_string()

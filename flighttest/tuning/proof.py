@@ -1,0 +1,115 @@
+"""The flights that prove a profile: steps of each command, and the turn in calm and in rough air."""
+
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from flighttest.control.guidance import Commands
+from flighttest.control.profile import Configuration, Profile
+from flighttest.errors import FlightFailure
+from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Entry, Maneuver, Setup
+from flighttest.physics.frames import wrap_rad
+from flighttest.physics.quantities import Speed
+from flighttest.physics.schema import merged
+from flighttest.scoring.truth import rms
+from flighttest.sensors.suite import white_noise
+from flighttest.sim.state import truth
+from flighttest.sim.system import System
+from flighttest.tuning.tunnel import ALTITUDE_M
+
+SEED = 100
+TURBULENCE_SEVERITY = 2
+# Largest altitude error, RMS sideslip and RMS speed error in calm air.
+LIMITS = {"altitude_error_max_m": 10.0, "sideslip_rms_deg": 0.3, "speed_error_rms_mps": 0.5}
+
+STEP_INTERVAL_S, _SETTLED_S = 50.0, 10.0
+ALTITUDE_STEP_M, HEADING_STEP_RAD, SPEED_STEP = 20.0, math.radians(10), 0.05
+
+
+class Steps(Maneuver):
+    """Straight and level flight with a step of altitude, then of heading, then of speed."""
+
+    summary = "Steps of altitude, heading and speed"
+    default_sensors: ClassVar[dict[str, Any]] = white_noise("5 Hz")
+
+    speed_mps: Speed
+    landing: bool = False
+
+    def configuration(self, profile: Profile) -> Configuration:
+        return profile.landing if self.landing and profile.landing else profile.clean
+
+    def duration_s(self) -> float:
+        return 3 * STEP_INTERVAL_S
+
+    def entry(self, setup: Setup) -> Entry:
+        return Entry(ALTITUDE_M, self.speed_mps)
+
+    def guide(self, guidance: System, setup: Setup) -> Commands:
+        first, second, third = (truth("time_s") > index * STEP_INTERVAL_S for index in range(3))
+        speed_mps = self.speed_mps * (1 + SPEED_STEP * third)
+        return Commands(ALTITUDE_M + ALTITUDE_STEP_M * first, HEADING_STEP_RAD * second, speed_mps)
+
+
+@dataclass(frozen=True)
+class Proof:
+    title: str
+    kind: str  # steps, calm or rough
+    flight: pd.DataFrame  # from time zero
+    errors: dict[str, float]  # as in LIMITS; empty if the flight failed
+    failure: str = ""
+
+    @property
+    def excess(self) -> float:
+        """The worst error over its limit. In rough air it is enough to complete the turn."""
+        if self.failure:
+            return math.inf
+        return 0.0 if self.kind == "rough" else max(self.errors[name] / limit for name, limit in LIMITS.items())
+
+
+def prepared(kind: type[Maneuver], profile: Profile, keys: dict[str, Any], prefix: str = "") -> Maneuver:
+    """The maneuver with its defaults for this aircraft."""
+    keys = {key: value for key, value in keys.items() if key not in ("estimators", "options")}
+    return kind.parse(merged(kind.defaults(profile), keys) | {"sensors": kind.default_sensors}, prefix)
+
+
+def fly_steps(profile: Profile, speed_mps: float, *, landing: bool = False) -> Proof:
+    steps = prepared(Steps, profile, {"speed": f"{speed_mps:.1f} m/s", "landing": landing})
+    return _fly("Steps, landing" if landing else "Steps, clean", "steps", steps, profile)
+
+
+def fly_turn(profile: Profile, *, rough: bool) -> Proof:
+    turbulence = {"turbulence": {"severity": TURBULENCE_SEVERITY if rough else 0}}
+    turn = prepared(MANEUVERS["turn"], profile, profile.defaults["turn"] | turbulence, "defaults.turn")
+    turn.check(Setup(profile, SEED))
+    title = f"Turn, severity {TURBULENCE_SEVERITY}" if rough else "Turn, calm"
+    return _fly(title, "rough" if rough else "calm", turn, profile)
+
+
+def _fly(title: str, kind: str, maneuver: Maneuver, profile: Profile) -> Proof:
+    setup, flight = Setup(profile, SEED), pd.DataFrame({"time_s": []})
+    script = maneuver.script(setup)
+    try:
+        with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
+            script.write(Path(folder))
+            flight = maneuver.fly(Path(folder), script, setup)
+        maneuver.check_flight(flight, setup)
+    except FlightFailure as failure:
+        return Proof(title, kind, flight[flight["time_s"] >= 0], {}, str(failure))
+    flight = flight[flight["time_s"] >= 0]
+    # A step is judged by what is left of it just before the next.
+    rows = flight[(-flight["time_s"] % STEP_INTERVAL_S).between(0.5, _SETTLED_S)] if kind == "steps" else flight
+    errors = {
+        "altitude_error_max_m": float((rows["altitude_m"] - rows["altitude_command_m"]).abs().max()),
+        "sideslip_rms_deg": math.degrees(rms(rows["beta_rad"])),
+        "speed_error_rms_mps": float(rms(rows["ias_mps"] - rows["speed_command_mps"])),
+        "heading_error_rms_deg": math.degrees(
+            rms(wrap_rad(np.array(rows["heading_rad"] - rows["heading_command_rad"])))
+        ),
+    }
+    return Proof(title, kind, flight, errors)

@@ -1,0 +1,94 @@
+"""The profile for a card's `aircraft`: bundled, from a file, or tuned on first use and kept in the user's cache."""
+
+import contextlib
+import hashlib
+import logging
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import platformdirs
+
+from flighttest.control import profile as profiles
+from flighttest.control.profile import Profile, model_reference
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.files import bundled_names, read_toml, safe_name, write_atomic
+from flighttest.sim.model import Model, load_model, stock_names
+
+if TYPE_CHECKING:
+    from flighttest.tuning.tuner import Given, Tuned
+
+_TIMEOUT_S = 600.0
+_WORST_EXCESS = 3.0  # times the tracking limits; a worse profile is not used unseen
+_log = logging.getLogger("flighttest")
+
+
+def find_profile(aircraft: str, beside: Path) -> Profile:
+    """A relative path starts from the folder `beside`."""
+    path = beside / aircraft
+    if aircraft in bundled_names("autopilot") or (path.is_file() and path.suffix.lower() != ".xml"):
+        return profiles.find_profile(aircraft, beside)
+    if aircraft not in stock_names() and not (aircraft and path.exists()):
+        known = {*bundled_names("autopilot"), *stock_names()}
+        raise BadKey("aircraft", f"there is no aircraft, profile or folder '{aircraft}'. {suggest(aircraft, known)}")
+    try:
+        return _kept_or_tuned(model_reference(aircraft, beside))
+    except InputError as error:
+        raise BadKey("aircraft", str(error)) from None
+
+
+def cache_file(model: Model) -> Path:
+    """Named for all that the profile depends on: the model's content, JSBSim, and the tuner's and autopilot's code."""
+    key = hashlib.sha256(f"{model.digest()} {version('jsbsim')} {version('flighttest')}".encode())
+    package = Path(__file__).parent
+    for source in sorted([*package.glob("*.py"), *package.parent.glob("control/autopilot.py")]):
+        key.update(source.read_bytes())
+    return (
+        platformdirs.user_cache_path("flighttest")
+        / "profiles"
+        / f"{safe_name(model.name.lower())}-{key.hexdigest()[:16]}.toml"
+    )
+
+
+def tune_apart(reference: str, given: "Given | None" = None) -> "Tuned":
+    """In a process of its own, because a faulty model can crash JSBSim or hang it."""
+    import loky
+
+    from flighttest.tuning.tuner import tune_model
+
+    name = load_model(reference).name
+    worker = loky.ProcessPoolExecutor(1, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    try:
+        return worker.submit(tune_model, reference, given).result(_TIMEOUT_S)
+    except (TimeoutError, loky.BrokenProcessPool) as error:
+        what = "hangs" if isinstance(error, TimeoutError) else "crashes"
+        raise InputError(f"the {name} cannot fly the maneuvers: it {what} JSBSim. Check its XML.") from None
+    finally:
+        worker.shutdown(kill_workers=True)
+
+
+def _kept_or_tuned(reference: str) -> Profile:
+    model = load_model(reference)
+    kept = cache_file(model)
+    with contextlib.suppress(InputError):  # not there, or damaged
+        return Profile.parse(read_toml(kept) | {"model": reference})
+    from flighttest.tuning.profile_text import profile_text
+
+    _log.warning("Tuning the autopilot for the %s, on its first use.", model.name)
+    tuned = tune_apart(reference)
+    if tuned.excess > _WORST_EXCESS:
+        raise InputError(
+            f"the {model.name} tracks its commands poorly with the best gains found ({tuned.excess:.0f} times the "
+            "limit). Run `flighttest tune` on it, edit the profile, and name that file here."
+        )
+    for note in tuned.notes:
+        _log.warning("%s", note)
+    try:
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        write_atomic(kept, profile_text(tuned.profile))
+        _log.warning("Its profile is kept in %s.", kept)
+    except OSError as error:
+        _log.warning(
+            "Its profile cannot be kept in %s: %s. It will be tuned again next time.", kept.parent, error.strerror
+        )
+    return tuned.profile

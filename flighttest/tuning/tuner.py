@@ -1,0 +1,207 @@
+"""From a JSBSim model to a proven profile."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from flighttest.control.profile import Configuration, Loading, OperatingPoint, Profile
+from flighttest.errors import BadKey, FlightFailure, InputError, suggest
+from flighttest.maneuvers import MANEUVERS
+from flighttest.physics.quantities import Duration, Speed
+from flighttest.physics.schema import Schema, merged
+from flighttest.physics.units import POUND_KG
+from flighttest.sim.model import Model, load_model
+from flighttest.tuning import defaults, proof, survey
+from flighttest.tuning.envelope import highest_speed_mps
+from flighttest.tuning.gains import design_gains
+from flighttest.tuning.profile_text import profile_text
+from flighttest.tuning.proof import Proof
+from flighttest.tuning.survey import Survey
+
+_TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
+_CAUTIONS = (1.0, 2.0, 4.0)
+_LANDING_FLAPS = (0.75, 1.0, 0.3333)
+
+
+class Given(Schema):
+    """What the user chooses. The keys are a profile's, and the tuner chooses those left out."""
+
+    vne_mps: Speed | None = Field(None, gt=0)
+    time_step_s: Duration | None = Field(None, ge=0.001, le=0.1)
+    properties: dict[str, float] = Field(default_factory=dict)
+    clean: Loading = Field(default_factory=Loading)
+    landing: Loading = Field(default_factory=Loading)
+    defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def check_fits(self, model: Model) -> None:
+        self.clean.check_fits(model, "clean")
+        self.landing.check_fits(model, "landing")
+        for name, keys in self.defaults.items():
+            if name not in MANEUVERS:
+                raise BadKey(f"defaults.{name}", f"there is no such maneuver. {suggest(name, MANEUVERS)}")
+            known = [*MANEUVERS[name].known_keys(), "estimators", "options"]
+            for key in keys.keys() - set(known):
+                raise BadKey(f"defaults.{name}.{key}", f"unknown key. {suggest(key, known)}")
+
+
+@dataclass(frozen=True)
+class Tuned:
+    profile: Profile
+    proofs: list[Proof]
+    notes: list[str]
+
+    @property
+    def excess(self) -> float:
+        """The worst tracking error over its limit; infinite if a flight failed."""
+        return max(flown.excess for flown in self.proofs)
+
+
+def tune_model(reference: str, given: Given | None = None) -> Tuned:
+    """`reference` is a stock name or an absolute path. Raises InputError if the model cannot fly the turn."""
+    model = load_model(reference)
+    try:
+        survey.refuse_by_kind(model)
+        return _Tuner(reference, model, given or Given()).tune()
+    except FlightFailure as failure:
+        raise InputError(f"the {model.name} cannot fly the maneuvers: {failure}.") from None
+    except BadKey as error:  # as a plain InputError, which can cross between processes
+        raise InputError(f"the {model.name} cannot fly the turn: {error}") from None
+
+
+class _Tuner:
+    def __init__(self, reference: str, model: Model, given: Given) -> None:
+        self.reference, self.model, self.given = reference, model, given
+        self.notes: list[str] = []
+        self.time_step_s = given.time_step_s or _TIME_STEPS_S[0]
+        self.properties = survey.start_properties(model, given.properties, self.time_step_s)
+        if missing := [name for name, value in self.properties.items() if not value and name not in given.properties]:
+            self.notes.append(f"The model reads properties that nothing sets. They are 0: {', '.join(missing)}.")
+        self.clean = self.survey(self.clean_loading())
+        if given.time_step_s is None:
+            self.time_step_s = _time_step_s(self.clean)
+
+    def tune(self) -> Tuned:
+        """Gentler gains, if the first do not hold up in flight."""
+        attempts: list[tuple[float, Profile, list[Proof]]] = []
+        for caution in _CAUTIONS:
+            profile = self.profile(caution)
+            proofs = list(self.prove(profile))
+            attempts.append((max(flown.excess for flown in proofs), profile, proofs))
+            if attempts[-1][0] <= 1:
+                break
+        _, profile, proofs = min(attempts, key=lambda attempt: attempt[0])
+        if proofs[-1].failure:
+            raise FlightFailure(f"with the best gains found, its flight '{proofs[-1].title}' {proofs[-1].failure}")
+        profile, landing_proofs = self.with_landing(profile)
+        return Tuned(profile, [proofs[0], *landing_proofs, *proofs[1:]], self.notes)
+
+    def prove(self, profile: Profile) -> Iterator[Proof]:
+        """Up to the first flight that fails."""
+        slowest_mps, fastest_mps = defaults.comfortable_speeds_mps(self.clean)
+        for fly in (
+            partial(proof.fly_steps, profile, min(1.2 * slowest_mps, (slowest_mps + fastest_mps) / 2)),
+            partial(proof.fly_turn, profile, rough=False),
+            partial(proof.fly_turn, profile, rough=True),
+        ):
+            yield (flown := fly())
+            if flown.failure:
+                return
+
+    def survey(self, loading: Loading) -> Survey:
+        return survey.survey(self.model, self.properties, loading, self.time_step_s)
+
+    def clean_loading(self) -> Loading:
+        """As the model comes, but with half tanks if they come nearly empty."""
+        tanks = survey.tanks_lb(self.model, self.properties, self.time_step_s)
+        if self.given.clean.fuel_kg or sum(lb for lb, _ in tanks) >= 0.1 * sum(full for _, full in tanks):
+            return self.given.clean
+        self.notes.append("The model comes with little or no fuel, so its tanks are half filled.")
+        return self.given.clean.model_copy(
+            update={"fuel_kg": tuple(round(full / 2, 1) * POUND_KG for _, full in tanks)}
+        )
+
+    def profile(self, caution: float) -> Profile:
+        top_mps = self.clean.top_speed_mps
+        profile = Profile.model_construct(
+            model=self.reference,
+            vne_mps=self.given.vne_mps or float(round(min(1.25 * top_mps, highest_speed_mps()))),
+            time_step_s=self.time_step_s,
+            properties=self.properties,
+            clean=_configuration(self.clean, self.time_step_s, caution),
+        )
+        pitot = proof.prepared(MANEUVERS["turn"], profile, {"mean_speed": "1 m/s", "speed_deviation": "0 m/s"}).pitot
+        cruises = partial(survey.cruises, self.model, self.properties, self.clean, self.time_step_s)
+        chosen = {
+            "turn": defaults.turn_defaults(self.clean, pitot.curve),
+            "cruise": defaults.cruise_defaults(self.clean, cruises),
+        }
+        return _as_written(profile, defaults=merged(chosen, self.given.defaults))
+
+    def with_landing(self, profile: Profile) -> tuple[Profile, list[Proof]]:
+        """Gear down, a quarter of the fuel, and the first flap setting that holds a glide path and flies the steps."""
+        stocked_kg = [lb * POUND_KG for lb, _ in survey.tanks_lb(self.model, self.properties, self.time_step_s)]
+        fuel_kg = (*self.clean.loading.fuel_kg, *stocked_kg[len(self.clean.loading.fuel_kg) :])
+        quarter_kg = tuple(round(kg / POUND_KG / 4, 1) * POUND_KG for kg in fuel_kg)
+        given = {name: getattr(self.given.landing, name) for name in self.given.landing.model_fields_set}
+        for flap in _LANDING_FLAPS[: 1 if "flap" in given else None]:
+            loading = self.clean.loading.model_copy(update={"flap": flap, "gear": 1.0, "fuel_kg": quarter_kg} | given)
+            with contextlib.suppress(FlightFailure):
+                found = self.survey(loading)
+                speed_mps = defaults.approach_speed_mps(found)
+                keys = merged({"approach": {"speed": f"{speed_mps:.1f} m/s"}}, profile.defaults)
+                keys["approach"] = keys.pop("approach")  # last, as in the file
+                for caution in _CAUTIONS[:2] if defaults.holds_glide_path(found) else ():
+                    landing = _configuration(found, self.time_step_s, caution)
+                    candidate = _as_written(profile, landing=landing, defaults=keys)
+                    if (flown := proof.fly_steps(candidate, speed_mps, landing=True)).excess <= 1:
+                        return candidate, [flown]
+        self.notes.append(
+            "No landing configuration holds a 3° path and flies the steps, so it cannot fly the approach."
+        )
+        return profile, []
+
+
+def _time_step_s(found: Survey) -> float:
+    """The longest step that resolves the aircraft's fastest mode at its top speed."""
+    fastest = np.abs(np.linalg.eigvals(found.responses[-1].stability[1:, 1:])).max()
+    return next((step for step in _TIME_STEPS_S if step * fastest < 0.6), _TIME_STEPS_S[-1])
+
+
+def _configuration(found: Survey, time_step_s: float, caution: float) -> Configuration:
+    gains = [design_gains(response, time_step_s, caution) for response in found.responses]
+    schedule = tuple(
+        OperatingPoint.model_construct(
+            speed_mps=response.trim.speed_mps,
+            alpha_rad=response.trim.state.alpha_rad,
+            acceleration_mps2=response.acceleration_mps2,
+            deceleration_mps2=response.deceleration_mps2,
+            **response.trim.controls._asdict(),
+            **{name: float(value) for name, value in point.inner.items()},
+        )
+        for response, point in zip(found.responses, gains, strict=True)
+    )
+    # The outer loops have one bandwidth each, which the slower half of the schedule sets: the maneuvers fly there.
+    usual = gains[min(1, len(gains) - 1) : 4]
+    names = ("path_bandwidth", "speed_bandwidth", "heading_bandwidth")
+    bandwidths: dict[str, Any] = {name: float(min(getattr(point, name) for point in usual)) for name in names}
+    return Configuration.model_construct(
+        **dict(found.loading),
+        **bandwidths,
+        positions=found.positions,
+        mixture=found.mixture,
+        stall_speed_mps=round(float(found.stall.speed_mps), 1),
+        stall_alpha_rad=found.stall.alpha_rad,
+        top_speed_mps=round(float(found.top_speed_mps), 1),
+        schedule=schedule,
+    )
+
+
+def _as_written(profile: Profile, **changes: Any) -> Profile:
+    """With its numbers rounded as in the file, so that the proof flies what the user gets."""
+    return Profile.parse(tomllib.loads(profile_text(profile.model_copy(update=changes))))
