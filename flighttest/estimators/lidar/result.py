@@ -1,0 +1,42 @@
+"""What lidar estimators return.
+
+Distances run ahead along the flight path, and heights are at right angles to it, in the vertical plane of the
+heading. Horizontal wind is along the heading, so a tailwind is positive. Vertical wind is up positive.
+NaN means that there is no estimate.
+"""
+
+from dataclasses import dataclass
+
+from flighttest.physics.units import Array
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The wind ahead at one scan. Arrays have shape (distances,), or (heights, distances) if `height_m` is given."""
+
+    time_s: float
+    distance_m: Array
+    horizontal_mps: Array
+    vertical_mps: Array
+    horizontal_sigma_mps: Array | None = None
+    vertical_sigma_mps: Array | None = None
+    height_m: Array | None = None
+
+
+@dataclass(frozen=True)
+class WindAhead:
+    """The wind on the flight path ahead, at each scan of a flight. Arrays have shape (times, distances).
+
+    `time_s` are scans' times, and `distance_m` rises. Horizontal wind is along the heading, tailwind positive;
+    vertical wind is up positive. NaN, or a scan left out, is scored as "no wind". An estimator that answers only
+    every n-th scan, from the first, says so in `stride`. `sections` are a few whole fields, for the pictures.
+    """
+
+    time_s: Array
+    distance_m: Array
+    horizontal_mps: Array
+    vertical_mps: Array
+    horizontal_sigma_mps: Array | None = None
+    vertical_sigma_mps: Array | None = None
+    stride: int = 1
+    sections: tuple[Preview, ...] = ()

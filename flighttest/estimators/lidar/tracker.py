@@ -1,0 +1,196 @@
+"""What the lidar estimators share: removing the aircraft's motion, storing scans, and the loop over a log."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flighttest.errors import CannotEstimate, InputError
+from flighttest.estimators.lidar.result import Preview, WindAhead
+from flighttest.logs.log import Log
+from flighttest.logs.scans import Scan
+from flighttest.physics.units import Array
+
+DISTANCES_M = np.arange(50.0, 751.0, 50.0)
+FEWEST_BINS = 5  # a beam with fewer good bins is lost
+_HEIGHTS_M = np.arange(-125.0, 126.0, 25.0)
+_SECTION_SHARES = (10 / 30, 13 / 30, 15 / 30)  # the paper's 10 s and 15 s, and the hardest moment between
+_SPACING_M = 30.0  # between stored scans, so that a slow aircraft has as long a baseline as a fast one
+_LONGEST_GAP_S = 2.5  # dead reckoning is not trusted over more
+_MOST_BANK_RAD = math.radians(15.0)  # beyond, the crosswind passes for vertical wind
+_MOST_TURN_RAD = math.radians(5.0)  # an older scan on another heading saw other air
+_MOST_WIND_MPS = 150.0  # more is a fill value, or a wrong sign
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A scan with the aircraft's motion removed. Arrays of bins have shape (2, n), the upper beam first."""
+
+    position_m: tuple[float, float, float]  # north, east and up, by dead reckoning
+    heading_rad: float
+    path_rad: float
+    speed_mps: float
+    range_m: Array
+    forward: Array  # each beam's direction cosine along the heading, shape (2,)
+    up: Array
+    wind_mps: Array  # along the beam; NaN where lost
+    sigma_mps: Array | None
+
+    @property
+    def usable(self) -> bool:
+        return bool((np.count_nonzero(self.wind_mps == self.wind_mps, axis=1) >= FEWEST_BINS).all())
+
+
+class Rays(NamedTuple):
+    """Stored beams as seen from the newest scan, which comes first: along and above its flight path."""
+
+    origin_m: Array  # (sweeps, 2)
+    direction: Array  # (sweeps, beam, 2)
+
+
+class Tracker(ABC):
+    """Takes scans one by one, and holds a bounded number of them."""
+
+    def __init__(self, past_scans: int) -> None:
+        self._past: deque[Sweep] = deque(maxlen=past_scans)
+        self._newest: Sweep | None = None
+        self._time_s = -math.inf
+        self._fix: tuple[float, tuple[float, float, float]] = (-math.inf, (0.0, 0.0, 0.0))  # time and velocity
+        self._position_m = (0.0, 0.0, 0.0)
+
+    @abstractmethod
+    def clean(self, sweep: Sweep, scan: Scan, order: slice) -> Sweep:
+        """The sweep as it is to be stored. `order` puts the scan's upper beam first."""
+
+    @abstractmethod
+    def wind(self, sweeps: list[Sweep], rays: Rays, distance_m: Array, height_m: Array) -> Array:
+        """Shape (2 or 4, heights, distances): horizontal and vertical wind, then their sigmas if there are any."""
+
+    gives_sigma = False
+
+    def add(self, scan: Scan) -> None:
+        if not scan.time_s > self._time_s:
+            raise InputError(f"the scan at {scan.time_s:g} s follows one at {self._time_s:g} s. Feed them in order.")
+        self._time_s = scan.time_s
+        last, self._newest = self._newest, None
+        if last and (not self._past or math.dist(last.position_m, self._past[0].position_m) >= _SPACING_M):
+            self._past.appendleft(last)
+        if not math.isfinite(sum(scan.velocity_ned_mps)):
+            return
+        self._reckon(scan)
+        if math.isfinite(scan.pitch_rad + scan.heading_rad + scan.roll_rad) and _level(scan.roll_rad):
+            order = slice(None, None, 1 if scan.elevation_rad[0] > scan.elevation_rad[1] else -1)
+            sweep = self._sweep(scan, order)
+            if sweep.usable and (sweep := self.clean(sweep, scan, order)).usable:
+                self._newest = sweep
+
+    def preview(self, distance_m: Array = DISTANCES_M, height_m: Array | None = None) -> Preview:
+        """The wind at the newest scan: on the flight path, or at these heights above it."""
+        heights = np.zeros(1) if height_m is None else height_m
+        if (newest := self._newest) is None:
+            wind = np.full((4 if self.gives_sigma else 2, len(heights), len(distance_m)), np.nan)
+        else:
+            turns = (math.remainder(past.heading_rad - newest.heading_rad, math.tau) for past in self._past)
+            sweeps = [
+                newest,
+                *(past for past, turn in zip(self._past, turns, strict=True) if abs(turn) < _MOST_TURN_RAD),
+            ]
+            rays = _rays(sweeps)
+            wind = self.wind(sweeps, rays, distance_m, heights)
+            if height_m is not None:
+                lower, upper = (rays.direction[0, beam, 1] / rays.direction[0, beam, 0] for beam in (1, 0))
+                outside = (heights[:, None] > max(upper, 0) * distance_m) | (
+                    heights[:, None] < min(lower, 0) * distance_m
+                )
+                wind[:, outside] = np.nan
+        horizontal, vertical, *sigmas = wind[:, 0] if height_m is None else wind
+        horizontal_sigma, vertical_sigma = sigmas or (None, None)
+        return Preview(self._time_s, distance_m, horizontal, vertical, horizontal_sigma, vertical_sigma, height_m)
+
+    def _reckon(self, scan: Scan) -> None:
+        """Integrated velocity gives far better differences of position than fixes with a metre of noise."""
+        (then_s, before), now = self._fix, scan.velocity_ned_mps
+        if (step_s := scan.time_s - then_s) > _LONGEST_GAP_S:
+            self._past.clear()
+        else:
+            north, east, down = ((a + b) / 2 * step_s for a, b in zip(before, now, strict=True))
+            self._position_m = (self._position_m[0] + north, self._position_m[1] + east, self._position_m[2] - down)
+        self._fix = (scan.time_s, (now[0], now[1], now[2]))
+
+    def _sweep(self, scan: Scan, order: slice) -> Sweep:
+        north, east, down = scan.velocity_ned_mps
+        (sh, ch), (sp, cp) = ((math.sin(angle), math.cos(angle)) for angle in (scan.heading_rad, scan.pitch_rad))
+        cr = math.cos(scan.roll_rad)
+        ahead_mps = north * ch + east * sh
+        beams = [(math.sin(angle), math.cos(angle)) for angle in scan.elevation_rad[order]]
+        forward, up = np.array([(cp * c - sp * cr * s, sp * c + cp * cr * s) for s, c in beams]).T
+        # Banked beams also lean sideways, but without sideslip the air has no speed that way past the aircraft.
+        wind = scan.line_of_sight_mps[order] + (forward * ahead_mps - up * down)[:, None]
+        wind[~(np.abs(wind) < _MOST_WIND_MPS)] = np.nan
+        sigma = None if scan.sigma_mps is None else np.array(scan.sigma_mps[order])
+        if sigma is not None:
+            wind[~((sigma >= 0) & (sigma < np.inf))] = np.nan
+        path_rad, speed_mps = math.atan2(-down, ahead_mps), math.hypot(ahead_mps, down)
+        return Sweep(
+            self._position_m, scan.heading_rad, path_rad, speed_mps, scan.range_m.copy(), forward, up, wind, sigma
+        )
+
+
+def _level(roll_rad: float) -> bool:
+    return abs(math.remainder(roll_rad, math.tau)) <= _MOST_BANK_RAD
+
+
+def _rays(sweeps: list[Sweep]) -> Rays:
+    newest = sweeps[0]
+    sine, cosine = math.sin(newest.path_rad), math.cos(newest.path_rad)
+    to_path = np.array([[cosine, -sine], [sine, cosine]])
+    to_plane = np.array([[math.cos(newest.heading_rad), 0], [math.sin(newest.heading_rad), 0], [0, 1]])
+    moved = np.array([sweep.position_m for sweep in sweeps]) - newest.position_m
+    directions = np.array([(sweep.forward, sweep.up) for sweep in sweeps]).transpose(0, 2, 1)
+    return Rays(moved @ to_plane @ to_path, directions @ to_path)
+
+
+def noise_mps(sweep: Sweep) -> Array:
+    """Each bin's sigma: the instrument's own, else one value from the scatter between neighbouring bins."""
+    if sweep.sigma_mps is not None:
+        return sweep.sigma_mps
+    # A third difference of white noise has 20 times its variance, and little of the wind's.
+    scatter = np.concatenate([np.diff(beam[np.isfinite(beam)], 3) for beam in sweep.wind_mps])
+    return np.full(sweep.wind_mps.shape, 1.4826 * np.median(np.abs(scatter)) / math.sqrt(20))
+
+
+def without(sweep: Sweep, bad: Array) -> Sweep:
+    return replace(sweep, wind_mps=np.where(bad, np.nan, sweep.wind_mps))
+
+
+def convert(forward: Array, up: Array, wind_mps: Array) -> Array:
+    """Horizontal and vertical wind from two beams' speeds: eq. 1, for beams that point anywhere in the plane."""
+    determinant = forward[0] * up[1] - forward[1] * up[0]
+    horizontal = (wind_mps[0] * up[1] - wind_mps[1] * up[0]) / determinant
+    return np.array([horizontal, (forward[0] * wind_mps[1] - forward[1] * wind_mps[0]) / determinant])
+
+
+def follow(log: Log, tracker: Tracker, stride: int = 1) -> WindAhead:
+    """Feed a flight's scans to a tracker in order, and ask it for the wind at every `stride`-th."""
+    if log.scans is None or log.scans.empty:
+        raise CannotEstimate("the log has no lidar scans.")
+    previews, sections = [], []
+    first_s, last_s = log.scans["time_s"].min(), log.scans["time_s"].max()
+    due_s = [first_s + share * (last_s - first_s) - 1e-6 for share in _SECTION_SHARES]
+    for number, scan in enumerate(Scan.from_tables(log.scans, log.table)):
+        tracker.add(scan)
+        if number % stride == 0:
+            previews.append(tracker.preview())
+        if due_s and scan.time_s >= due_s[0]:
+            sections.append(tracker.preview(DISTANCES_M, _HEIGHTS_M))
+            del due_s[0]
+
+    def stacked(name: str) -> Array:
+        return np.array([getattr(preview, name) for preview in previews])
+
+    sigmas = [stacked(f"{n}_sigma_mps") if tracker.gives_sigma else None for n in ("horizontal", "vertical")]
+    wind = stacked("horizontal_mps"), stacked("vertical_mps")
+    return WindAhead(stacked("time_s"), DISTANCES_M, *wind, sigmas[0], sigmas[1], stride, tuple(sections))

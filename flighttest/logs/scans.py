@@ -1,0 +1,152 @@
+"""Lidar scans: the table that stands beside a log, and one scan with the navigation data of its instant."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import CannotEstimate, InputError
+from flighttest.logs.log import CIRCULAR, Log
+from flighttest.physics.units import Array
+
+# A row per scan, beam and range bin, in any order. A lost bin is NaN or has no row.
+COLUMNS = {
+    "time_s": "time of the scan, on the log's clock",
+    "beam": "any label; there are two",
+    "elevation_rad": "the beam's angle above the body x axis, in the plane of symmetry",
+    "range_m": "distance from the aircraft to the middle of the bin",
+    "line_of_sight_mps": "the air's speed along the beam, relative to the aircraft, away from it positive",
+}
+OPTIONAL_COLUMNS = {
+    "sigma_mps": "the instrument's own estimate of that speed's noise",
+    "peak_bin": "index of the largest value in the Doppler spectrum",
+    "second_bin": "index of the second largest",
+    "average_bin": "index of the largest value in the beam's spectrum, averaged over range",
+}
+_PER_BIN = ("line_of_sight_mps", *OPTIONAL_COLUMNS)
+# Navigation older than this is not carried forward to a scan. Attitude changes faster, and matters more.
+_ATTITUDE_AGE_S, _VELOCITY_AGE_S = 0.25, 1.05
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One scan of twin lidars, with the aircraft's measured motion at that instant.
+
+    `range_m` has shape (n,) and rises. `line_of_sight_mps` has shape (2, n), a row per beam, NaN where a bin is
+    lost. It is the air's speed relative to the aircraft, away from it positive: about -197 in still air at 200 m/s.
+    `elevation_rad` is each beam's angle above the body x axis. The optional arrays have shape (2, n): `sigma_mps`
+    is the noise of each speed, and the three spectrum indices are what the validity gate needs.
+    """
+
+    time_s: float
+    range_m: Array
+    line_of_sight_mps: Array
+    elevation_rad: tuple[float, float]
+    velocity_ned_mps: tuple[float, float, float]
+    pitch_rad: float
+    roll_rad: float
+    heading_rad: float
+    sigma_mps: Array | None = None
+    peak_bin: Array | None = None
+    second_bin: Array | None = None
+    average_bin: Array | None = None
+
+    def __post_init__(self) -> None:
+        ranges = self._array("range_m", (np.size(self.range_m),))
+        for name in _PER_BIN:
+            if getattr(self, name) is not None or name in COLUMNS:
+                self._array(name, (2, len(ranges)))
+        if len(ranges) and not (ranges[0] >= 0 and (ranges[1:] > ranges[:-1]).all() and ranges[-1] < np.inf):
+            raise self._error("range_m must rise from zero or more, with no value twice and none missing.")
+        if len(self.elevation_rad) != 2 or len(self.velocity_ned_mps) != 3:
+            raise self._error("elevation_rad needs two values, and velocity_ned_mps three.")
+        if not all(abs(angle) < 1.0 for angle in self.elevation_rad) or abs(self.pitch_rad) > np.pi / 2:
+            raise self._error("elevation_rad must be within ±1 and pitch_rad within ±π/2. Are they in degrees?")
+        if abs(self.elevation_rad[0] - self.elevation_rad[1]) < np.radians(1.0):
+            raise self._error("the beams' elevations must differ by 1° or more to tell vertical from horizontal wind.")
+
+    @staticmethod
+    def from_tables(scans: pd.DataFrame, log: pd.DataFrame) -> Iterator["Scan"]:
+        """The scans of a table in time order, each with the motion that the log had given by then."""
+        time, ranges, elevation, cubes = _cubes(scans)
+        measured = Log(log)
+        pitch, roll, heading = (_latest(measured, f"{n}_rad", time) for n in ("pitch", "roll", "heading"))
+        velocity = np.column_stack([_latest(measured, f"v_{n}_mps", time) for n in ("north", "east", "down")])
+        for i, time_s in enumerate(time.tolist()):
+            yield Scan(
+                time_s=time_s,
+                range_m=ranges,
+                elevation_rad=tuple(elevation[i].tolist()),
+                velocity_ned_mps=tuple(velocity[i].tolist()),
+                pitch_rad=pitch[i],
+                roll_rad=roll[i],
+                heading_rad=heading[i],
+                **{name: cube[i] for name, cube in cubes.items()},
+            )
+
+    def _array(self, name: str, shape: tuple[int, ...]) -> Array:
+        try:
+            values = np.ma.filled(np.asanyarray(getattr(self, name), dtype=float), np.nan)
+        except (TypeError, ValueError):
+            raise self._error(f"{name} must be numbers of shape {shape}. Give lost bins as NaN.") from None
+        if values.shape != shape:
+            raise self._error(f"{name} has shape {values.shape} and must have {shape}. Give lost bins as NaN.")
+        object.__setattr__(self, name, values)
+        return values
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"the scan at {self.time_s:g} s: {cause}")
+
+
+def _cubes(scans: pd.DataFrame) -> tuple[Array, Array, Array, dict[str, Any]]:
+    """Times, ranges, elevations (time, beam), and each per-bin column as an array (time, beam, range)."""
+    if missing := [name for name in COLUMNS if name not in scans]:
+        raise CannotEstimate(f"the scans have no {', '.join(missing)}. They need {', '.join(COLUMNS)}.")
+    (scan, time), (beam, beams), (gate, ranges) = (
+        pd.factorize(values, sort=True)
+        for values in (_numbers(scans, "time_s"), scans["beam"].to_numpy(), _numbers(scans, "range_m"))
+    )
+    if (np.minimum(np.minimum(scan, beam), gate) < 0).any():
+        raise CannotEstimate("some rows of the scans have no time_s, beam or range_m. Fill them in or remove them.")
+    if len(beams) != 2:
+        raise CannotEstimate(f"the scans have {len(beams)} beams, and must have two.")
+    shape = (len(time), 2, len(ranges))
+    if np.prod(shape) > 20 * len(scans) + 10_000:
+        raise CannotEstimate("the scans' rows do not line up. Give a scan's rows one time_s, and all the same ranges.")
+    place = np.ravel_multi_index((scan, beam, gate), shape)
+    if (counts := np.bincount(place)).max() > 1:
+        when_s = time[np.unravel_index(counts.argmax(), shape)[0]]
+        raise CannotEstimate(f"the scan at {when_s:g} s has two rows for one beam and range. Keep one.")
+    cubes = {name: np.full(shape, np.nan) for name in _PER_BIN if name in scans}
+    for name, cube in cubes.items():
+        cube.flat[place] = _numbers(scans, name)
+    elevation = np.full(shape[:2], np.nan)
+    elevation[scan, beam] = _numbers(scans, "elevation_rad")
+    # A beam with no rows in a scan has no speeds either, so any of its angles will do.
+    return time, ranges, pd.DataFrame(elevation).ffill().bfill().to_numpy(), cubes
+
+
+def _numbers(scans: pd.DataFrame, column: str) -> Array:
+    try:
+        return scans[column].to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise CannotEstimate(f"the scans' {column} must be numbers: {error}.") from None
+
+
+def _latest(log: Log, column: str, time_s: Array) -> Array:
+    """The column at these times, carried forward along its last two samples. No later sample is used."""
+    known = np.isfinite(log[column])
+    if not known.any():
+        raise CannotEstimate(f"the log has no {column}.")
+    times, values = log["time_s"][known], log[column][known]
+    if not (np.diff(times) > 0).all():
+        raise CannotEstimate("the log's time_s must rise from row to row. Sort it.")
+    if column in CIRCULAR:
+        values = np.unwrap(values)
+    rates = np.concatenate([[0.0], np.diff(values) / np.diff(times)])
+    last = np.searchsorted(times, time_s + 1e-6) - 1
+    age_s = time_s - times[last]
+    fresh = (last >= 0) & (age_s <= (_VELOCITY_AGE_S if column.startswith("v_") else _ATTITUDE_AGE_S))
+    return np.where(fresh, values[last] + rates[last] * age_s, np.nan)

@@ -1,0 +1,127 @@
+"""Twin coherent Doppler lidars (Kikuchi et al.): their settings, their signal, and the scans of a flight."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator
+from scipy import constants
+
+from flighttest.physics import frames
+from flighttest.physics.quantities import Angle, Frequency, Length, Speed, Unit
+from flighttest.physics.randomness import stream
+from flighttest.physics.schema import Schema
+from flighttest.physics.units import Array
+from flighttest.sensors.lidar_spectrum import Receiver
+
+Backscatter = Annotated[float, Unit("1/m/sr", "1.8e-11 1/m/sr")]
+Wind = Callable[[Array, Array, Array], Array]  # north, east and altitude to the air's velocity, shape (..., 3)
+
+# The paper's levels. Its text is cut off before the value of (e), which is our choice.
+BACKSCATTER = {"standard": 1.8e-8, "a": 1.8e-11, "b": 1.35e-11, "c": 0.9e-11, "d": 0.45e-11, "e": 0.18e-11}
+
+# The paper gives none of these. They describe an eye-safe fibre lidar.
+WAVELENGTH_M = 1.55e-6
+_PULSE_ENERGY_J, _PULSE_LENGTH_S, _PULSE_RATE_HZ = 3.3e-3, 167e-9, 4000.0
+_APERTURE_M, _FOCUS_M, _VIGNETTING, _EFFICIENCY = 0.06, 600.0, 0.71, 0.4
+_BANDWIDTH_HZ = 192e6
+_TRANSMITTANCE_PER_KM, _STRUCTURE_CONSTANT = 0.98, 1e-16
+
+_GATE_NODES, _GATE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_BINS_AT_ONCE = 20_000  # bounds the memory that the spectra of a long flight take
+
+
+class Lidar(Schema):
+    half_angle_rad: Angle = Field(
+        math.radians(10), ge=math.radians(1), le=math.radians(30), description="Of each beam from the boresight."
+    )
+    tilt_rad: Angle = Field(0.0, ge=-0.35, le=0.35, description="Of the boresight, above the body x axis.")
+    range_m: Length = Field(1000.0, ge=200, le=5000, description="Of the farthest bin.")
+    bin_length_m: Length = Field(25.0, ge=10, le=100, description="Each bin reads the mean wind over this length.")
+    rate_hz: Frequency = Field(5.0, ge=0.5, le=50, description="Scans a second. They share 4,000 pulses a second.")
+    backscatter: Backscatter = Field(
+        BACKSCATTER["standard"], gt=0, le=1e-3, description="A coefficient, or the paper's standard, a, b, c, d or e."
+    )
+    gain_db: float = Field(20.0, ge=-60, le=60, description="Added to the lidar equation's SNR. Fitted to the paper.")
+    noise_mps: Speed | None = Field(
+        None, ge=0, le=20, description="If given, white noise of this sigma takes the place of the Doppler spectrum."
+    )
+
+    @field_validator("backscatter", mode="before")
+    @classmethod
+    def _level_by_name(cls, value: Any) -> Any:
+        if not isinstance(value, str) or any(character.isdigit() for character in value):
+            return value
+        if (level := value.strip("() ").lower()) not in BACKSCATTER:
+            raise ValueError(f'must be {", ".join(BACKSCATTER)} or a value such as "1e-9 1/m/sr", but is {value!r}.')
+        return f"{BACKSCATTER[level]!r} 1/m/sr"
+
+    @property
+    def ranges_m(self) -> Array:
+        return self.bin_length_m * np.arange(1, int(self.range_m / self.bin_length_m + 1e-9) + 1)
+
+    @property
+    def elevations_rad(self) -> Array:
+        """The upper beam, then the lower."""
+        return self.tilt_rad + self.half_angle_rad * np.array([1.0, -1.0])
+
+    @property
+    def receiver(self) -> Receiver:
+        """A shorter gate has fewer samples, and so a coarser spectrum."""
+        samples = round(_BANDWIDTH_HZ * 2 * self.bin_length_m / constants.c)
+        return Receiver(samples, _BANDWIDTH_HZ / samples * WAVELENGTH_M / 2, round(_PULSE_RATE_HZ / self.rate_hz))
+
+    def snr(self, range_m: ArrayLike) -> Array:
+        """Of one pulse over the whole bandwidth, as a ratio, gain included."""
+        r = np.asarray(range_m, dtype=float)
+        k, beam_m = 2 * np.pi / WAVELENGTH_M, _VIGNETTING * _APERTURE_M
+        coherence_m = (1.1 * k**2 * r * _STRUCTURE_CONSTANT) ** -0.6  # eq. 11
+        defocus = (1 - r / _FOCUS_M) * k * beam_m**2 / (8 * r)
+        reduction = 1 + defocus**2 + (beam_m / (2 * coherence_m)) ** 2  # eq. 10
+        sent_w = _EFFICIENCY * _PULSE_ENERGY_J / _PULSE_LENGTH_S
+        returned = self.bin_length_m * self.backscatter * _TRANSMITTANCE_PER_KM ** (2 * r / 1000)
+        noise_w = constants.h * constants.c / WAVELENGTH_M * _BANDWIDTH_HZ
+        snr = sent_w * returned * np.pi * _APERTURE_M**2 / (4 * r**2) / (noise_w * reduction)  # eq. 9
+        return snr * 10 ** (self.gain_db / 10)
+
+    def scans(self, flight: pd.DataFrame, wind: Wind, seed: int) -> pd.DataFrame:
+        """The scans table from time zero on. The beams follow the true position and attitude."""
+        time = np.arange(int(flight["time_s"].iloc[-1] * self.rate_hz + 1e-6) + 1) / self.rate_hz
+        rng, ranges = stream(seed, "lidar"), self.ranges_m
+        pieces = np.array_split(time, -(-2 * len(ranges) * len(time) // _BINS_AT_ONCE))
+        read = [self._read(flight, piece, wind, rng) for piece in pieces]
+        columns = {
+            "time_s": np.repeat(time, 2 * len(ranges)),
+            "beam": np.tile(np.repeat(np.array([1, 2], dtype=np.int8), len(ranges)), len(time)),
+            "elevation_rad": np.tile(np.repeat(self.elevations_rad, len(ranges)), len(time)),
+            "range_m": np.tile(ranges, 2 * len(time)),
+        }
+        return pd.DataFrame(columns | {name: np.concatenate([r[name].ravel() for r in read]) for name in read[0]})
+
+    def _read(self, flight: pd.DataFrame, time_s: Array, wind: Wind, rng: np.random.Generator) -> dict[str, Array]:
+        """The measured columns, each of shape (scan, beam, range)."""
+
+        def true(*columns: str) -> Array:
+            series = (np.unwrap(flight[name]) if name.endswith("_rad") else flight[name] for name in columns)
+            return np.column_stack([np.interp(time_s, flight["time_s"], values) for values in series])
+
+        elevation = self.elevations_rad
+        in_body = np.column_stack([np.cos(elevation), np.zeros(2), -np.sin(elevation)])
+        beams = np.einsum("sij,bj->sbi", frames.body_to_ned(*true("roll_rad", "pitch_rad", "heading_rad").T), in_body)
+        reach = self.ranges_m[:, None] + _GATE_NODES * self.bin_length_m / 2
+        step = beams * [1, 1, -1]  # north, east, up
+        points = (
+            true("north_m", "east_m", "altitude_m")[:, None, None, None] + reach[..., None] * step[:, :, None, None]
+        )
+        air = wind(points[..., 0], points[..., 1], points[..., 2])
+        own = np.einsum("sbi,si->sb", beams, true("v_north_mps", "v_east_mps", "v_down_mps"))
+        speed = (air @ beams[:, :, None, :, None])[..., 0] @ (_GATE_WEIGHTS / 2) - own[..., None]
+        speed[points[..., 2].min(axis=-1) < 0] = np.nan  # the ground stops the beam
+        if self.noise_mps is not None:
+            noise = self.noise_mps * rng.standard_normal(speed.shape)
+            return {"line_of_sight_mps": speed + noise, "sigma_mps": np.full(speed.shape, self.noise_mps)}
+        still_air = -true("tas_mps") * np.cos(elevation)
+        return self.receiver.read(speed, self.snr(self.ranges_m), still_air, rng)
