@@ -165,7 +165,9 @@ class Cruise(Maneuver):
             raise FlightFailure(f"left the grid, or its {TUBE_RADIUS_M:g} m about the route, at {when_s:.1f} s")
 
     def observe(self, flight: pd.DataFrame, setup: Setup) -> Log:
-        scans = self.lidar.scans(flight, self.wind_field(setup).velocity_mps, setup.seed)
+        calibrated_mps = float(airdata.calibrated_from_true_mps(self.true_airspeed_mps, self.altitude_m))
+        alpha_rad = self.configuration(setup.profile).trim_alpha_rad(calibrated_mps)
+        scans = self.lidar.scans(flight, self.wind_field(setup).velocity_mps, alpha_rad, setup.seed)
         return replace(super().observe(flight, setup), scans=scans)
 
     def truth(self, flight: pd.DataFrame, setup: Setup) -> Truth:

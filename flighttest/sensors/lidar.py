@@ -38,7 +38,7 @@ class Lidar(Schema):
     half_angle_rad: Angle = Field(
         math.radians(10), ge=math.radians(1), le=math.radians(30), description="Of each beam from the boresight."
     )
-    tilt_rad: Angle = Field(0.0, ge=-0.35, le=0.35, description="Of the boresight, above the body x axis.")
+    tilt_rad: Angle = Field(0.0, ge=-0.35, le=0.35, description="Of the boresight, above the trimmed flight path.")
     range_m: Length = Field(1000.0, ge=200, le=5000, description="Of the farthest bin.")
     bin_length_m: Length = Field(25.0, ge=10, le=100, description="Each bin reads the mean wind over this length.")
     rate_hz: Frequency = Field(5.0, ge=0.5, le=50, description="Scans a second. They share 4,000 pulses a second.")
@@ -65,7 +65,7 @@ class Lidar(Schema):
 
     @property
     def elevations_rad(self) -> Array:
-        """The upper beam, then the lower."""
+        """Above the trimmed flight path: the upper beam, then the lower."""
         return self.tilt_rad + self.half_angle_rad * np.array([1.0, -1.0])
 
     @property
@@ -87,28 +87,29 @@ class Lidar(Schema):
         snr = sent_w * returned * np.pi * _APERTURE_M**2 / (4 * r**2) / (noise_w * reduction)  # eq. 9
         return snr * 10 ** (self.gain_db / 10)
 
-    def scans(self, flight: pd.DataFrame, wind: Wind, seed: int) -> pd.DataFrame:
-        """The scans table from time zero on. The beams follow the true position and attitude."""
+    def scans(self, flight: pd.DataFrame, wind: Wind, trim_alpha_rad: float, seed: int) -> pd.DataFrame:
+        """The scans table from time zero on. The beams are fixed to the body, and follow its true motion."""
         time = np.arange(int(flight["time_s"].iloc[-1] * self.rate_hz + 1e-6) + 1) / self.rate_hz
-        rng, ranges = stream(seed, "lidar"), self.ranges_m
+        rng, ranges, elevation = stream(seed, "lidar"), self.ranges_m, self.elevations_rad - trim_alpha_rad
         pieces = np.array_split(time, -(-2 * len(ranges) * len(time) // _BINS_AT_ONCE))
-        read = [self._read(flight, piece, wind, rng) for piece in pieces]
+        read = [self._read(flight, piece, elevation, wind, rng) for piece in pieces]
         columns = {
             "time_s": np.repeat(time, 2 * len(ranges)),
             "beam": np.tile(np.repeat(np.array([1, 2], dtype=np.int8), len(ranges)), len(time)),
-            "elevation_rad": np.tile(np.repeat(self.elevations_rad, len(ranges)), len(time)),
+            "elevation_rad": np.tile(np.repeat(elevation, len(ranges)), len(time)),
             "range_m": np.tile(ranges, 2 * len(time)),
         }
         return pd.DataFrame(columns | {name: np.concatenate([r[name].ravel() for r in read]) for name in read[0]})
 
-    def _read(self, flight: pd.DataFrame, time_s: Array, wind: Wind, rng: np.random.Generator) -> dict[str, Array]:
+    def _read(
+        self, flight: pd.DataFrame, time_s: Array, elevation: Array, wind: Wind, rng: np.random.Generator
+    ) -> dict[str, Array]:
         """The measured columns, each of shape (scan, beam, range)."""
 
         def true(*columns: str) -> Array:
             series = (np.unwrap(flight[name]) if name.endswith("_rad") else flight[name] for name in columns)
             return np.column_stack([np.interp(time_s, flight["time_s"], values) for values in series])
 
-        elevation = self.elevations_rad
         in_body = np.column_stack([np.cos(elevation), np.zeros(2), -np.sin(elevation)])
         beams = np.einsum("sij,bj->sbi", frames.body_to_ned(*true("roll_rad", "pitch_rad", "heading_rad").T), in_body)
         reach = self.ranges_m[:, None] + _GATE_NODES * self.bin_length_m / 2
@@ -123,5 +124,5 @@ class Lidar(Schema):
         if self.noise_mps is not None:
             noise = self.noise_mps * rng.standard_normal(speed.shape)
             return {"line_of_sight_mps": speed + noise, "sigma_mps": np.full(speed.shape, self.noise_mps)}
-        still_air = -true("tas_mps") * np.cos(elevation)
+        still_air = -true("tas_mps") * np.cos(self.elevations_rad)
         return self.receiver.read(speed, self.snr(self.ranges_m), still_air, rng)

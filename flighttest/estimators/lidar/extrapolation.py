@@ -28,7 +28,7 @@ class ExtrapolationOptions(Schema):
     conversion: StrictBool = Field(True, description="Step 5: convert to a vector. Off: no vertical wind.")
     gate_bins: float = Field(4.0, gt=0, description="k_dif: a peak must be nearer than this to the averaged one.")
     smoothing_m: Length = Field(
-        35.0, gt=0, le=1000, description="The spline's bandwidth at 0.1 m/s of noise. It grows with √noise."
+        60.0, gt=0, le=1000, description="The spline's bandwidth at 0.1 m/s of noise. It grows with √noise."
     )
     longest_gap_m: Length = Field(250.0, ge=0, description="The spline fills no longer gap.")
     robust_limit_mps: Speed = Field(1.0, gt=0, description="L: a sample this far from the line has no weight.")
