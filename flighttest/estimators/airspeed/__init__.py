@@ -1,5 +1,6 @@
 """Airspeed calibration, with the wind."""
 
 ESTIMATORS: dict[str, tuple[str, str, str]] = {
+    "calibration": ("calibration:estimate", "calibration", "airspeed error curve and wind, with error bars"),
     "legs": ("legs:estimate", "legs", "the classic three- and four-leg GPS method"),
 }

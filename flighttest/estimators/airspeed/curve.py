@@ -1,0 +1,77 @@
+"""The fitted error curve: a polynomial in the measured impact pressure, scaled to the range flown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+
+from flighttest.physics import airdata
+from flighttest.physics.units import Array
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A gain, then Legendre polynomials over the range. Three terms span the quadratics, as eq. 3 does.
+
+    Unlike eq. 3 it needs no VNE, and its terms stay apart on a short range.
+    """
+
+    middle_pa: float
+    half_range_pa: float
+    terms: int
+
+    @classmethod
+    def over(cls, impact_pa: Array, terms: int) -> "Basis":
+        low, high = float(impact_pa.min()), float(impact_pa.max())
+        middle = (low + high) / 2
+        return cls(middle, max((high - low) / 2, 0.01 * middle), terms)
+
+    def scaled(self, impact_pa: Array) -> Array:
+        """From -1 to 1 over the range."""
+        return (impact_pa - self.middle_pa) / self.half_range_pa
+
+    def __call__(self, impact_pa: Array) -> Array:
+        """Shape (n, terms)."""
+        columns = legendre.legvander(self.scaled(impact_pa), self.terms - 1)
+        columns[:, 0] = impact_pa / self.middle_pa
+        return columns
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Each method takes indicated speeds, shape (n,). Outside the speeds flown it extrapolates."""
+
+    basis: Basis
+    coefficients_pa: Array
+    covariance_pa2: Array | None = None
+
+    def error_pa(self, indicated_mps: ArrayLike) -> Array:
+        """Measured minus true impact pressure. With the error in the static source, true minus measured static."""
+        return self.basis(_impact_pa(indicated_mps)) @ self.coefficients_pa
+
+    def error_sigma_pa(self, indicated_mps: ArrayLike) -> Array:
+        if self.covariance_pa2 is None:
+            raise ValueError("this curve was solved without error bars.")
+        columns = self.basis(_impact_pa(indicated_mps))
+        return np.sqrt(np.sum(columns @ self.covariance_pa2 * columns, axis=1))
+
+    def calibrated_mps(self, indicated_mps: ArrayLike) -> Array:
+        return airdata.calibrated_speed_mps(_impact_pa(indicated_mps) - self.error_pa(indicated_mps))
+
+    def sigma_mps(self, indicated_mps: ArrayLike) -> Array:
+        true_pa = _impact_pa(indicated_mps) - self.error_pa(indicated_mps)
+        mps_per_pa = (airdata.calibrated_speed_mps(true_pa + 0.01) - airdata.calibrated_speed_mps(true_pa)) / 0.01
+        return mps_per_pa * self.error_sigma_pa(indicated_mps)
+
+    def bernstein(self, vne_mps: float) -> airdata.ErrorCurve:
+        """The paper's K1, K2 and K3 that come closest over the range flown."""
+        measured_pa = self.basis.middle_pa + self.basis.half_range_pa * np.linspace(-1, 1, 21)
+        error_pa = self.basis(measured_pa) @ self.coefficients_pa
+        t = (measured_pa - error_pa) / airdata.ErrorCurve((0, 0, 0), vne_mps).q_max_pa
+        k1, k2, k3 = np.linalg.lstsq(np.column_stack([(1 - t) ** 2, 2 * t * (1 - t), t**2]), error_pa, rcond=None)[0]
+        return airdata.ErrorCurve((float(k1), float(k2), float(k3)), vne_mps)
+
+
+def _impact_pa(indicated_mps: ArrayLike) -> Array:
+    return airdata.impact_from_calibrated_pa(np.atleast_1d(np.asarray(indicated_mps, dtype=float)))

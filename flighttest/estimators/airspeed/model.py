@@ -1,0 +1,197 @@
+"""Ground velocity as a function of the unknowns, and what is believed of each unknown before the flight.
+
+    ground velocity = level airspeed(curve) · direction · exp(i·heading errors) + wind(time, height) + small terms
+
+Rows are means over cells of a few seconds. Faster changes of airspeed are mostly the gusts' own doing,
+and a fit to them would mistake gusts for the curve's slope.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from flighttest.estimators.airspeed.curve import Basis
+from flighttest.estimators.airspeed.samples import Groups, Samples, Vectors
+from flighttest.physics import atmosphere
+from flighttest.physics.units import GRAVITY_MPS2, Array
+
+CURVE_TERMS = 5
+_SHAPE_SHARE = 0.3  # term k may move the airspeed by this · speed · (half the speed range / speed)^k
+_FREE_WIND_MPS = 100.0
+_DRIFT_MPS, _DRIFT_TIME_S, _MOST_DRIFT_TERMS = 0.25, 600.0, 8  # to either side, in that time; it grows as √time
+_SHEAR_PER_S, _SHEAR_FROM_M = 0.01, 60.0
+_LONGEST_CELL_S, _FEWEST_CELLS, _MOST_TURN_IN_CELL_RAD = 10.0, 30, np.radians(45.0)
+_DEGREE = np.radians(1.0)
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """What the log has, and the sigmas of its instruments' fixed errors."""
+
+    has_heading: bool
+    has_attitude: bool
+    temperature_k: float
+    recovery_factor: float
+    static_pa: float
+    velocity_mps: float
+    compass_rad: float  # of the heading error that varies with the heading
+    latency_s: float  # between the GPS and the rest
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    column: np.ndarray  # per sample: radians for a heading error, a vector for all else
+    sigma: float
+    observable: bool = True
+
+
+class Model:
+    """The unknowns are the curve's coefficients, then the heading errors, then the terms that add a velocity."""
+
+    def __init__(self, segments: Sequence[Samples], instruments: Instruments) -> None:
+        self.instruments = instruments
+        self.samples = samples = Samples.joined(segments)
+        self.segment = np.repeat(np.arange(len(segments)), [len(part) for part in segments])
+        self.basis = Basis.over(samples.impact_pa, CURVE_TERMS)
+        self.curve_columns = self.basis(samples.impact_pa)
+
+        speed = samples.level_speed_mps()
+        acceleration = np.concatenate([_acceleration_mps2(part) for part in segments])
+        sideways = (acceleration * samples.direction.conj()).imag
+        self.cell_s = _cell_s(segments, sideways / speed)
+        labels = [np.floor((part.time_s - part.time_s[0]) / self.cell_s + 1e-6) for part in segments]
+        self.cells = Groups.of(np.concatenate(labels) * len(segments) + self.segment)
+        self.time_s = _apart(self.cells.mean(samples.time_s), self.cell_s)
+
+        angles = self._heading_terms(sideways / GRAVITY_MPS2) if instruments.has_heading else []
+        added = [term for index in range(len(segments)) for term in self._wind_terms(index)]
+        added += self._instrument_terms(speed, acceleration)
+        terms = [*self._curve_terms(), *angles, *added]
+        self.names = [term.name for term in terms]
+        self.sigma = np.array([term.sigma for term in terms])
+        self.observable = np.array([term.observable for term in terms])
+        self._angles = np.array([term.column for term in angles]).reshape(len(angles), len(samples)).T
+        self._added = np.array([term.column for term in added], dtype=complex).T
+        self._added_in_cells = self.cells.mean(self._added)
+        self._first_added = CURVE_TERMS + len(angles)
+
+    def wind_index(self, segment: int) -> int:
+        """Of the north component of a segment's mean wind; the east one follows."""
+        return self.names.index(f"wind {segment}")
+
+    def start(self) -> Array:
+        """No error, and the wind that goes with that."""
+        x = np.zeros(len(self.names))
+        for index in range(self.segment[-1] + 1):
+            part = self.samples.where(self.segment == index)
+            speed, ground = part.level_speed_mps(), part.ground_mps
+            if self.instruments.has_heading:
+                wind = np.mean(ground - speed * part.direction)
+            else:  # |ground - wind|² = airspeed² is linear in the wind, given its square
+                columns = np.column_stack([2 * ground.real, 2 * ground.imag, np.ones(len(part))])
+                wind = complex(*np.linalg.lstsq(columns, np.abs(ground) ** 2 - speed**2, rcond=1e-3)[0][:2])
+            x[self.wind_index(index) :][:2] = wind.real, wind.imag
+        return x
+
+    def evaluate(self, x: Array) -> tuple[Vectors, Vectors, Array, Array]:
+        """Per sample: the residual, the direction through the air, the level airspeed, and its slope per pascal."""
+        speed, slope = self.samples.speed_and_slope(self.curve_columns @ x[:CURVE_TERMS])
+        air = self.samples.ground_mps - self._added @ x[self._first_added :]
+        if self.instruments.has_heading:
+            direction = self.samples.direction * np.exp(1j * (self._angles @ x[CURVE_TERMS : self._first_added]))
+        else:
+            direction = np.abs(self.samples.direction) * np.exp(1j * np.angle(air))
+        return air - speed * direction, direction, speed, slope
+
+    def linearised(self, x: Array) -> tuple[Vectors, Vectors, Vectors]:
+        """Per cell: the residual (m,), its Jacobian (m, p) and the unit direction through the air (m,)."""
+        residual, direction, speed, slope = self.evaluate(x)
+        mean = self.cells.mean
+        added = self._added_in_cells
+        if not self.instruments.has_heading:  # only the part along the motion shows
+            added = mean(direction[:, None] * (direction.conj()[:, None] * self._added).real)
+        curve = mean((slope * direction)[:, None] * self.curve_columns)
+        angles = mean((1j * speed * direction)[:, None] * self._angles)
+        return mean(residual), np.hstack([curve, angles, added]), np.exp(1j * np.angle(mean(direction)))
+
+    def _curve_terms(self) -> list[Term]:
+        middle_pa = self.basis.middle_pa
+        reach = self.basis.half_range_pa / (2 * middle_pa)  # pressure changes by twice the share that speed does
+        return [
+            Term(f"curve {k}", self.curve_columns[:, k], 2 * middle_pa * _SHAPE_SHARE * reach**k)
+            for k in range(CURVE_TERMS)
+        ]
+
+    def _heading_terms(self, bank: Array) -> list[Term]:
+        """`bank` is its tangent. Without attitude, the unknown angle of attack turns the motion by -α·sin(bank)."""
+        fast, direction = self.basis.scaled(self.samples.impact_pa), self.samples.direction
+        attitude, compass = self.instruments.has_attitude, max(self.instruments.compass_rad, 0.02 * _DEGREE)
+        return [
+            Term("heading bias", np.ones(len(bank)), 5 * _DEGREE),
+            Term("compass deviation", direction.real, compass),
+            Term("compass deviation", direction.imag, compass),
+            Term("compass deviation, twice a turn", (direction**2).real, compass / 2),
+            Term("compass deviation, twice a turn", (direction**2).imag, compass / 2),
+            Term("sideslip with speed", fast, max(compass / 2, 0.05 * _DEGREE)),
+            Term("angle of attack", bank, (0.5 if attitude else 5) * _DEGREE),
+            Term("angle of attack with speed", bank * fast, (0.2 if attitude else 3) * _DEGREE),
+        ]
+
+    def _wind_terms(self, segment: int) -> list[Term]:
+        """All but the first have zero mean, so that the first is the mean wind over the segment."""
+        rows = self.segment == segment
+        time = self.samples.time_s[rows]
+        span_s = max(time[-1] - time[0], 1.0)
+        count = min(2 + int(span_s / (1.5 * _DRIFT_TIME_S)), _MOST_DRIFT_TERMS)
+        drifts = legendre.legvander(2 * (time - time[0]) / span_s - 1, count).T
+        drift_mps = _DRIFT_MPS * np.sqrt(span_s / _DRIFT_TIME_S)
+        shapes = [("wind", drifts[0], _FREE_WIND_MPS)]
+        shapes += [("drift", drifts[k] - drifts[k].mean(), drift_mps / k) for k in range(1, count + 1)]
+        height = atmosphere.pressure_altitude_m(self.samples.static_pa[rows])
+        if np.ptp(height) > _SHEAR_FROM_M:
+            shapes.append(("shear", height - height.mean(), _SHEAR_PER_S))
+        terms = []
+        for name, shape, sigma in shapes:
+            column = np.zeros(len(rows))
+            column[rows] = shape
+            terms += [Term(f"{name} {segment}", axis * column, sigma) for axis in (1, 1j)]
+        return terms
+
+    def _instrument_terms(self, speed_mps: Array, acceleration_mps2: Vectors) -> list[Term]:
+        """But for latency these look just like the curve or the wind, so they only widen the error bars."""
+        samples, stated = self.samples, self.instruments
+
+        def per_unit(name: str, step: float) -> Vectors:
+            changed = replace(samples, **{name: getattr(samples, name) + step})
+            return (changed.level_speed_mps() - speed_mps) / step * samples.direction
+
+        ones = np.ones(len(samples))
+        return [
+            Term("latency", -acceleration_mps2, max(stated.latency_s, 0.01)),
+            Term("temperature", per_unit("temperature_k", 0.01), stated.temperature_k, False),
+            Term("recovery factor", per_unit("recovery_factor", 0.001), stated.recovery_factor, False),
+            Term("static pressure", per_unit("static_pa", 1.0), stated.static_pa, False),
+            Term("GPS velocity", ones, stated.velocity_mps, False),
+            Term("GPS velocity", 1j * ones, stated.velocity_mps, False),
+        ]
+
+
+def _acceleration_mps2(part: Samples) -> Vectors:
+    """Over the ground, which gusts disturb less than the motion through the air."""
+    return np.gradient(part.ground_mps, part.time_s)
+
+
+def _cell_s(segments: Sequence[Samples], turn_rate_radps: Array) -> float:
+    step_s = float(np.median(np.concatenate([np.diff(part.time_s) for part in segments])))
+    turning_s = _MOST_TURN_IN_CELL_RAD / max(float(np.quantile(np.abs(turn_rate_radps), 0.75)), 1e-6)
+    longest_s = min(_LONGEST_CELL_S, turning_s, len(turn_rate_radps) * step_s / _FEWEST_CELLS)
+    return step_s * max(1, round(longest_s / step_s))
+
+
+def _apart(time_s: Array, cell_s: float) -> Array:
+    """A rising time for the gusts' correlation. Segments whose clocks start again lie far apart on it."""
+    steps = np.diff(time_s, prepend=time_s[0] - cell_s)
+    return np.cumsum(np.where(steps > 0, np.maximum(steps, cell_s), 1e4))
