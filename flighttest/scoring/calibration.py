@@ -3,6 +3,7 @@
 import numpy as np
 
 from flighttest.estimators.airspeed.calibration import CalibrationFit
+from flighttest.estimators.airspeed.pso import SwarmFit
 from flighttest.estimators.airspeed.result import BAND_SIGMAS, Calibration
 from flighttest.physics import airdata
 from flighttest.physics.frames import wrap_rad
@@ -25,7 +26,7 @@ METRICS = {
     "airspeed_floor_max_mps": "largest airspeed error of that fit",
     "wind_floor_mps": "length of the gusts' own mean, which no estimator can tell from the steady wind",
 }
-_POINTS = 61
+_POINTS, _ITERATIONS_KEPT = 61, 50
 _CALM_MPS = 0.1
 _ELLIPSE_95 = 5.991  # χ² with two degrees of freedom
 
@@ -36,24 +37,30 @@ def score(result: Calibration, truth: Truth) -> Score:
     indicated = np.linspace(flown.min(), flown.max(), _POINTS)
     true = curve.calibrated_mps(indicated)
     found = indicated + _extended(indicated, result.indicated_mps, result.calibrated_mps - result.indicated_mps)
-    error = np.abs(found - true)
-    pressure_error = np.abs(airdata.impact_from_calibrated_pa(found) - airdata.impact_from_calibrated_pa(true))
     band = np.full(_POINTS, np.nan)
     if result.sigma_mps is not None:
         band = BAND_SIGMAS * _extended(indicated, result.indicated_mps, result.sigma_mps)
     floor = np.abs(_gust_floor_mps(truth, true))
-    metrics = {
-        "airspeed_error_mean_mps": error.mean(),
-        "airspeed_error_max_mps": error.max(),
-        "pressure_error_mean_pa": pressure_error.mean(),
-        "pressure_error_max_pa": pressure_error.max(),
-        "band_coverage": np.nan if result.sigma_mps is None else np.mean(error <= band),
+    metrics = curve_errors(found, true) | {
+        "band_coverage": np.nan if result.sigma_mps is None else np.mean(np.abs(found - true) <= band),
         "band_half_width_mps": band.mean(),
         "airspeed_floor_mean_mps": floor.mean(),
         "airspeed_floor_max_mps": floor.max(),
     }
     series = {"indicated_mps": indicated, "calibrated_mps": found, "true_mps": true, "band_mps": band}
     return Score(metrics | _wind_metrics(result, truth), thinned(series) | _diagnostics(result, truth, indicated))
+
+
+def curve_errors(found_mps: Array, true_mps: Array) -> dict[str, float]:
+    """Table 6's four errors, from the calibrated speeds found and the true ones."""
+    speed = np.abs(found_mps - true_mps)
+    pressure = np.abs(airdata.impact_from_calibrated_pa(found_mps) - airdata.impact_from_calibrated_pa(true_mps))
+    return {
+        "airspeed_error_mean_mps": speed.mean(),
+        "airspeed_error_max_mps": speed.max(),
+        "pressure_error_mean_pa": pressure.mean(),
+        "pressure_error_max_pa": pressure.max(),
+    }
 
 
 def _extended(x: Array, known_x: Array, known: Array) -> Array:
@@ -114,4 +121,33 @@ def _diagnostics(result: Calibration, truth: Truth, indicated_mps: Array) -> dic
         return thinned(
             {"time_s": residuals.time_s, "along_mps": residuals.along_mps, "across_mps": residuals.across_mps}
         )
+    if isinstance(result, SwarmFit):
+        return _convergence(result, truth, indicated_mps)
     return {}
+
+
+def _convergence(result: SwarmFit, truth: Truth, indicated_mps: Array) -> dict[str, np.ndarray]:
+    """The errors of Figs. 1 to 3, each of shape (swarms, iterations kept)."""
+    history = result.search.history
+    kept = np.unique(np.linspace(0, history.shape[1] - 1, _ITERATIONS_KEPT).round().astype(int))
+    k1, k2, k3, speed, from_rad, _ = np.moveaxis(history[:, kept], -1, 0)
+    true, steady = truth.pitot.curve, _steady_wind_mps(truth)
+    measured_pa = airdata.impact_from_calibrated_pa(indicated_mps[::3, None, None])
+    with np.errstate(invalid="ignore"):  # an early particle's curve may not reach the pressures measured
+        found_pa = airdata.ErrorCurve((k1, k2, k3), result.vne_mps).true_pa(measured_pa)
+    true_pa = true.true_pa(measured_pa)
+    # The true curve's coefficients for the swarm's VNE, which may not be the aircraft's.
+    start, middle, end = true.error_pa(np.array([0, 0.5, 1]) * airdata.ErrorCurve((0, 0, 0), result.vne_mps).q_max_pa)
+    errors = {
+        "wind_speed_mps": speed - abs(steady),
+        "wind_direction_deg": np.degrees(wrap_rad(from_rad - np.angle(-steady))),
+        "k1_pa": k1 - start,
+        "k2_pa": k2 - (2 * middle - (start + end) / 2),
+        "k3_pa": k3 - end,
+        "pressure_mean_pa": np.abs(found_pa - true_pa).mean(axis=0),
+        "pressure_max_pa": np.abs(found_pa - true_pa).max(axis=0),
+        "airspeed_max_mps": np.abs(airdata.calibrated_speed_mps(found_pa) - airdata.calibrated_speed_mps(true_pa)).max(
+            0
+        ),
+    }
+    return {"iteration": kept + 1} | {f"swarm_{name}": np.abs(e).astype(np.float32) for name, e in errors.items()}

@@ -48,6 +48,20 @@ class Term:
     observable: bool = True
 
 
+def curve_sigmas_pa(basis: Basis) -> Array:
+    """The prior of each of the curve's coefficients."""
+    reach = basis.half_range_pa / (2 * basis.middle_pa)  # pressure changes by twice the share that speed does
+    return 2 * basis.middle_pa * _SHAPE_SHARE * reach ** np.arange(basis.terms)
+
+
+def drift_shapes(time_s: Array) -> tuple[Array, Array]:
+    """The shapes (count, n) of the wind's drift over one segment, each with zero mean, and their priors in m/s."""
+    span_s = max(time_s[-1] - time_s[0], 1.0)
+    count = min(2 + int(span_s / (1.5 * _DRIFT_TIME_S)), _MOST_DRIFT_TERMS)
+    shapes = legendre.legvander(2 * (time_s - time_s[0]) / span_s - 1, count)[:, 1:]
+    return (shapes - shapes.mean(axis=0)).T, _DRIFT_MPS * np.sqrt(span_s / _DRIFT_TIME_S) / np.arange(1, count + 1)
+
+
 class Model:
     """The unknowns are the curve's coefficients, then the heading errors, then the terms that add a velocity."""
 
@@ -118,12 +132,8 @@ class Model:
         return mean(residual), np.hstack([curve, angles, added]), np.exp(1j * np.angle(mean(direction)))
 
     def _curve_terms(self) -> list[Term]:
-        middle_pa = self.basis.middle_pa
-        reach = self.basis.half_range_pa / (2 * middle_pa)  # pressure changes by twice the share that speed does
-        return [
-            Term(f"curve {k}", self.curve_columns[:, k], 2 * middle_pa * _SHAPE_SHARE * reach**k)
-            for k in range(CURVE_TERMS)
-        ]
+        sigmas = curve_sigmas_pa(self.basis)
+        return [Term(f"curve {k}", self.curve_columns[:, k], sigmas[k]) for k in range(CURVE_TERMS)]
 
     def _heading_terms(self, bank: Array) -> list[Term]:
         """`bank` is its tangent. Without attitude, the unknown angle of attack turns the motion by -α·sin(bank)."""
@@ -143,13 +153,8 @@ class Model:
     def _wind_terms(self, segment: int) -> list[Term]:
         """All but the first have zero mean, so that the first is the mean wind over the segment."""
         rows = self.segment == segment
-        time = self.samples.time_s[rows]
-        span_s = max(time[-1] - time[0], 1.0)
-        count = min(2 + int(span_s / (1.5 * _DRIFT_TIME_S)), _MOST_DRIFT_TERMS)
-        drifts = legendre.legvander(2 * (time - time[0]) / span_s - 1, count).T
-        drift_mps = _DRIFT_MPS * np.sqrt(span_s / _DRIFT_TIME_S)
-        shapes = [("wind", drifts[0], _FREE_WIND_MPS)]
-        shapes += [("drift", drifts[k] - drifts[k].mean(), drift_mps / k) for k in range(1, count + 1)]
+        shapes = [("wind", np.ones(rows.sum()), _FREE_WIND_MPS)]
+        shapes += [("drift", *drift) for drift in zip(*drift_shapes(self.samples.time_s[rows]), strict=True)]
         height = atmosphere.pressure_altitude_m(self.samples.static_pa[rows])
         if np.ptp(height) > _SHEAR_FROM_M:
             shapes.append(("shear", height - height.mean(), _SHEAR_PER_S))

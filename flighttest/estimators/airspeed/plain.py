@@ -41,6 +41,16 @@ def solve(samples: Samples) -> Solution:
     return Solution(Curve(basis, x[:_TERMS]), complex(*x[_TERMS:]))
 
 
+def solve_many(samples: Samples, ground_mps: Vectors) -> list[Solution]:
+    """`solve` for ground velocities (draws, n) that differ from the samples' own by noise, to first order in it."""
+    first = solve(samples)
+    basis, coefficients = first.curve.basis, first.curve.coefficients_pa
+    columns = basis(samples.impact_pa)
+    _, slope = samples.speed_and_slope(columns @ coefficients)
+    changes = stacked((ground_mps - samples.ground_mps).T).T @ _gain(stacked(jacobian(samples, slope, columns)))
+    return [Solution(Curve(basis, coefficients + x[:_TERMS]), first.wind_mps + complex(*x[_TERMS:])) for x in changes]
+
+
 def predict(
     samples: Samples,
     gust_sigma_mps: float,

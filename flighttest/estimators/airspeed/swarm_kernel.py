@@ -1,0 +1,130 @@
+"""The particle swarm's compiled loops. Equation numbers are Rubio-Sierra et al.'s.
+
+Particles lie along the last axis of every array and in every inner loop, so each loop becomes vector instructions.
+"""
+
+import numpy as np
+from numba import float32, int32, njit, uint32
+
+from flighttest.physics.units import Array
+
+_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
+_TURN = float32(2 * np.pi)
+_LANES = 64  # particles that go through the flight together
+_TINY = float32(1e-6)
+
+
+@_kernel
+def _sine(angle: float) -> float:
+    """To float32's precision. The library's sine would keep its loop from being vectorised."""
+    turns = angle / _TURN
+    turns -= np.floor(turns + float32(0.5))
+    x = _TURN * max(min(turns, float32(0.5) - turns), float32(-0.5) - turns)
+    series = float32(1.0)
+    for order in (110, 72, 42, 20, 6):
+        series = float32(1.0) - x * x * series / float32(order)
+    return x * series
+
+
+@_kernel
+def cost(x: Array, steps: Array, q_max: float, total: Array) -> None:
+    """Eq. 13 into `total`, for particles x (5, count) and the rows of `Track.steps`."""
+    count = x.shape[1]
+    terms = np.empty((8, _LANES), np.float32)
+    for first in range(0, count, _LANES):
+        lanes = min(_LANES, count - first)
+        terms[:] = 0
+        for lane in range(lanes):
+            k1, k2, k3 = x[0, first + lane], x[1, first + lane], x[2, first + lane]
+            speed, direction = x[3, first + lane], x[4, first + lane]
+            terms[0, lane] = k1
+            terms[1, lane] = float32(0.5) + (k2 - k1) / q_max
+            terms[2, lane] = (k1 - k2 - k2 + k3) / (q_max * q_max)
+            terms[3, lane] = -speed * _sine(direction + _TURN / float32(4))  # eq. 10, with x north
+            terms[4, lane] = -speed * _sine(direction)
+        for row in range(len(steps)):
+            q, dt, air_north, air_east = steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3]
+            run_north, run_east = steps[row, 4], steps[row, 5]
+            for lane in range(_LANES):
+                half_b, c = terms[1, lane], max(q - terms[0, lane], _TINY)
+                # Eqs. 6 and 7: the root of the true pressure, c / (b/2 + √(b²/4 + a·c)).
+                root = c / np.sqrt(c * (half_b + np.sqrt(max(half_b * half_b + terms[2, lane] * c, _TINY))))
+                # Eqs. 11 and 12, as the distance from the measured track: float32 has too few digits for the track.
+                north = terms[5, lane] + (root * air_north + (terms[3, lane] * dt - run_north))
+                east = terms[6, lane] + (root * air_east + (terms[4, lane] * dt - run_east))
+                terms[5, lane], terms[6, lane] = north, east
+                terms[7, lane] += abs(north) + abs(east)
+        for lane in range(lanes):
+            total[first + lane] = terms[7, lane]
+
+
+@_kernel
+def neighbourhood_best(costs: Array, reach: int, best: Array) -> None:
+    """Eq. 17: for each particle, the best of itself and the next `reach` around the ring.
+
+    A window is the tail of one block of its length and the head of the next (van Herk), so two passes do for all.
+    """
+    count, width = len(costs), reach + 1
+    for start in range(0, count, width):
+        leader, least = 0, np.float32(3e38)
+        for place in range(start + reach, start - 1, -1):
+            other = place if place < count else place - count
+            if costs[other] <= least:
+                leader, least = other, costs[other]
+            if place < count:
+                best[place] = leader
+        least = np.float32(3e38)
+        for place in range(start + 1, min(start + width, count)):
+            other = place + reach if place + reach < count else place + reach - count
+            if costs[other] < least:
+                leader, least = other, costs[other]
+            if least < costs[best[place]]:
+                best[place] = leader
+
+
+@_kernel
+def _move(x: Array, v: Array, own: Array, led: Array, state: Array, low: float, high: float, period: float) -> None:
+    """Eqs. 15 and 16 in one dimension. With a period it is an angle, and pulls go the short way round."""
+    turns_per_unit = float32(1.0) / period if period else float32(0.0)
+    for i in range(len(x)):
+        bits = state[i]  # Marsaglia's xorshift, a generator for each particle; each half is one U(0, 1)
+        bits = uint32(bits ^ uint32(bits << uint32(13)))
+        bits = uint32(bits ^ uint32(bits >> uint32(17)))
+        bits = uint32(bits ^ uint32(bits << uint32(5)))
+        state[i] = bits
+        first = float32(int32(bits >> uint32(16))) / float32(65536)
+        second = float32(int32(bits & uint32(65535))) / float32(65536)
+        to_own, to_led = own[i] - x[i], led[i] - x[i]
+        to_own -= period * np.floor(to_own * turns_per_unit + float32(0.5))
+        to_led -= period * np.floor(to_led * turns_per_unit + float32(0.5))
+        v[i] = _INERTIA * v[i] + _OWN_PULL * first * to_own + _NEIGHBOUR_PULL * second * to_led
+        moved = x[i] + v[i]
+        x[i] = min(max(moved - period * np.floor(moved * turns_per_unit), low), high)
+
+
+@_kernel
+def fly(x: Array, state: Array, bounds: Array, steps: Array, q_max: float, reach: int, history: Array) -> None:
+    """One swarm from the positions x. Each row of `history` gets an iteration's best position and its cost."""
+    count = x.shape[1]
+    v, own = np.zeros((5, count), np.float32), x.copy()
+    costs, own_costs, led = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
+    own_costs[:] = 3e38
+    leaders = np.zeros(count, np.int32)
+    for iteration in range(len(history)):
+        cost(x, steps, q_max, costs)
+        for d in range(5):
+            for i in range(count):
+                own[d, i] = x[d, i] if costs[i] < own_costs[i] else own[d, i]
+        best = 0
+        for i in range(count):
+            own_costs[i] = min(costs[i], own_costs[i])
+            if own_costs[i] < own_costs[best]:
+                best = i
+        history[iteration, 5] = own_costs[best]
+        neighbourhood_best(own_costs, reach, leaders)
+        for d in range(5):
+            history[iteration, d] = own[d, best]
+            for i in range(count):
+                led[i] = own[d, leaders[i]]
+            _move(x[d], v[d], own[d], led, state, bounds[d, 0], bounds[d, 1], _TURN if d == 4 else float32(0.0))
