@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 from flighttest.errors import InputError
 
 if TYPE_CHECKING:
+    from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "compare": "flighttest.api.compare",
     "run": "flighttest.api.run",
     "write_scripts": "flighttest.api.run",
     "rebuild_report": "flighttest.api.run",
 }
 
-__all__ = ["InputError", "rebuild_report", "run", "write_scripts"]
+__all__ = ["InputError", "compare", "rebuild_report", "run", "write_scripts"]
 
 
 def __getattr__(name: str) -> Any:

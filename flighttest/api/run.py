@@ -1,13 +1,25 @@
 """Fly a card, write its scripts, or rebuild its report."""
 
+import errno
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from flighttest.campaign import store
 from flighttest.campaign.card import load_card
 from flighttest.campaign.execute import Progress, execute
-from flighttest.campaign.plan import make_plan
+from flighttest.campaign.history import add_to_history, read_history
+from flighttest.campaign.job import DISK_FULL, script_files
+from flighttest.campaign.plan import Plan, make_plan, plan_for_one
 from flighttest.campaign.results import Run, load_run
-from flighttest.files import safe_name
-from flighttest.report.run_files import write_report
+from flighttest.campaign.summary import read_summary, summary_file, to_json
+from flighttest.errors import InputError
+from flighttest.files import safe_name, write_atomic
+from flighttest.report.run_files import check_report_options, write_report
 
 
 def run(
@@ -16,26 +28,126 @@ def run(
     *,
     seed: int | None = None,
     jobs: int | None = None,
+    baseline: str | Path | None = None,
+    history: str | Path | None = None,
+    scheduler: str | None = None,
+    case: str | None = None,
+    overwrite: bool = False,
+    units: str | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Fly a card and write its report into `out`, by default runs/<card name>."""
+    """Fly a card and write its report into `out`, by default runs/<card name>. Only what is missing there flies.
+
+    The arguments are the options of `flighttest run`. `progress` is called with the cases done and the cases in all.
+    """
+    _check_together(jobs, scheduler, case, baseline, history)
     loaded = load_card(card)
+    check_report_options(loaded.path, loaded.settings.study, units)
     plan = make_plan(loaded, seed)
-    folder = Path(out) if out is not None else Path("runs") / safe_name(loaded.name)
-    execute(plan, folder, jobs, progress)
-    return rebuild_report(folder)
-
-
-def write_scripts(card: str | Path, out: str | Path, *, seed: int | None = None) -> list[Path]:
-    """Write each case's JSBSim folder and fly nothing."""
-    folders = []
-    for case in make_plan(load_card(card), seed).cases:
-        folders.append(Path(out) / case.name)
-        case.conditions.maneuver.script(case.setup).write(folders[-1])
-    return folders
+    plan = plan if case is None else plan_for_one(plan, case)
+    name = safe_name(loaded.name) + (f"-{case}" if case else "")
+    folder = Path(out) if out is not None else Path("runs") / name
+    earlier = None if baseline is None else read_summary(baseline)
+    if history is not None:
+        _check_history(Path(history), folder, loaded.name)
+    options = {"out": out, "seed": seed, "case": case, "baseline": baseline, "history": history}
+    command = _command(card, options | {"jobs": jobs, "scheduler": scheduler, "units": units})
+    origin = {"card": str(card), "command": command, "case": case, "baseline": baseline and str(baseline)}
+    owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
+    owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
+    with _resumable(folder), store.claim(folder, owner_of_tests, overwrite) as stored:
+        if case is not None:
+            stored.prune(set(), set())
+        stored.begin(_plan_table(plan, owner_of_tests, origin), None if baseline is None else summary_file(baseline))
+        if earlier is not None:
+            write_atomic(folder / store.BASELINE_FILE, to_json(earlier))
+        effort = execute(plan, stored, jobs, scheduler, progress)
+        result = replace(load_run(folder), effort=asdict(effort))
+        if history is not None:
+            write_atomic(folder / store.HISTORY_FILE, add_to_history(Path(history), result))
+        write_report(result, units)
+    return result
 
 
 def rebuild_report(folder: str | Path, *, units: str | None = None) -> Run:
-    stored = load_run(Path(folder))
-    write_report(stored, units)
-    return stored
+    """Write a finished run's report files again, from its stored results."""
+    path = Path(folder)
+    check_report_options(path, None, units)
+    store.read_plan(path)  # refuses another's folder before the lock goes in
+    with store.locked(path):
+        result = load_run(path)
+        write_report(result, units)
+    return result
+
+
+@dataclass(frozen=True)
+class Scripts:
+    folders: list[Path]  # each with run.xml and command.txt
+    unscripted: dict[str, str]  # cases that no script can fly, with the reason
+
+
+def write_scripts(card: str | Path, out: str | Path, *, seed: int | None = None, overwrite: bool = False) -> Scripts:
+    """Write each case's JSBSim folder and fly nothing. A file that differs is replaced only with `overwrite`."""
+    cases, written = make_plan(load_card(card), seed).cases, Scripts([], {})
+    for case in cases:
+        if not overwrite and (folder := Path(out) / case.name).exists():
+            files = script_files(case.conditions.maneuver, case.setup)
+            for path in (folder / name for name in {*files, "run.xml"}):
+                if path.exists() and path.read_bytes() != files.get(path.relative_to(folder).as_posix()):
+                    raise InputError(f"{path}: exists with other content. Choose another --out, or give --overwrite.")
+    for case in cases:
+        folder, maneuver = Path(out) / case.name, case.conditions.maneuver
+        if note := maneuver.python_loop():
+            written.unscripted[case.name] = note
+            (folder / "run.xml").unlink(missing_ok=True)
+        else:
+            written.folders.append(folder)
+        for name, content in script_files(maneuver, case.setup).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+    return written
+
+
+def _check_together(jobs: int | None, scheduler: str | None, case: str | None, baseline: Any, history: Any) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs: must be at least 1, but is {jobs}.")
+    if case is not None and (baseline is not None or history is not None):
+        raise InputError("--case flies one case, which has no baseline or history. Leave those options out.")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler: needs an address, such as tcp://127.0.0.1:8786.")
+
+
+def _check_history(path: Path, folder: Path, card_name: str) -> None:
+    if path.resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"{path}: a history outlives its runs. Put it outside {folder}.")
+    read_history(path, card_name)
+    nearest = next(parent for parent in path.resolve().parents if parent.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{path}: cannot be written: {os.strerror(errno.EACCES)}. Choose another --history.")
+
+
+def _command(card: str | Path, options: dict[str, Any]) -> str:
+    given = [word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))]
+    return shlex.join(["flighttest", "run", str(card), *given])
+
+
+def _plan_table(plan: Plan, owner: dict[str, Any], origin: dict[str, Any]) -> dict[str, Any]:
+    cases = [
+        {"test": c.test, "case": c.name, "point": c.point, "seed": c.seed, "key": c.result_key}
+        | {"parameters": c.parameters}
+        for c in plan.cases
+    ]
+    return {"owner": owner, "origin": origin, "versions": plan.keys.environment, "card": plan.record, "cases": cases}
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        raise InputError(
+            f"{folder}: cannot be written: {error.strerror}. Free some space, or set keep_logs in the card. "
+            "The same command then resumes the run."
+        ) from None

@@ -1,20 +1,19 @@
 """The flight-test card as written: its tests, sweeps, dispersions and requirements."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from flighttest.campaign.requirements import Requirement
+from flighttest.campaign.sampling import KINDS, Dispersion, Sampling
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import bundled, bundled_names, read_toml
+from flighttest.physics.quantities import Duration
 from flighttest.physics.schema import Schema, lower_keys
-
-
-class Dispersion(Schema):
-    uniform: tuple[Any, Any] = Field(description="Lowest and highest value.")
 
 
 class CardTest(Schema):
@@ -28,6 +27,8 @@ class CardTest(Schema):
     )
     sweep: dict[str, list[Any]] = Field(default_factory=dict, description="Values by key; all combinations fly.")
     disperse: dict[str, Dispersion] = Field(default_factory=dict, description="A distribution by key.")
+    sampling: Sampling = Field("random", description="How a sweep point's cases spread over the dispersions.")
+    time_limit_s: Duration = Field(600.0, gt=0, le=1e6, description="A case that takes longer on the clock has hung.")
     require: tuple[Requirement, ...] = ()
     # All other keys: the aircraft, the estimators and their options, and the maneuver's own.
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -50,9 +51,9 @@ def _dotted(table: Mapping[str, Any], section: str, prefix: str = "") -> dict[st
     """TOML reads an unquoted `wind.speed = …` as nested tables; here it is one key."""
     flat: dict[str, Any] = {}
     for key, value in lower_keys(table).items():
-        nested = isinstance(value, Mapping) and (
-            section == "sweep" or all(isinstance(v, Mapping) for v in value.values())
-        )
+        nested = isinstance(value, Mapping) and bool(value)
+        if nested and section == "disperse":
+            nested = all(isinstance(inner, Mapping) and name not in KINDS for name, inner in value.items())
         flat |= _dotted(value, section, f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
 
@@ -63,6 +64,13 @@ class CardFile(Schema):
     seed: StrictInt = Field(1, ge=0, description="The root of every random stream.")
     units: Literal["si", "aviation"] = Field("si", description="Units of the report's plots.")
     study: str | None = Field(None, description="Adds a report section that sets the tests beside a paper.")
+    keep_logs: Literal["all", "failed", "none"] = Field(
+        "all", description="Which cases keep their script, truth and log. Only a kept flight can be reused."
+    )
+    tolerance: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        default_factory=dict,
+        description="By metric (* fits any text), the share by which it may move from a baseline. Default: 0.05.",
+    )
     test: tuple[dict[str, Any], ...] = Field(min_length=1)
 
 
@@ -87,6 +95,15 @@ def locate_card(card: str | Path) -> Path:
     raise InputError(f"{card}: there is no such file or bundled card. {suggest(str(card), names)}")
 
 
+def _check_plain(value: Any, key: str) -> None:
+    """TOML has dates, nan and inf, which no key takes and no stored file can hold."""
+    if isinstance(value, dict | list):
+        for name, inner in value.items() if isinstance(value, dict) else enumerate(value, start=1):
+            _check_plain(inner, f"{key}.{name}" if isinstance(name, str) else f"{key}[{name}]")
+    elif not isinstance(value, str | int) and not (isinstance(value, float) and math.isfinite(value)):
+        raise BadKey(key.lstrip("."), f"must be a finite number or text in quotes, but is {value}.")
+
+
 def load_card(card: str | Path) -> Card:
     path = locate_card(card)
     table = read_toml(path)
@@ -94,6 +111,7 @@ def load_card(card: str | Path) -> Card:
     try:
         if not isinstance(lower_keys(table).get("test"), list):
             raise BadKey("test", "a card needs at least one [[test]], in double brackets, with a name and a maneuver.")
+        _check_plain(table, "")
         settings = CardFile.parse(table)
         tests: list[CardTest] = []
         for number, written in enumerate(settings.test, start=1):

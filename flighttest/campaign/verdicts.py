@@ -28,6 +28,7 @@ class Verdict:
     what: str  # the statistic and the metric, in words
     metric: str
     statistic: str
+    unit: str  # of the value and the limits: the metric's suffix, or none for a ratio or a share
     min: float | None
     max: float | None
     value: float | None
@@ -38,6 +39,7 @@ class Verdict:
     held: bool
     note: str
     worst: tuple[tuple[str, float | None], ...]  # cases and their values, the worst first
+    case_unit: str  # of those values
 
 
 def judge(tests: list[Record], cases: pd.DataFrame) -> list[Verdict]:
@@ -99,6 +101,7 @@ def _verdict(test: str, required: Mapping[str, Any], label: str, sample: pd.Data
         what=_what(test, required),
         metric=required["metric"],
         statistic=statistic,
+        unit="" if statistic == "pass_rate" or "ratio_to" in required else unit_of(required["metric"]),
         min=_finite(low),
         max=_finite(high),
         value=_finite(found.value),
@@ -106,6 +109,7 @@ def _verdict(test: str, required: Mapping[str, Any], label: str, sample: pd.Data
         high=_finite(found.high),
         covered=len(known),
         flown=len(sample),
+        case_unit="" if "ratio_to" in required else unit_of(required["metric"]),
         held=bool(held),
         note=_note(statistic, sample, len(known), lost),
         worst=tuple((str(case), _finite(value)) for case, value in zip(worst["case"], worst["value"], strict=True)),
@@ -160,6 +164,11 @@ def _note(statistic: str, sample: pd.DataFrame, covered: int, lost: int) -> str:
         # Wilks's one-sided tolerance limit: an extreme has no confidence interval of its own.
         return f"With 95% confidence, it bounds {math.floor(100 * 0.05 ** (1 / covered))}% of such flights."
     return ""
+
+
+def unit_of(metric: str) -> str:
+    suffix = metric.rpartition("_")[2]
+    return suffix if suffix in ("m", "mps", "s", "deg", "pa", "k") else ""
 
 
 def limit_text(low: float | None, high: float | None) -> str:

@@ -1,8 +1,14 @@
-"""What a worker does with one flight: fly it, then observe, estimate and score each case that shares it."""
+"""What a worker does with one case: fly it unless that is done, then observe, estimate and score."""
 
+import copy
+import inspect
 import io
-import json
 import math
+import random
+import shutil
+import zlib
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,65 +16,161 @@ import numpy as np
 import pandas as pd
 
 from flighttest import scoring
-from flighttest.campaign.plan import Case
-from flighttest.errors import CannotEstimate, FlightFailure
-from flighttest.estimators import ESTIMATORS
-from flighttest.files import write_atomic
-from flighttest.scoring.truth import Score
+from flighttest.campaign.job import DISK_FULL, Job, Outcome, keeps_logs, script_files
+from flighttest.campaign.keys import environment
+from flighttest.campaign.own import OwnEstimator, describe, importable
+from flighttest.control.profile import Profile
+from flighttest.errors import CannotEstimate, FlightFailure, InputError
+from flighttest.logs.log import Log
+from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Setup
+from flighttest.physics.randomness import stream
+from flighttest.scoring.truth import Score, Truth
+
+_LONGEST_REASON = 400
+_own_environment = cache(environment)
 
 
-def case_folder(run_folder: Path, case_name: str) -> Path:
-    return run_folder / "cases" / case_name
+def work(job: Job, scratch: Path) -> Outcome:
+    """Whatever goes wrong with the case is its outcome. Only what must stop the whole run is raised."""
+    differing = [f"{name} {own}" for name, own in _own_environment().items() if job.environment.get(name) != own]
+    if differing:
+        raise InputError(
+            f"a worker has {', '.join(differing)}, unlike the run that it serves. "
+            "Install the same on every machine, and change none of it during a run."
+        )
+    for estimator in job.estimators.values():
+        if isinstance(estimator, OwnEstimator):
+            _check_unchanged(estimator)
+    return _Attempt(job, scratch).outcome()
 
 
-def fly_cases(cases: list[Case], run_folder: Path) -> None:
-    first = cases[0]
-    maneuver = first.conditions.maneuver
-    script = maneuver.script(first.setup)
-    folders = [case_folder(run_folder, case.name) for case in cases]
-    script.write(folders[0])
-    try:
-        flight = maneuver.fly(folders[0], script, first.setup)
-        flight.to_parquet(folders[0] / "truth.parquet")
-        maneuver.check_flight(flight, first.setup)
-    except FlightFailure as failure:
-        for folder in folders:
-            store_result(folder, {}, str(failure))
-        return
-    for case, folder in zip(cases, folders, strict=True):
-        _evaluate(case, flight, folder)
+@cache
+def _check_unchanged(estimator: OwnEstimator) -> None:
+    if estimator.sources().digest != estimator.digest:
+        raise InputError(
+            f"the code of {estimator.target} on a worker differs from that at the run's start. "
+            "Install it, and what it imports, alike on every machine; then run again."
+        )
 
 
-def _evaluate(case: Case, flight: pd.DataFrame, folder: Path) -> None:
-    conditions, maneuver = case.conditions, case.conditions.maneuver
-    truth, log = maneuver.truth(flight, case.setup), maneuver.observe(flight, case.setup)
-    folder.mkdir(parents=True, exist_ok=True)
-    log.table.to_parquet(folder / "log.parquet")
-    if log.scans is not None:
-        log.scans.to_parquet(folder / "scans.parquet")
-    scores = {"flight": maneuver.score(truth, case.setup)}
-    for name in conditions.estimators:
-        estimator = ESTIMATORS[name]
-        arguments = estimator.arguments(conditions.options.get(name, {}), name)
+class _Attempt:
+    def __init__(self, job: Job, scratch: Path) -> None:
+        self.job, self.scratch = job, scratch
+        self.maneuver = MANEUVERS[job.kind].parse(job.settings, folder=job.card_folder)
+        self.setup = Setup(Profile.parse(job.profile), job.seed)
+        self.flight: pd.DataFrame | None = None
+        self.log: Log | None = None
+        self.scores: dict[str, Score] = {}
+        self.culprit = ""
+
+    def outcome(self) -> Outcome:
+        reason, final = "", True
         try:
-            result = estimator.function(log, **arguments, **maneuver.estimator_arguments(name, case.setup))
-            scores[name] = scoring.role(estimator.role).score(result, truth)
-        except Exception as error:  # one estimator's fault fails this case, not the run
-            cause = error if isinstance(error, CannotEstimate) else f"{type(error).__name__}: {error}"
-            store_result(folder, {}, f"estimator {name}: {cause}")
-            return
-    store_result(folder, scores, "")
+            self._evaluate()
+        except (FlightFailure, CannotEstimate) as failure:
+            reason = f"{self.culprit}{failure}" or "failed"
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in DISK_FULL:
+                raise
+            reason, final = f"{self.culprit}{describe(error)}", False
+        keep = keeps_logs(self.job.keep_logs, reason)
+        wanted = self.flight is not None and self.job.flight is None and (keep or self.job.shared)
+        return Outcome(
+            reason="".join(c if c.isprintable() else " " for c in reason[:_LONGEST_REASON]),
+            final=final,
+            metrics={} if reason else _metrics(self.scores),
+            draws=0 if reason else _draws(self.flight, self.job.seed),
+            files={"series.npz": _series(self.scores)} | (self._logs() if keep else {}),
+            flight=_parquet(self.flight) if wanted else None,
+        )
+
+    def _evaluate(self) -> None:
+        maneuver, setup = self.maneuver, self.setup
+        self.flight = self._fly() if self.job.flight is None else pd.read_parquet(io.BytesIO(self.job.flight))
+        flight = _laid_out(self.flight)
+        try:
+            maneuver.check_flight(flight, setup)
+        except FlightFailure:
+            # Its plots show what went wrong, if there is enough of it to plot.
+            with suppress(Exception), np.errstate(all="ignore"):
+                self.scores["flight"] = maneuver.score(maneuver.truth(flight, setup), setup)
+            raise
+        truth = maneuver.truth(flight, setup)
+        self.scores["flight"] = maneuver.score(truth, setup)
+        self.log = maneuver.observe(flight, setup)
+        for name in self.job.estimators:
+            self.culprit = f"estimator {name}: "
+            self.scores[name] = self._estimate(name, self.log, truth)
+
+    def _fly(self) -> pd.DataFrame:
+        try:
+            script = self.maneuver.script(self.setup)
+            script.write(self.scratch)
+            return self.maneuver.fly(self.scratch, script, self.setup)
+        finally:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _estimate(self, name: str, log: Log, truth: Truth) -> Score:
+        estimator = self.job.estimators[name]
+        role, function = scoring.role(estimator.role), estimator.function
+        arguments = estimator.arguments(self.job.options.get(name, {}), name)
+        on_board = self.maneuver.estimator_arguments(name, self.setup)
+        if not isinstance(estimator, OwnEstimator):
+            return role.score(function(log, **arguments, **on_board), truth)
+        taken = inspect.signature(function).parameters
+        arguments = {key: value for key, value in on_board.items() if key in taken} | arguments
+        # Even code that writes into its log or uses the global generators leaves other results as they are.
+        random.seed(self.job.seed)
+        np.random.seed(self.job.seed)
+        with importable(estimator.folder):
+            result = function(copy.deepcopy(log), **arguments)
+        if not isinstance(result, role.RESULT):
+            raise CannotEstimate(f"it returned {type(result).__name__}, not {role.RESULT.__name__}.")
+        return role.score(result, truth)
+
+    def _logs(self) -> dict[str, bytes]:
+        files = {}
+        with suppress(Exception):  # a script that cannot be made has failed the case already
+            files |= script_files(self.maneuver, self.setup)
+        if self.log is not None:
+            files["log.parquet"] = _parquet(self.log.table)
+            if self.log.scans is not None:
+                files["scans.parquet"] = _parquet(self.log.scans)
+        return files
 
 
-def store_result(folder: Path, scores: dict[str, Score], reason: str) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    series: dict[str, Any] = {f"{who}.{name}": a for who, score in scores.items() for name, a in score.series.items()}
+def _laid_out(flight: pd.DataFrame) -> pd.DataFrame:
+    """One layout in memory, so that a stored flight gives the very same sums as a fresh one."""
+    table = pd.DataFrame({name: np.array(column) for name, column in flight.items()})
+    table.attrs = flight.attrs
+    return table
+
+
+def _parquet(table: Any) -> bytes:
+    return table.to_parquet(use_dictionary=False, write_statistics=False)
+
+
+def _series(scores: dict[str, Score]) -> bytes:
+    arrays: dict[str, Any] = {f"{who}.{name}": a for who, score in scores.items() for name, a in score.series.items()}
     buffer = io.BytesIO()
-    np.savez(buffer, **series)
-    write_atomic(folder / "series.npz", buffer.getvalue())
-    metrics = {
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def _metrics(scores: dict[str, Score]) -> dict[str, float | None]:
+    return {
         f"{who}.{name}": float(value) if math.isfinite(value) else None
         for who, score in scores.items()
         for name, value in score.metrics.items()
     }
-    write_atomic(folder / "result.json", json.dumps({"reason": reason, "metrics": metrics}))
+
+
+def _draws(flight: Any, seed: int) -> int:
+    """Whether each of the first gusts rose or fell, mixed with NumPy's stream for this seed.
+
+    A change to the aircraft or its loops flips a bit or two. Another platform's generator flips half of them.
+    """
+    rises = np.diff(flight["gust_down_mps"].to_numpy()[:33]) > 0
+    gusts = int.from_bytes(np.packbits(rises).tobytes(), "big")
+    return gusts ^ zlib.crc32(stream(seed, "draws").standard_normal(4).astype("<f4").tobytes())

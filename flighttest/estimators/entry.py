@@ -1,12 +1,13 @@
 """An estimator's entry in the table. Its code loads on first use."""
 
+import inspect
 import pkgutil
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flighttest.errors import BadKey
+from flighttest.errors import BadKey, suggest
 from flighttest.physics.schema import Schema
 
 
@@ -22,7 +23,7 @@ class Estimator:
 
     @property
     def options_schema(self) -> type[Schema] | None:
-        hint = typing.get_type_hints(self.function).get("options")
+        hint = annotation(self.function, "options")
         kinds = (hint, *typing.get_args(hint))
         return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Schema)), None)
 
@@ -33,3 +34,25 @@ class Estimator:
         if self.options_schema is None:
             raise BadKey(key, "this estimator has no options. Remove them.")
         return {"options": self.options_schema.parse(options, key)}
+
+
+def annotation(function: Callable[..., Any], name: str) -> Any:
+    """The type of one parameter, or of "return". Others may name types that only a type checker imports."""
+    plain = inspect.unwrap(function)
+    hint = getattr(plain, "__annotations__", {}).get(name)
+    try:
+        return eval(hint, getattr(plain, "__globals__", {})) if isinstance(hint, str) else hint
+    except (NameError, AttributeError, SyntaxError):
+        return None
+
+
+def keyword_arguments(function: Callable[..., Any], options: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """A card's options for a function that takes them as plain parameters, after its log."""
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return dict(options)
+    names = {parameter.name.lower(): parameter.name for parameter in parameters}
+    for name in options.keys() - names.keys():
+        remedy = suggest(name, names) if names else "It takes only the log."
+        raise BadKey(f"{key}.{name}", f"is not a parameter of this estimator. {remedy}")
+    return {names[name]: value for name, value in options.items()}

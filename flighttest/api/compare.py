@@ -1,0 +1,24 @@
+"""Set a run against an earlier one."""
+
+import shlex
+from pathlib import Path
+
+from flighttest.campaign.compare import Comparison, compare_summaries
+from flighttest.campaign.summary import read_summary
+
+
+def compare(
+    run: str | Path, baseline: str | Path, out: str | Path | None = None, *, units: str | None = None
+) -> Comparison:
+    """Compare two runs, each a folder or a summary.json. With `out`, write the comparison's report there."""
+    comparison = compare_summaries(read_summary(run), read_summary(baseline))
+    if out is not None:
+        from flighttest.report.run_files import check_report_options, write_comparison
+
+        check_report_options(Path(run), None, units)
+        words = ["flighttest", "compare", str(run), str(baseline), "--out", str(out)]
+        origin = {"Run": str(run), "Baseline": str(baseline)}
+        write_comparison(
+            comparison, Path(out), units, origin, shlex.join(words + (["--units", units] if units else []))
+        )
+    return comparison
