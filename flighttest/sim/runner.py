@@ -69,8 +69,10 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
         (folder / CSV_FILE).unlink(missing_ok=True)
 
 
-def record(simulation: Simulation, script: Script, each_record: Callable[[], None] | None = None) -> pd.DataFrame:
-    """Fly to the end. `each_record` runs after every recorded row, for a loop closed in Python."""
+def record(
+    simulation: Simulation, script: Script, each_record: Callable[[list[float]], None] | None = None
+) -> pd.DataFrame:
+    """Fly to the end. `each_record` gets every recorded row, in JSBSim's units, for a loop closed in Python."""
     readers = [simulation.reader(name) for name, _ in script.columns.values()]
     altitude, clock = simulation.reader("position/h-sl-ft"), simulation.reader("simulation/sim-time-sec")
     step, steps = simulation.step, range(script.steps_per_record)
@@ -79,7 +81,7 @@ def record(simulation: Simulation, script: Script, each_record: Callable[[], Non
     # run() goes on returning True after a NaN.
     while flying and math.isfinite(altitude()):
         if each_record is not None:
-            each_record()
+            each_record(rows[-1])
         before_s = clock()
         for _ in steps:
             if not step():

@@ -1,0 +1,37 @@
+"""What stands between an approach's controller and the aircraft: the thrust cap and lag, and a way in for Python."""
+
+import numpy as np
+
+from flighttest.control.onboard import Engines
+from flighttest.sim.expression import choose, clip, lookup, prop
+from flighttest.sim.state import truth
+from flighttest.sim.system import System
+
+# Python sets these.
+ENGAGED, STICK, THRUST_DEMAND = "actuation/engaged", "actuation/stick", "actuation/thrust-demand-n"
+# And reads these.
+IDLE_THRUST, MOST_THRUST = "actuation/idle-thrust-n", "actuation/most-thrust-n"
+THRUST_COMMAND = "actuation/thrust-command-n"
+
+_FIRST_SHARE = 0.25  # of full thrust, about what a glide path takes
+
+
+def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: float | None) -> System:
+    """Goes after the autopilot, whose throttle it replaces."""
+    system = System("actuation", "Caps the thrust and gives it a first-order lag. Python can take the controls here.")
+    engaged, stick, demand = (system.setting(name.split("/")[1], 0.0) for name in (ENGAGED, STICK, THRUST_DEMAND))
+    system.let("elevator", choose(engaged > 0, stick, prop("fcs/elevator-cmd-norm")), "fcs/elevator-cmd-norm")
+    speed, altitude = system.let("speed-mps", truth("tas_mps")), system.let("altitude-m", truth("altitude_m"))
+    axes = (speed, engines.speeds_mps), (altitude, engines.altitudes_m)
+    idle = system.let("idle-thrust-n", lookup(engines.idle_n.round(1), *axes))
+    full = system.let("full-thrust-n", lookup(engines.full_n.round(1), *axes))
+    most = system.let("most-thrust-n", full if cap_n is None else np.minimum(full, cap_n))
+    shares = engines.shares.round(7)
+    asked = idle + (full - idle) * lookup(shares, (prop("fcs/throttle-cmd-norm"), engines.throttles))
+    command = system.let("thrust-command-n", clip(choose(engaged > 0, demand, asked), idle, most))
+    first_n = round(_FIRST_SHARE * float(engines.full_n.mean()))
+    thrust = first_n + system.lagged("thrust-change-n", command - first_n, lag_s)  # eq. 37
+    share = system.let("thrust-share", (thrust - idle) / (full - idle))
+    levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
+    system.let("throttle", lookup(engines.throttles, (share, shares)), *levers)
+    return system

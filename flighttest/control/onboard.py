@@ -1,0 +1,186 @@
+"""Identifies the onboard model of a JSBSim aircraft, by holding the aircraft still in a wind as a tunnel would."""
+
+import itertools
+import math
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flighttest.control.profile import Configuration, Profile
+from flighttest.errors import BadKey, FlightFailure
+from flighttest.estimators.windshear.aircraft import ALPHA_GRID_RAD, ALPHA_STEP_RAD, AircraftModel
+from flighttest.physics.units import FOOT_M, POUND_FORCE_N, PSF_PA, SLUG_KG, Array
+from flighttest.sim import runner
+from flighttest.sim.model import load_model
+from flighttest.sim.script import Script, Start
+
+FROZEN_FUEL = {"propulsion/fuel_freeze": 1.0}
+
+_STEP_S = 0.02
+_ALTITUDES_M = np.array([150.0, 600.0, 1500.0, 3500.0])  # the first is clear of ground effect
+_THROTTLES = np.linspace(0.0, 1.0, 21)
+_STILL = {
+    f"simulation/integrator/{what}/{how}": 0.0
+    for what in ("rate", "position")
+    for how in ("rotational", "translational")
+}
+_READ = (
+    "aero/alpha-rad", "fcs/elevator-pos-rad", "velocities/q-aero-rad_sec", "aero/alphadot-rad_sec", "aero/ci2vel",
+    "aero/qbar-psf", "forces/fbx-aero-lbs", "forces/fbz-aero-lbs", "moments/m-aero-lbsft",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Engines:
+    """Steady thrust is idle + share(throttle) · (full - idle). `idle_n` and `full_n` are by speed and altitude."""
+
+    speeds_mps: Array
+    altitudes_m: Array
+    idle_n: Array
+    full_n: Array
+    throttles: Array
+    shares: Array  # rising from 0 to 1
+
+
+@dataclass(frozen=True)
+class Identified:
+    aircraft: AircraftModel
+    engines: Engines
+    stick: Array  # elevator commands from -1 to 1
+    elevator_rad: Array  # and the deflection that each gives
+
+
+_KNOWN: dict[tuple[bytes, str], Identified] = {}
+
+
+def identify(profile: Profile, configuration: Configuration) -> Identified:
+    """Takes about 0.2 s, once in a process."""
+    model = load_model(profile.model)
+    properties = profile.properties | configuration.properties() | FROZEN_FUEL | _STILL
+    key = model.document, repr((model.engine_files, properties, configuration.stall_speed_mps))
+    if key not in _KNOWN:
+        speed = 1.35 * configuration.stall_speed_mps
+        start = Start(0.0, 0.0, _ALTITUDES_M[0], (speed, 0.0, 0.0), 0.0, 0.0, 0.0)
+        script = Script("tunnel", model, start, [], _STEP_S, 1, 1e6, properties, columns={})
+        with tempfile.TemporaryDirectory() as folder:
+            script.write(Path(folder))
+            try:
+                with runner.load(Path(folder), script) as simulation:
+                    _KNOWN[key] = _Tunnel(simulation, speed, model.engine_count).identify(configuration)
+            except FlightFailure as failure:
+                raise BadKey("aircraft", f"no onboard model of the {model.name} can be made: {failure}.") from None
+    return _KNOWN[key]
+
+
+class _Tunnel:
+    def __init__(self, simulation: runner.Simulation, speed_mps: float, engine_count: int) -> None:
+        self.simulation, self.fdm, self.speed_mps, self.engine_count = (
+            simulation,
+            simulation.fdm,
+            speed_mps,
+            engine_count,
+        )
+
+    def identify(self, configuration: Configuration) -> Identified:
+        fdm = self.fdm
+        self._wait(40.0)  # for the flaps and the gear
+        stick = np.linspace(-1.0, 1.0, 9)
+        elevator = np.array([self._deflection_rad(command) for command in stick])
+        if not (np.diff(elevator) > 0).all():
+            raise FlightFailure("its elevator does not follow the stick")
+        self._deflection_rad(0.0)
+        engines = self._engines()
+        thrust = fdm["forces/fbx-prop-lbs"]
+        geometry = {
+            "mass_kg": fdm["inertia/mass-slugs"] * SLUG_KG,
+            "pitch_inertia_kgm2": fdm["inertia/iyy-slugs_ft2"] * SLUG_KG * FOOT_M**2,
+            "wing_area_m2": fdm["metrics/Sw-sqft"] * FOOT_M**2,
+            "chord_m": fdm["metrics/cbarw-ft"] * FOOT_M,
+            "thrust_arm_m": fdm["moments/m-prop-lbsft"] / thrust * FOOT_M,
+            "thrust_tilt_rad": math.atan2(-fdm["forces/fbz-prop-lbs"], thrust),
+        }
+        fitted = _fit(self._sweep(), geometry["wing_area_m2"], geometry["chord_m"], configuration.stall_alpha_rad)
+        return Identified(AircraftModel(**(geometry | fitted)), engines, stick, elevator)
+
+    def _wait(self, seconds: float) -> None:
+        for _ in range(round(seconds / _STEP_S)):
+            self.simulation.step()
+
+    def _blow(self, speed_mps: float, alpha_rad: float) -> None:
+        self.fdm["atmosphere/gust-north-fps"] = (self.speed_mps - speed_mps * math.cos(alpha_rad)) / FOOT_M
+        self.fdm["atmosphere/gust-down-fps"] = -speed_mps * math.sin(alpha_rad) / FOOT_M
+
+    def _deflection_rad(self, command: float) -> float:
+        self.fdm["fcs/elevator-cmd-norm"] = command
+        self._wait(1.0)
+        return self.fdm["fcs/elevator-pos-rad"]
+
+    def _thrust_n(self, throttle: float, speed_mps: float, altitude_m: float) -> float:
+        """Once it has settled."""
+        for engine in range(self.engine_count):
+            self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = throttle
+        self.fdm["position/h-sl-ft"] = altitude_m / FOOT_M
+        self._blow(speed_mps, 0.0)
+        thrust = math.inf
+        for _ in range(200):
+            self._wait(0.1)
+            before, thrust = thrust, self.fdm["forces/fbx-prop-lbs"]
+            if abs(thrust - before) < 1e-6 * self.fdm["inertia/weight-lbs"]:
+                break
+        return thrust * POUND_FORCE_N
+
+    def _engines(self) -> Engines:
+        speeds = self.speed_mps * np.linspace(0.6, 1.6, 9)
+        idle, full = (
+            np.array([[self._thrust_n(throttle, v, h) for v in speeds] for h in _ALTITUDES_M]).T for throttle in (0, 1)
+        )
+        steady = np.array([self._thrust_n(throttle, self.speed_mps, _ALTITUDES_M[0]) for throttle in _THROTTLES])
+        if not (full > idle).all() or not steady[-1] > max(steady[0], 0.0):
+            raise FlightFailure("its thrust does not rise with the throttle")
+        shares = (steady - steady[0]) / (steady[-1] - steady[0])
+        rising = np.diff(np.maximum.accumulate(shares), prepend=-1.0) > 1e-6
+        return Engines(speeds, _ALTITUDES_M, idle, full, _THROTTLES[rising], shares[rising])
+
+    def _sweep(self) -> Array:
+        """Rows of _READ. Speed and pitch rate both vary, which tells pitch damping from the effect of α̇."""
+        readers, rows = [self.simulation.reader(name) for name in _READ], []
+        sticks = itertools.cycle((-0.6, 0.1, -0.3, 0.4, -0.1))
+        for pitch_rate in (0.0, 0.05):
+            self.fdm["ic/q-rad_sec"] = pitch_rate
+            self.fdm.run_ic()
+            for share, alpha in itertools.product((0.85, 1.0, 1.2), ALPHA_GRID_RAD):
+                self._blow(share * self.speed_mps, alpha)
+                self.fdm["fcs/elevator-cmd-norm"] = next(sticks)
+                self._wait(4 * _STEP_S)  # induced drag and α̇ are each a step behind
+                rows.append([read() for read in readers])
+        return np.array(rows)
+
+
+def _fit(samples: Array, wing_area_m2: float, chord_m: float, stall_alpha_rad: float) -> dict[str, Array]:
+    """Each coefficient as a table over α plus derivatives, by least squares."""
+    if not np.isfinite(samples).all():
+        raise FlightFailure("its forces are not finite")
+    alpha, elevator, q, alpha_rate, rate_scale, pressure_psf, forward, down, moment = samples.T
+    scale = POUND_FORCE_N / (pressure_psf * PSF_PA * wing_area_m2)
+    sin, cos = np.sin(alpha), np.cos(alpha)
+    coefficients = {
+        "lift": ((forward * sin - down * cos) * scale, {"elevator": elevator, "pitch_rate": q * rate_scale}),
+        "drag": (
+            -(forward * cos + down * sin) * scale,
+            {"elevator": elevator, "elevator_size": np.abs(elevator), "elevator_alpha": elevator * alpha},
+        ),
+        "moment": (
+            moment * scale * FOOT_M / chord_m,
+            {"elevator": elevator, "pitch_rate": q * rate_scale, "alpha_rate": alpha_rate * rate_scale},
+        ),
+    }
+    table = np.maximum(1 - np.abs(alpha[:, None] - ALPHA_GRID_RAD) / ALPHA_STEP_RAD, 0.0)
+    weight = np.where(alpha < stall_alpha_rad, 1.0, 0.01)  # the derivatives are for flight below the stall
+    fitted = {}
+    for name, (values, terms) in coefficients.items():
+        solution = np.linalg.lstsq(np.column_stack([table, *terms.values()]) * weight[:, None], values * weight)[0]
+        fitted[name] = solution[: len(ALPHA_GRID_RAD)]
+        fitted |= dict(zip((f"{name}_{term}" for term in terms), solution[len(ALPHA_GRID_RAD) :], strict=True))
+    return fitted

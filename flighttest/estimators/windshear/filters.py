@@ -1,0 +1,135 @@
+"""The paper's filter and the adaptive one: their tuning, their start, and their run over a log."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.windshear import dynamics as d
+from flighttest.estimators.windshear import kalman, signals
+from flighttest.estimators.windshear.aircraft import AircraftModel, as_record
+from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries
+from flighttest.logs.log import Accuracy, Log
+from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, POUND_FORCE_N, Array
+
+_PAPER_WIND_NOISE = 0.01 * FOOT_M**2  # eq. 50, m²/s⁷
+_FICTITIOUS_NOISE = {d.V: 0.2 * FOOT_M**2, d.GAMMA: 0.05, d.ALPHA: 0.05}  # eq. 54
+# The paper's model of the moment and the engine is exact. No model of a six-degree-of-freedom aircraft is.
+_PITCH_RATE_NOISE = 1e-4  # rad²/s³
+_THRUST_NOISE = 0.002  # of the weight, per √s
+_ADAPTIVE_NOISE = {
+    d.V: 1e-4, d.GAMMA: 2e-8, d.ALPHA: 2e-8, d.WX_DDOT: 4e-3, d.WH_DDOT: 2e-3, d.LIFT_SCALE: 1e-7, d.DRAG_SCALE: 1e-6,
+}  # fmt: skip
+_FIRST_GUST_INTENSITY = 0.5  # m²/s³: light turbulence, until the measurements say otherwise
+_ALERT_SIGMAS = 2.0
+_GATE_SIGMAS = 5.0
+_MIN_AIRSPEED_MPS = 15.0
+_LONGEST_GAP_S = 5.0
+_WORST_MISFIT = 100.0
+
+
+class Filter:
+    """A running filter: `x` is its state, in the order of `dynamics`, and `P` its covariance."""
+
+    def __init__(
+        self,
+        aircraft: AircraftModel,
+        accuracy: Mapping[str, Accuracy],
+        *,
+        adaptive: bool,
+        fictitious_noise: bool = False,
+    ) -> None:
+        self.adaptive, self._aircraft = adaptive, aircraft.record()
+        self._weight_n = aircraft.mass_kg * GRAVITY_MPS2
+        count = d.ADAPTIVE_STATES if adaptive else d.PAPER_STATES
+        noise = {d.Q: _PITCH_RATE_NOISE, d.THRUST: (_THRUST_NOISE * self._weight_n) ** 2}
+        noise |= _ADAPTIVE_NOISE if adaptive else dict.fromkeys((d.WX_DDOT, d.WH_DDOT), _PAPER_WIND_NOISE)
+        if fictitious_noise and not adaptive:
+            noise |= _FICTITIOUS_NOISE
+        gate = np.full(d.MEASUREMENTS, np.inf)
+        if adaptive:
+            gate[[d.Z_H, d.Z_GROUND_SPEED, d.Z_CLIMB]] = _GATE_SIGMAS  # these come from GPS, which has wild fixes
+        self.tuning = as_record(
+            {
+                "process_noise": [noise.get(state, 0.0) for state in range(d.ADAPTIVE_STATES)],
+                "measurement_noise": signals.noise_variances(accuracy),
+                "gate": gate,
+            }
+        )
+        self.x, self.P, self.gusts = np.zeros(count), np.zeros((count, count)), np.zeros(3)
+
+    def start(self, z: Array, u: Array) -> None:
+        """From one full set of measurements, with a prior so wide that the first update decides."""
+        x, gamma = self.x, z[d.Z_PITCH] - z[d.Z_ALPHA]
+        x[:] = 0.0
+        x[d.H : d.WX] = z[d.Z_H], z[d.Z_V], gamma, z[d.Z_ALPHA], z[d.Z_Q], u[d.THRUST_COMMAND]
+        x[d.WX], x[d.WH] = z[d.Z_GROUND_SPEED] - x[d.V] * math.cos(gamma), z[d.Z_CLIMB] - x[d.V] * math.sin(gamma)
+        sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self._weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
+        if self.adaptive:
+            x[d.LIFT_SCALE] = x[d.DRAG_SCALE] = 1.0
+            sigmas += [0.15, 0.15, 1.0, 1.0]
+        self.P[:] = np.diag(np.square(sigmas))
+        self.gusts[:] = _FIRST_GUST_INTENSITY, 0.0, 0.0
+
+    def start_at(self, state: Array) -> None:
+        """After `start`: the paper's start from a given state, with a unit covariance in feet and pounds."""
+        count = d.PAPER_STATES
+        units = np.full(count, FOOT_M)
+        units[[d.GAMMA, d.ALPHA, d.Q, d.THRUST]] = 1.0, 1.0, 1.0, POUND_FORCE_N
+        self.x[:count], self.P[:count, :count] = state[:count], np.diag(units**2)
+
+    def run(self, steps_s: Array, u: Array, z: Array) -> Array:
+        """A step for each row. Returns a row of `kalman`'s outputs for each."""
+        out = np.ones((len(steps_s), kalman.OUTPUTS))
+        kalman.run(self.x, self.P, self.gusts, self._aircraft, self.tuning, steps_s, u, z, out)
+        return out
+
+    def alert_f_factor(self, out: Array) -> Any:
+        """The paper alerts on F as it is. The adaptive filter discounts it when gusts make it uncertain."""
+        f_factor, sigma = out[..., kalman.OUT_F], out[..., kalman.OUT_F_SIGMA]
+        return f_factor / np.maximum(sigma * (_ALERT_SIGMAS / ABORT_F_FACTOR), 1.0) if self.adaptive else f_factor
+
+
+def paper(log: Log, aircraft: AircraftModel, fictitious_noise: bool = False) -> WindshearSeries:
+    running = Filter(aircraft, log.accuracy, adaptive=False, fictitious_noise=fictitious_noise)
+    out, _ = _over_log(running, log)
+    wx, wh, f_factor, wx_sigma, wh_sigma = out.T[: kalman.OUT_F_SIGMA]
+    return WindshearSeries(log["time_s"], wx, wh, f_factor, None, wx_sigma, wh_sigma)
+
+
+def adaptive(log: Log, aircraft: AircraftModel) -> WindshearSeries:
+    running = Filter(aircraft, log.accuracy, adaptive=True)
+    out, airspeed = _over_log(running, log)
+    wx, wh, f_factor, wx_sigma, wh_sigma, _, lift, drag, misfit = out.T
+    if np.nanmedian(misfit) > _WORST_MISFIT or not 0.5 < np.nanmedian(lift) < 2:
+        raise CannotEstimate("the log does not fit the aircraft's model. Check its mass, flaps, units and signs.")
+
+    # No filter can tell a sensor's bias from wind, so the data sheets' biases widen the sigmas.
+    def bias(*columns: str) -> float:
+        return sum(log.accuracy.get(column, Accuracy()).bias ** 2 for column in columns)
+
+    wx_sigma = np.sqrt(wx_sigma**2 + bias("tas_mps", "v_north_mps"))
+    wh_sigma = np.sqrt(wh_sigma**2 + bias("v_down_mps") + airspeed**2 * bias("alpha_rad", "pitch_rad"))
+    return WindshearSeries(log["time_s"], wx, wh, f_factor, running.alert_f_factor(out), wx_sigma, wh_sigma, lift, drag)
+
+
+def _over_log(running: Filter, log: Log) -> tuple[Array, float]:
+    """The outputs at each row, and the usual airspeed. The filter starts afresh after a gap or a stop."""
+    time = log["time_s"]
+    z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(signals.readings(log)))
+    # Sensors need not sample together, so a start takes the latest value of each.
+    latest = np.column_stack([signals.held(column) for column in z.T])
+    usable = np.isfinite(latest).all(axis=1) & np.isfinite(u).all(axis=1) & (latest[:, d.Z_V] > _MIN_AIRSPEED_MPS)
+    rows = np.flatnonzero(usable & np.isfinite(z).any(axis=1))
+    if len(rows) < 2:
+        raise CannotEstimate("the log has no stretch of flight in which all of the filter's sensors report.")
+    out = np.full((len(time), kalman.OUTPUTS), np.nan)
+    for stretch in np.split(rows, np.flatnonzero(np.diff(time[rows]) > _LONGEST_GAP_S) + 1):
+        running.start(latest[stretch[0]], u[stretch[0]])
+        out[stretch] = running.run(np.diff(time[stretch], prepend=time[stretch[0]]), u[stretch], z[stretch])
+    if not np.isfinite(out[rows]).all():
+        lost_s = time[rows][~np.isfinite(out[rows]).all(axis=1)][0]
+        raise CannotEstimate(f"the filter diverged at {lost_s:.1f} s. Check the log's units and signs there.")
+    return out, float(np.median(latest[rows, d.Z_V]))

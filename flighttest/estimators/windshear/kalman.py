@@ -1,0 +1,181 @@
+"""One step of the extended Kalman filter, eqs. 32 to 36, and the gust level that it learns."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from flighttest.estimators.windshear.dynamics import (
+    ALPHA,
+    DRAG_SCALE,
+    GAMMA,
+    GUST_H,
+    GUST_X,
+    LIFT_SCALE,
+    MEASUREMENTS,
+    PAPER_STATES,
+    WH,
+    WX,
+    WX_DOT,
+    V,
+    evaluate,
+    f_factor,
+    kernel,
+)
+from flighttest.physics.units import GRAVITY_MPS2, Array
+
+# What the filter remembers of the gusts: the density (m²/s³) of the noise that drives the vertical one,
+# a running sum of its innovations, and the time that it has watched them.
+INTENSITY, TREND, WATCHED_S = range(3)
+# The columns of a step's output.
+OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_F_SIGMA, OUT_LIFT, OUT_DRAG, OUT_MISFIT = range(9)
+OUTPUTS = 9
+
+_LONGEST_STEP_S = 0.06
+_HORIZONTAL_SHARE = 0.45  # of the vertical intensity: Dryden's ratio is 0.5 at 1,000 ft and 0.3 at 100 ft
+_INTENSITY_RANGE = (1e-4, 100.0)
+_GUST_MEMORY_S = 4.0
+
+
+@kernel
+def run(
+    x: Array, P: Array, gusts: Array, aircraft: Any, tuning: Any, dt: Array, u: Array, z: Array, out: Array
+) -> None:
+    """Take a step for each row of `dt`, `u` and `z`, in place, and fill that row of `out`. NaN in `z` is skipped."""
+    n = len(x)
+    f, F, predicted, Hz = np.zeros(n), np.zeros((n, n)), np.zeros(MEASUREMENTS), np.zeros((MEASUREMENTS, n))
+    work, vectors = np.zeros((3, n, n)), np.zeros((4, n))
+    for k in range(len(dt)):
+        parts = math.ceil(dt[k] / _LONGEST_STEP_S)
+        for _ in range(parts):
+            step = dt[k] / parts
+            # Eq. 32, by the midpoint rule.
+            evaluate(x, u[k], aircraft, f, F, predicted, Hz)
+            for i in range(n):
+                vectors[0, i] = x[i] + 0.5 * step * f[i]
+            evaluate(vectors[0], u[k], aircraft, f, F, predicted, Hz)
+            for i in range(n):
+                x[i] += step * f[i]
+            _propagate(P, F, step, work)
+            for i in range(n):
+                P[i, i] += tuning.process_noise[i] * step
+            if n > PAPER_STATES:
+                _add_gusts(x, P, gusts[INTENSITY] * step, vectors[2], vectors[3])
+        evaluate(x, u[k], aircraft, f, F, predicted, Hz)
+        score, information, out[k, OUT_MISFIT] = _update(x, P, z[k], predicted, Hz, tuning, vectors)
+        if n > PAPER_STATES and parts > 0 and information > 0:
+            _learn_gusts(gusts, score / math.sqrt(information), information, dt[k])
+        _report(x, P, out[k])
+
+
+@kernel
+def _propagate(P: Array, F: Array, step: float, work: Array) -> None:
+    """Eq. 33 without its noise, as Φ P Φᵀ, which keeps P positive. Φ is exp(F·step) to second order."""
+    n, transition, product, flipped = len(P), work[0], work[1], work[2]
+    _multiply(F, F, transition)
+    for i in range(n):
+        for j in range(n):
+            transition[i, j] = (i == j) + step * (F[i, j] + 0.5 * step * transition[i, j])
+    _multiply(transition, P, product)
+    for i in range(n):
+        for j in range(n):
+            flipped[i, j] = product[j, i]
+    _multiply(transition, flipped, P)
+
+
+@kernel
+def _multiply(sparse: Array, dense: Array, product: Array) -> None:
+    n = len(sparse)
+    for i in range(n):
+        for j in range(n):
+            product[i, j] = 0.0
+        for k in range(n):
+            factor = sparse[i, k]
+            if factor != 0.0:
+                for j in range(n):
+                    product[i, j] += factor * dense[k, j]
+
+
+@kernel
+def _add_gusts(x: Array, P: Array, variance: float, forward: Array, up: Array) -> None:
+    """A gust moves the air and not the aircraft: `forward` and `up` become the state's change per m/s of one."""
+    sin, cos = math.sin(x[GAMMA]), math.cos(x[GAMMA])
+    forward[V], forward[GAMMA], forward[ALPHA], forward[WX], forward[GUST_X] = -cos, sin / x[V], -sin / x[V], 1.0, 1.0
+    up[V], up[GAMMA], up[ALPHA], up[WH], up[GUST_H] = -sin, -cos / x[V], cos / x[V], 1.0, 1.0
+    for i in range(len(x)):
+        for j in range(len(x)):
+            P[i, j] += variance * (_HORIZONTAL_SHARE * forward[i] * forward[j] + up[i] * up[j])
+    x[V] += variance / (2 * x[V])  # a gust across the path lengthens the air velocity, whatever its sign
+
+
+@kernel
+def _update(
+    x: Array, P: Array, z: Array, predicted: Array, Hz: Array, tuning: Any, vectors: Array
+) -> tuple[float, float, float]:
+    """Eqs. 34 to 36, a measurement at a time, which R's being diagonal allows.
+
+    Returns the likelihood's slope and curvature along a vertical gust, and the mean squared innovation in sigmas.
+    """
+    n, cross, gust = len(x), vectors[0], vectors[1]
+    for i in range(n):
+        gust[i] = vectors[3, i]
+    score = information = misfit = used = 0.0
+    for m in range(MEASUREMENTS):
+        innovation = z[m] - predicted[m]
+        if math.isnan(innovation):
+            continue
+        variance, seen = tuning.measurement_noise[m], 0.0
+        for i in range(n):
+            cross[i] = 0.0
+        for j in range(n):
+            if Hz[m, j] != 0.0:
+                for i in range(n):
+                    cross[i] += Hz[m, j] * P[j, i]
+        for j in range(n):
+            variance += Hz[m, j] * cross[j]
+            seen += Hz[m, j] * gust[j]
+        # A reading past the gate counts as if its noise were large enough to bring it there.
+        variance = max(variance, (innovation / tuning.gate[m]) ** 2)
+        weight = 1 / variance
+        for i in range(n):
+            gain = cross[i] * weight
+            x[i] += gain * innovation
+            gust[i] -= gain * seen
+            for j in range(n):
+                P[i, j] -= cross[i] * cross[j] * weight
+            for later in range(m + 1, MEASUREMENTS):
+                predicted[later] += Hz[later, i] * gain * innovation
+        score += seen * innovation * weight
+        information += seen * seen * weight
+        misfit += innovation * innovation * weight
+        used += 1
+    # Rounding leaves P a little lopsided, and nothing else would ever take that out.
+    for i in range(n):
+        for j in range(i):
+            P[i, j] = P[j, i]
+    return score, information, misfit / used
+
+
+@kernel
+def _learn_gusts(gusts: Array, innovation: float, information: float, dt: float) -> None:
+    """A scoring step on the intensity's logarithm. The right intensity leaves the innovations white.
+
+    Too little gust noise makes the filter lag, so that they keep their sign; too much makes them alternate.
+    """
+    gusts[WATCHED_S] += dt
+    gain = min(max(math.sqrt(gusts[INTENSITY] * dt * information), 0.03), 1.0)
+    rate = min(dt / min(0.5 + 0.5 * gusts[WATCHED_S], _GUST_MEMORY_S), 0.05)
+    change = min(max(4 * rate * innovation * gusts[TREND], -0.3), 0.3)
+    gusts[INTENSITY] = min(max(gusts[INTENSITY] * math.exp(change), _INTENSITY_RANGE[0]), _INTENSITY_RANGE[1])
+    gusts[TREND] = (1 - gain) * gusts[TREND] + innovation
+
+
+@kernel
+def _report(x: Array, P: Array, out: Array) -> None:
+    out[OUT_WX], out[OUT_WH], out[OUT_F] = x[WX], x[WH], f_factor(x)
+    out[OUT_WX_SIGMA], out[OUT_WH_SIGMA] = math.sqrt(P[WX, WX]), math.sqrt(P[WH, WH])
+    updraft_variance = P[WH, WH]
+    if len(x) > PAPER_STATES:
+        updraft_variance += P[GUST_H, GUST_H] - 2 * P[WH, GUST_H]
+        out[OUT_LIFT], out[OUT_DRAG] = x[LIFT_SCALE], x[DRAG_SCALE]
+    out[OUT_F_SIGMA] = math.sqrt(P[WX_DOT, WX_DOT] / GRAVITY_MPS2**2 + updraft_variance / x[V] ** 2)

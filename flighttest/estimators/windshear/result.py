@@ -1,0 +1,50 @@
+"""What a wind-shear estimator returns, and the levels that its F-factor is judged by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flighttest.physics.units import Array
+
+ABORT_F_FACTOR = 0.075
+HAZARD_F_FACTOR, MUST_ALERT_F_FACTOR = 0.10, 0.13  # of the mean over 1 km
+SETTLING_S = 3.0  # no alert counts before an estimator has run this long
+_AVERAGING_M = 1000.0
+
+
+@dataclass(frozen=True)
+class WindshearSeries:
+    """Wind and F-factor along an approach. Each array has shape (n,), with NaN where there is no estimate.
+
+    `horizontal_mps` is along the heading, a tailwind positive; `vertical_mps` is positive up. Both include gusts.
+    `f_factor` is the mean wind's, positive where it costs energy. The alert sounds when `alert_f_factor`,
+    or else `f_factor`, passes the threshold. The scales are true over modelled lift and drag.
+    """
+
+    time_s: Array
+    horizontal_mps: Array
+    vertical_mps: Array
+    f_factor: Array
+    alert_f_factor: Array | None = None
+    horizontal_sigma_mps: Array | None = None
+    vertical_sigma_mps: Array | None = None
+    lift_scale: Array | None = None
+    drag_scale: Array | None = None
+
+    def alert_level(self) -> Array:
+        """What is set against the threshold: NaN while the estimator settles."""
+        level = self.f_factor if self.alert_f_factor is None else self.alert_f_factor
+        return np.where(self.time_s - self.time_s[0] >= SETTLING_S - 1e-6, level, np.nan)
+
+
+def mean_over_1km(f_factor: Array, time_s: Array, ground_speed_mps: Array) -> Array:
+    """The mean over the kilometre just flown; NaN in the first, and where over a tenth of it has no estimate."""
+    step_m = np.nan_to_num(ground_speed_mps) * np.diff(time_s, prepend=time_s[0])
+    distance_m = np.cumsum(step_m)
+
+    def last_kilometre(values: Array) -> Array:
+        total = np.cumsum(values * step_m)
+        return total - np.interp(distance_m - _AVERAGING_M, distance_m, total, left=np.nan)
+
+    covered_m = last_kilometre(np.isfinite(f_factor).astype(float))
+    return last_kilometre(np.nan_to_num(f_factor)) / np.where(covered_m >= 0.9 * _AVERAGING_M, covered_m, np.nan)

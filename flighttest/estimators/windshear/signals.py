@@ -1,0 +1,99 @@
+"""From instrument readings to the filter's measurements and inputs, for a whole log or for one instant."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flighttest.errors import CannotEstimate
+from flighttest.logs.log import Accuracy, Log
+from flighttest.physics import atmosphere
+from flighttest.physics.units import FOOT_M, Array
+
+# For each measurement of eq. 48: the column whose data sheet applies, eq. 49's sigma,
+# and how fast it changes in an encounter, which turns a latency into an error.
+_MEASURED = (
+    ("altitude_m", 5 * FOOT_M, 5.0),
+    ("v_north_mps", 3.6 * FOOT_M, 2.0),
+    ("tas_mps", 1.7 * FOOT_M, 2.0),
+    ("alpha_rad", np.radians(0.5), 0.03),
+    ("pitch_rad", np.radians(0.05), 0.03),
+    ("pitch_rate_radps", np.radians(0.05), 0.05),
+    ("v_down_mps", 0.5 * FOOT_M, 2.0),
+    ("a_north_mps2", 0.322 * FOOT_M, 1.0),
+    ("a_down_mps2", 0.322 * FOOT_M, 2.0),
+)
+_REQUIRED = (
+    "altitude_m", "v_down_mps", "heading_rad", "pitch_rad", "alpha_rad", "pitch_rate_radps",
+    "a_north_mps2", "a_east_mps2", "a_down_mps2", "elevator_rad", "thrust_command_n",
+)  # fmt: skip
+# These steer the model and are not weighed as measurements, so each row needs a value.
+HELD = (
+    "heading_rad", "roll_rad", "yaw_rate_radps", "elevator_rad", "thrust_command_n",
+    "static_pressure_pa", "temperature_k",
+)  # fmt: skip
+COLUMNS = tuple(dict.fromkeys((*_REQUIRED, *HELD, "v_north_mps", "v_east_mps", "tas_mps")))
+_FINEST = 0.2  # of eq. 49: finer sensors than this would only expose the model's own errors
+
+
+def noise_variances(accuracy: Mapping[str, Accuracy]) -> Array:
+    """R's diagonal: from the sensors' data sheets, and eq. 49 where there is none."""
+    sheets = [(accuracy.get(column, Accuracy(sigma)), sigma, rate) for column, sigma, rate in _MEASURED]
+    return np.array([max(a.noise, _FINEST * sigma) ** 2 + (a.latency_s * rate) ** 2 for a, sigma, rate in sheets])
+
+
+def measurements_and_inputs(r: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """z and u from the readings of COLUMNS, in the vertical plane through the heading."""
+    cos, sin = np.cos(r["heading_rad"]), np.sin(r["heading_rad"])
+    cos_roll, sin_roll = np.cos(r["roll_rad"]), np.sin(r["roll_rad"])
+    z = (
+        r["altitude_m"],
+        r["v_north_mps"] * cos + r["v_east_mps"] * sin,
+        r["tas_mps"],
+        r["alpha_rad"] * cos_roll,
+        r["pitch_rad"],
+        r["pitch_rate_radps"] * cos_roll - r["yaw_rate_radps"] * sin_roll,
+        -r["v_down_mps"],
+        r["a_north_mps2"] * cos + r["a_east_mps2"] * sin,
+        -r["a_down_mps2"],
+    )
+    density = r["static_pressure_pa"] / (atmosphere.GAS_CONSTANT * r["temperature_k"])
+    turning = r["yaw_rate_radps"] * (r["v_east_mps"] * cos - r["v_north_mps"] * sin)
+    # Without a ground velocity this is NaN, which does not equal itself.
+    return z, (r["thrust_command_n"], r["elevator_rad"], density, cos_roll, np.where(turning == turning, turning, 0.0))
+
+
+def readings(log: Log) -> dict[str, Array]:
+    """COLUMNS, from whatever the log has. Roll and yaw rate default to zero, and the air to a standard day."""
+    if missing := [name for name in _REQUIRED if not log.has(name)]:
+        raise CannotEstimate(f"the log has no {', '.join(missing)}. The estimator f-factor needs fewer columns.")
+    table = {name: log[name] if log.has(name) else np.zeros(len(log.table)) for name in COLUMNS}
+    table["v_north_mps"], table["v_east_mps"] = log.ground_velocity_mps()
+    if not log.has("tas_mps"):
+        airspeed = log.true_airspeed_mps()
+        # A value bridged between samples is not a new measurement.
+        sampled = np.isfinite(log["impact_pressure_pa" if log.has("impact_pressure_pa") else "ias_mps"])
+        table["tas_mps"] = np.where(sampled, airspeed, np.nan)
+    table["static_pressure_pa"], table["temperature_k"] = _air(log, table["tas_mps"])
+    return table | {name: held(table[name]) for name in HELD}
+
+
+def _air(log: Log, airspeed_mps: Array) -> tuple[Array, Array]:
+    """Static pressure and temperature."""
+    if log.has("static_pressure_pa"):
+        pressure = log["static_pressure_pa"]
+    else:
+        pressure = atmosphere.pressure_pa(
+            log["pressure_altitude_m" if log.has("pressure_altitude_m") else "altitude_m"]
+        )
+    if log.has("temperature_k"):
+        return pressure, log["temperature_k"]
+    standard = atmosphere.temperature_k(atmosphere.pressure_altitude_m(pressure))
+    if log.has("total_temperature_k"):
+        return pressure, log.temperature_k(airspeed_mps / atmosphere.speed_of_sound_mps(standard))
+    return pressure, standard
+
+
+def held(values: Array) -> Array:
+    """Each gap takes the last value before it."""
+    return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]

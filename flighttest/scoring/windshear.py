@@ -1,0 +1,85 @@
+"""Wind and F-factor estimates against the wind that the aircraft met and the mean field's F."""
+
+import numpy as np
+
+from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries, mean_over_1km
+from flighttest.physics import frames
+from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.scoring.truth import Score, Truth, rms, thinned
+
+RESULT = WindshearSeries
+METRICS = {
+    "horizontal_rmse_mps": "RMS error of the wind along the heading, against the wind at the aircraft, gusts included",
+    "vertical_rmse_mps": "RMS error of the vertical wind, gusts included",
+    "f_factor_rmse": "RMS error of the F-factor, against the mean wind field's",
+    "horizontal_inside_2sigma_pct": "share of the horizontal errors within twice the reported sigma",
+    "vertical_inside_2sigma_pct": "share of the vertical errors within twice the reported sigma",
+    "f_factor_1km_max": "highest estimated F averaged over 1 km: hazardous above 0.10, and must alert at 0.13",
+    "alerted": "1 if its alert passed abort_f_factor, else 0",
+    "false_alert": "1 if it alerted on a flight whose true F never passed half of abort_f_factor, else 0",
+    "alert_delay_s": "from the true F passing abort_f_factor to the alert; negative if the alert came first",
+    "lift_scale": "its last estimate of true over modelled lift",
+    "drag_scale": "its last estimate of true over modelled drag",
+}
+
+
+def true_series(truth: Truth) -> dict[str, Array]:
+    """At each recorded time: the whole wind along the heading and up, and the mean field's F (eq. 9)."""
+    time, heading = truth["time_s"], truth["heading_rad"]
+    mean = truth.wind.velocity_mps(truth["north_m"], truth["east_m"], truth["altitude_m"])
+    to_ned = frames.body_to_ned(truth["roll_rad"], truth["pitch_rad"], heading)
+    through_air = frames.rotate(to_ned, frames.air_direction_body(truth["alpha_rad"], truth["beta_rad"]))
+    shear = (np.gradient(mean, time, axis=0) * through_air).sum(axis=1)
+    f_factor = shear / GRAVITY_MPS2 + mean[:, 2] / truth["tas_mps"]
+    return {
+        "horizontal_mps": truth["wind_north_mps"] * np.cos(heading) + truth["wind_east_mps"] * np.sin(heading),
+        "vertical_mps": -truth["wind_down_mps"],
+        "f_factor": f_factor,
+        "f_factor_1km": mean_over_1km(f_factor, time, np.hypot(truth["v_north_mps"], truth["v_east_mps"])),
+    }
+
+
+def first_time_s(time_s: Array, condition: np.ndarray) -> float:
+    """NaN if the condition never holds."""
+    return float(time_s[condition.argmax()]) if condition.any() else np.nan
+
+
+def highest(values: Array) -> float:
+    """NaN if there is no value."""
+    return float(np.fmax.reduce(values))
+
+
+def score(result: WindshearSeries, truth: Truth) -> Score:
+    time, threshold = result.time_s, truth.facts.get("abort_f_factor", ABORT_F_FACTOR)
+    true = {name: np.interp(time, truth["time_s"], values) for name, values in true_series(truth).items()}
+    ground_speed = np.hypot(truth.at("v_north_mps", time), truth.at("v_east_mps", time))
+    level = result.alert_level()
+    series = {
+        "time_s": time,
+        "range_m": truth.at("north_m", time) - truth.facts.get("core_north_m", 0.0),
+        "horizontal_mps": result.horizontal_mps,
+        "vertical_mps": result.vertical_mps,
+        "f_factor": result.f_factor,
+        "f_factor_1km": mean_over_1km(result.f_factor, time, ground_speed),
+        "alert_peak": np.fmax.accumulate(level),  # thinning must not lose a peak
+    }
+    alerted = bool((level > threshold).any())
+    metrics = dict.fromkeys(METRICS, np.nan) | {
+        "f_factor_rmse": rms(result.f_factor - true["f_factor"]),
+        "f_factor_1km_max": highest(series["f_factor_1km"]),
+        "alerted": float(alerted),
+        "false_alert": float(alerted and true["f_factor"].max() < threshold / 2),
+        "alert_delay_s": first_time_s(time, level > threshold) - first_time_s(time, true["f_factor"] > threshold),
+    }
+    for axis, sigma in (("horizontal", result.horizontal_sigma_mps), ("vertical", result.vertical_sigma_mps)):
+        error = series[f"{axis}_mps"] - true[f"{axis}_mps"]
+        metrics[f"{axis}_rmse_mps"] = rms(error)
+        if sigma is not None and (known := np.isfinite(error)).any():
+            metrics[f"{axis}_inside_2sigma_pct"] = 100 * float(np.mean(np.abs(error[known]) <= 2 * sigma[known]))
+            series[f"{axis}_sigma_mps"] = sigma
+    for name, scale in (("lift_scale", result.lift_scale), ("drag_scale", result.drag_scale)):
+        if scale is not None and np.isfinite(scale).any():
+            metrics[name] = float(scale[np.isfinite(scale)][-1])
+    kept = thinned(series | {f"true_{name}": values for name, values in true.items()})
+    kept["alert_peak"][-1] = series["alert_peak"][-1]
+    return Score(metrics, kept)
