@@ -106,7 +106,7 @@ class Approach(Maneuver):
 
     def configuration(self, profile: Profile) -> Configuration:
         if profile.landing is None:
-            raise BadKey("aircraft", f"the {profile.model}'s profile has no landing configuration.")
+            raise BadKey("aircraft", f"the {profile.name}'s profile has no landing configuration.")
         return profile.landing
 
     def duration_s(self) -> float:
