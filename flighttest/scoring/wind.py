@@ -2,20 +2,85 @@
 
 import numpy as np
 
+from flighttest.estimators.wind import signals
 from flighttest.estimators.wind.result import WindSeries
+from flighttest.physics.frames import wind_from_rad, wrap_rad
+from flighttest.physics.units import Array
 from flighttest.scoring.truth import Score, Truth, rms, thinned
 
 RESULT = WindSeries
-METRICS = {"wind_rmse_mps": "RMS length of the horizontal error, against the wind at the aircraft, gusts included"}
+METRICS = {
+    "wind_rmse_mps": "RMS length of the horizontal error, against the wind at the aircraft or its mean over a window",
+    "speed_rmse_mps": "RMS error of the wind's speed",
+    "direction_rmse_deg": "RMS error of its direction",
+    "vertical_rmse_mps": "RMS error of the vertical wind",
+    "sigma_mps": "RMS length of the horizontal error that the estimator's own sigmas predict",
+    "inside_2sigma": "share of the north and east errors within two of their sigmas",
+    "vertical_inside_2sigma": "the same for the vertical wind",
+    "inside_speed_bound": "share of the speed errors within the worst-case bound",
+    "inside_direction_bound": "share of the direction errors within the worst-case bound",
+    "speed_bound_mps": "mean worst-case bound of the speed",
+    "direction_bound_deg": "mean worst-case bound of the direction",
+    "availability": "share of the samples that have an estimate",
+}
 
 
 def score(result: WindSeries, truth: Truth) -> Score:
-    north, east = truth.at("wind_north_mps", result.time_s), truth.at("wind_east_mps", result.time_s)
+    north, east, down = (_met(truth, f"wind_{axis}_mps", result) for axis in ("north", "east", "down"))
+    missing = np.full(len(result.time_s), np.nan)
+    extras = (
+        "down_mps",
+        "north_sigma_mps",
+        "east_sigma_mps",
+        "down_sigma_mps",
+        "speed_bound_mps",
+        "direction_bound_rad",
+    )
+    given = {name: missing if getattr(result, name) is None else getattr(result, name) for name in extras}
+    errors = np.array([result.north_mps - north, result.east_mps - east])
+    sigmas = np.array([given["north_sigma_mps"], given["east_sigma_mps"]])
+    speed_error = result.speed_mps - np.hypot(north, east)
+    direction_error = wrap_rad(result.from_rad - wind_from_rad(north, east))
+    metrics = {
+        "wind_rmse_mps": rms(np.hypot(*errors)),
+        "speed_rmse_mps": rms(speed_error),
+        "direction_rmse_deg": np.degrees(rms(direction_error)),
+        "vertical_rmse_mps": rms(given["down_mps"] - down),
+        "sigma_mps": rms(np.hypot(*sigmas)),
+        "inside_2sigma": _inside(errors, 2 * sigmas),
+        "vertical_inside_2sigma": _inside(given["down_mps"] - down, 2 * given["down_sigma_mps"]),
+        "inside_speed_bound": _inside(speed_error, given["speed_bound_mps"]),
+        "inside_direction_bound": _inside(direction_error, given["direction_bound_rad"]),
+        "speed_bound_mps": _mean(given["speed_bound_mps"]),
+        "direction_bound_deg": np.degrees(_mean(given["direction_bound_rad"])),
+        "availability": np.isfinite(result.speed_mps).mean(),
+    }
+    ground_north, ground_east = truth.at("v_north_mps", result.time_s), truth.at("v_east_mps", result.time_s)
     series = {
         "time_s": result.time_s,
         "north_mps": result.north_mps,
         "east_mps": result.east_mps,
         "true_north_mps": north,
         "true_east_mps": east,
+        "true_down_mps": down,
+        "track_rad": np.arctan2(ground_east, ground_north) % (2 * np.pi),
+        "speed_excess_mps": np.hypot(ground_north, ground_east) - truth.at("tas_mps", result.time_s),
     }
-    return Score({"wind_rmse_mps": rms(np.hypot(result.north_mps - north, result.east_mps - east))}, thinned(series))
+    return Score(metrics, thinned(series | {name: given[name] for name in extras[:4]}))
+
+
+def _met(truth: Truth, column: str, result: WindSeries) -> Array:
+    if result.window_s is None:
+        return truth.at(column, result.time_s)
+    half_s = np.nan_to_num(result.window_s) / 2
+    return signals.span_mean(truth["time_s"], truth[column], result.time_s - half_s, result.time_s + half_s)
+
+
+def _inside(errors: Array, limits: Array) -> float:
+    known = np.isfinite(errors + limits)
+    return _mean((np.abs(errors[known]) <= limits[known]).astype(float))
+
+
+def _mean(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else np.nan

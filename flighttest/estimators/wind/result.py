@@ -1,14 +1,69 @@
-"""What a wind estimator returns."""
+"""What wind estimators and airspeed monitors return."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from flighttest.physics.frames import wind_from_rad
 from flighttest.physics.units import Array
+
+_UNKNOWN_DIRECTION_RAD = np.pi / np.sqrt(3)  # the sigma of a direction drawn at random
 
 
 @dataclass(frozen=True)
 class WindSeries:
-    """The air's velocity at each time, shape (n,); NaN where there is no estimate."""
+    """The air's velocity at each time, shape (n,); NaN where there is no estimate. The rest is optional."""
 
     time_s: Array
     north_mps: Array
     east_mps: Array
+    down_mps: Array | None = None
+    north_sigma_mps: Array | None = None
+    east_sigma_mps: Array | None = None
+    down_sigma_mps: Array | None = None
+    correlation: Array | None = None  # of the north and east errors
+    speed_bound_mps: Array | None = None  # first-order worst cases
+    direction_bound_rad: Array | None = None
+    window_s: Array | None = None  # where each value is a mean over a window centred on its time
+
+    @property
+    def speed_mps(self) -> Array:
+        return np.hypot(self.north_mps, self.east_mps)
+
+    @property
+    def from_rad(self) -> Array:
+        return wind_from_rad(self.north_mps, self.east_mps)
+
+    @property
+    def speed_sigma_mps(self) -> Array:
+        return self._sigma_toward(self.from_rad)
+
+    @property
+    def from_sigma_rad(self) -> Array:
+        across = self._sigma_toward(self.from_rad + np.pi / 2)
+        return np.minimum(across / np.maximum(self.speed_mps, 1e-9), _UNKNOWN_DIRECTION_RAD)
+
+    def _sigma_toward(self, direction_rad: Array) -> Array:
+        if self.north_sigma_mps is None or self.east_sigma_mps is None:
+            return np.full(len(self.time_s), np.nan)
+        north, east = self.north_sigma_mps * np.cos(direction_rad), self.east_sigma_mps * np.sin(direction_rad)
+        correlation = 0.0 if self.correlation is None else self.correlation
+        return np.sqrt(np.maximum(north**2 + east**2 + 2 * correlation * north * east, 0.0))
+
+
+@dataclass(frozen=True)
+class Alarm:
+    time_s: float  # when it was raised, from the data up to then
+    cause: str = ""
+    onset_s: float = np.nan  # when the fault seems to have begun
+    end_s: float = np.inf  # when the reading came back, if it did
+
+
+@dataclass(frozen=True)
+class AirspeedHealth:
+    """A monitor's alarms in order of time, and optionally the evidence that it weighed, shape (n,)."""
+
+    alarms: tuple[Alarm, ...]
+    time_s: Array | None = None
+    error_mps: Array | None = None  # the airspeed fault that would best explain the wind's recent change
+    limit_mps: Array | None = None  # the size at which that raises an alarm

@@ -1,12 +1,152 @@
-"""The wind triangle."""
+"""The wind triangle in three dimensions: wind is ground velocity minus air velocity, sample by sample."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.wind import accuracy, signals
+from flighttest.estimators.wind.bounds import error_bounds
 from flighttest.estimators.wind.result import WindSeries
 from flighttest.logs.log import Log
+from flighttest.physics.quantities import Angle, Speed
+from flighttest.physics.schema import Schema
+from flighttest.physics.units import GRAVITY_MPS2, Array
+
+BOUND_SIGMAS = 2.0  # the paper's "accuracy" of a sensor, in its sigmas
+_SLOWEST_MPS = 3.0  # a pitot reads noise below this
+_UNSEEN_ALPHA_RAD = np.radians(5.0)  # with no vane and no pitch
+_UNSEEN_UPDRAUGHT_MPS = 1.0
+_MOST_BANK_RAD = np.radians(70.0)  # beyond it the climb rate says too little of the angle of attack
 
 
-def estimate(log: Log) -> WindSeries:
-    north, east = log.ground_velocity_mps()
-    airspeed, heading = log.true_airspeed_mps(), log.filled("heading_rad")
-    return WindSeries(log["time_s"], north - airspeed * np.cos(heading), east - airspeed * np.sin(heading))
+class Options(Schema):
+    airspeed_sigma_mps: Speed | None = Field(
+        None, ge=0, description="Of the pitot's installation error. Default: half the greater of 3% and 5 kt."
+    )
+    sideslip_sigma_rad: Angle = Field(np.radians(1.0), ge=0, description="Of the sideslip, if the log has none.")
+
+
+@dataclass(frozen=True)
+class AirVelocity:
+    """The velocity through the air in level axes that turn with the heading, and the sigma of each part."""
+
+    forward_mps: Array
+    right_mps: Array
+    forward_sigma_mps: Array
+    right_sigma_mps: Array
+    down_mps: Array | None = None  # only with a measured angle of attack
+    down_sigma_mps: Array | None = None
+
+
+def estimate(log: Log, options: Options | None = None) -> WindSeries:
+    if not log.has("heading_rad"):
+        raise CannotEstimate("the log has no heading_deg. Without one, use the circling method.")
+    north, east = signals.ground_velocity_mps(log)
+    heading, sink = log.filled("heading_rad"), signals.sink_rate_mps(log)
+    air = air_velocity(log, sink, options or Options())
+    cos, sin = np.cos(heading), np.sin(heading)
+    wind_north = north - (air.forward_mps * cos - air.right_mps * sin)
+    wind_east = east - (air.forward_mps * sin + air.right_mps * cos)
+
+    level = np.hypot(air.forward_mps, air.right_mps)
+    along = air.forward_sigma_mps**2
+    across = air.right_sigma_mps**2 + (level * accuracy.sigma(log, "heading_rad", heading)) ** 2
+    gps_north, gps_east = accuracy.sigma(log, "v_north_mps", north), accuracy.sigma(log, "v_east_mps", east)
+    blank = 0.0 * wind_north
+    north_sigma = np.sqrt(along * cos**2 + across * sin**2 + gps_north**2) + blank
+    east_sigma = np.sqrt(along * sin**2 + across * cos**2 + gps_east**2) + blank
+
+    ground, gps = np.hypot(north, east), BOUND_SIGMAS * np.maximum(gps_north, gps_east)
+    speed_bound, direction_bound = error_bounds(
+        ground,
+        level,
+        np.arctan2(east, north) - heading - np.arctan2(air.right_mps, air.forward_mps),
+        ground_speed_error_mps=gps,
+        airspeed_error_mps=BOUND_SIGMAS * air.forward_sigma_mps,
+        track_error_rad=gps / np.maximum(ground, 1e-3),
+        heading_error_rad=BOUND_SIGMAS * np.sqrt(across) / np.maximum(level, 1e-3),
+    )
+    down = down_sigma = None
+    if air.down_mps is not None and air.down_sigma_mps is not None and np.isfinite(sink).any():
+        down = sink - air.down_mps
+        down_sigma = np.hypot(air.down_sigma_mps, accuracy.sigma(log, "v_down_mps", sink)) + 0.0 * down
+    return WindSeries(
+        log["time_s"],
+        wind_north,
+        wind_east,
+        down,
+        north_sigma,
+        east_sigma,
+        down_sigma,
+        correlation=(along - across) * sin * cos / np.maximum(north_sigma * east_sigma, 1e-18),
+        speed_bound_mps=speed_bound,
+        direction_bound_rad=direction_bound,
+    )
+
+
+def air_velocity(log: Log, sink_mps: Array, options: Options) -> AirVelocity:
+    """From the attitude and flow angles at the samples that have them, and from the heading alone at the others."""
+    speed = signals.true_airspeed_mps(log)
+    speed = np.where(speed > _SLOWEST_MPS, speed, np.nan)
+    installation = options.airspeed_sigma_mps
+    speed_sigma = np.hypot(
+        accuracy.airspeed_sigma_mps(log, speed),
+        accuracy.installation_sigma_mps(speed) if installation is None else installation,
+    )
+    flat = _along_heading(log, speed, speed_sigma, sink_mps, options)
+    if not log.has("roll_rad", "pitch_rad"):
+        return flat
+    full = _from_attitude(log, speed, speed_sigma, sink_mps, options)
+    known = np.isfinite(full.forward_mps)
+    level = ("forward_mps", "right_mps", "forward_sigma_mps", "right_sigma_mps")
+    merged = (np.where(known, getattr(full, name), getattr(flat, name)) for name in level)
+    return AirVelocity(*merged, down_mps=full.down_mps, down_sigma_mps=full.down_sigma_mps)  # type: ignore[misc]
+
+
+def _along_heading(log: Log, speed: Array, speed_sigma: Array, sink: Array, options: Options) -> AirVelocity:
+    """The paper's triangle. In a bank the air velocity leaves the heading by α·sin(bank), which goes into the sigma."""
+    turn_rate = np.nan_to_num(signals.rate(log["time_s"], signals.unwrapped(log.filled("heading_rad")), 4.0))
+    bank = np.arctan(turn_rate * speed / GRAVITY_MPS2)
+    sideways_rad = np.hypot(options.sideslip_sigma_rad, _UNSEEN_ALPHA_RAD * np.sin(bank))
+    return AirVelocity(signals.level_speed_mps(speed, sink), np.zeros(len(speed)), speed_sigma, speed * sideways_rad)
+
+
+def _from_attitude(log: Log, speed: Array, speed_sigma: Array, sink: Array, options: Options) -> AirVelocity:
+    roll, pitch = log.filled("roll_rad"), log.filled("pitch_rad")
+    sr, cr, sp, cp = np.sin(roll), np.cos(roll), np.sin(pitch), np.cos(pitch)
+    beta, beta_sigma = _vane(log, "beta_rad", 0.0, options.sideslip_sigma_rad)
+    sideways = speed * np.tan(beta)  # the pitot does not feel this part
+
+    # With no vane: the angle at which the air velocity sinks as fast as the aircraft does.
+    reach = speed * np.hypot(sp, cr * cp)
+    level_air = np.arctan2(sp, cr * cp) + np.arcsin(np.clip((np.nan_to_num(sink) - sideways * sr * cp) / reach, -1, 1))
+    level_air = np.where(np.abs(roll) < _MOST_BANK_RAD, level_air, np.nan)
+    level_air_sigma = np.where(np.isfinite(sink), _UNSEEN_UPDRAUGHT_MPS / reach, _UNSEEN_ALPHA_RAD)
+    alpha, alpha_sigma = _vane(log, "alpha_rad", level_air, level_air_sigma)
+
+    u, w = speed * np.cos(alpha), speed * np.sin(alpha)
+    right, below = sideways * cr - w * sr, sideways * sr + w * cr
+    forward, down = u * cp + below * sp, below * cp - u * sp
+    roll_sigma, pitch_sigma = accuracy.sigma(log, "roll_rad", roll), accuracy.sigma(log, "pitch_rad", pitch)
+    # Each source's sigma, then the derivatives of forward, right and down by it.
+    sources = (
+        (speed_sigma / speed, forward, right, down),
+        (alpha_sigma, u * cr * sp - w * cp, -u * sr, u * cr * cp + w * sp),
+        (beta_sigma * speed, sr * sp, cr, sr * cp),
+        (roll_sigma, right * sp, -below, right * cp),
+        (pitch_sigma, down, 0.0, -forward),
+    )
+    sigmas = [np.sqrt(sum((source[0] * source[axis]) ** 2 for source in sources)) for axis in (1, 2, 3)]
+    if not log.has("alpha_rad"):
+        return AirVelocity(forward, right, sigmas[0], sigmas[1])
+    measured = np.where(np.isfinite(log.filled("alpha_rad")), down, np.nan)
+    return AirVelocity(forward, right, sigmas[0], sigmas[1], measured, sigmas[2])
+
+
+def _vane(log: Log, column: str, guess: Array | float, guess_sigma: Array | float) -> tuple[Array, Array]:
+    """A flow angle and its sigma: measured where the log has it, else guessed."""
+    measured = log.filled(column) if log.has(column) else np.full(len(log.table), np.nan)
+    known = np.isfinite(measured)
+    return np.where(known, measured, guess), np.where(known, accuracy.sigma(log, column, measured), guess_sigma)

@@ -1,0 +1,159 @@
+"""The circling method: over a full turn, the ground velocities lie on a circle whose centre is the wind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.wind import accuracy, signals
+from flighttest.estimators.wind.result import WindSeries
+from flighttest.logs.log import Log
+from flighttest.physics.quantities import Duration
+from flighttest.physics.schema import Schema
+from flighttest.physics.units import Array
+
+_STEP_S, _STRIDE_S = 2.0, 10.0  # of the samples fitted, and of the windows
+_MOST_SAMPLES, _FEWEST_SAMPLES = 90, 12
+_WIDEST_GAP_RAD = np.radians(75.0)  # between the directions flown in a window
+_STRAIGHT_RADPS = np.radians(0.4)
+_SPEED_WANDER = 0.015  # of an unmeasured airspeed in a turn of 30 s; it grows as the root of the turn's length
+_SCALE_BY_SPEED = 0.08  # sigma of the pitot's error per change of speed
+_SLIP_RAD = np.radians(0.4)  # how much the angle between heading and air velocity varies round a turn
+_HUBER = 2.0
+
+
+class Options(Schema):
+    window_s: Duration = Field(120.0, ge=20, le=1800, description="The shortest stretch that one fit covers.")
+    longest_window_s: Duration = Field(400.0, ge=20, le=1800, description="It grows to this to hold a full turn.")
+
+
+@dataclass(frozen=True)
+class _Samples:
+    time_s: Array
+    ground_mps: Array  # north + i·east
+    airspeed_mps: Array | None
+    heading_rad: Array | None
+    turn_rate_radps: Array
+
+    def take(self, rows: np.ndarray) -> "_Samples":
+        airspeed, heading = (None if each is None else each[rows] for each in (self.airspeed_mps, self.heading_rad))
+        return _Samples(self.time_s[rows], self.ground_mps[rows], airspeed, heading, self.turn_rate_radps[rows])
+
+
+def estimate(log: Log, options: Options | None = None) -> WindSeries:
+    """Uses the airspeed if the log has it, else the heading, else takes the airspeed as constant in each turn."""
+    options = options or Options()
+    samples = _samples(log)
+    turning = np.abs(samples.turn_rate_radps) > _STRAIGHT_RADPS
+    centres = np.unique(np.round(samples.time_s[turning] / _STRIDE_S)) * _STRIDE_S
+    fits = [fit for centre in centres if (fit := _window(log, samples, centre, options))]
+    if not fits:
+        longest = max(options.window_s, options.longest_window_s)
+        steady = "" if samples.airspeed_mps is not None or samples.heading_rad is not None else " at a steady airspeed"
+        raise CannotEstimate(f"the circling method needs a full turn{steady} within {longest:g} s; the log has none.")
+    centre_s, *values = np.array(fits).T
+    time = log["time_s"]
+    # Each fit stands for the time up to its neighbours, and for one stride at the end of a run of turns.
+    after = np.minimum(np.searchsorted(centre_s, time), len(centre_s) - 1)
+    nearest_s = np.minimum(np.abs(time - centre_s[after]), np.abs(time - centre_s[np.maximum(after - 1, 0)]))
+    north, east, north_sigma, east_sigma, correlation, window = (
+        np.where(nearest_s <= _STRIDE_S, np.interp(time, centre_s, each), np.nan) for each in values
+    )
+    return WindSeries(time, north, east, None, north_sigma, east_sigma, correlation=correlation, window_s=window)
+
+
+def _samples(log: Log) -> _Samples:
+    time = log["time_s"]
+    north, east = signals.ground_velocity_mps(log)
+    airspeed = heading = None
+    known = np.isfinite(north + east)
+    if signals.has_airspeed(log):
+        airspeed = signals.level_speed_mps(signals.true_airspeed_mps(log), signals.sink_rate_mps(log))
+        known &= airspeed > 3.0
+    elif log.has("heading_rad"):
+        heading = log.filled("heading_rad")
+        known &= np.isfinite(heading)
+    rows = np.flatnonzero(known)
+    rows = rows[np.unique(np.floor(time[rows] / _STEP_S), return_index=True)[1]]
+    turn_rate = np.full(len(time), np.nan)
+    turn_rate[rows] = signals.rate(time[rows], np.unwrap(np.arctan2(east[rows], north[rows])), 8.0)
+    samples = _Samples(time, north + 1j * east, airspeed, heading, turn_rate)
+    if airspeed is None:  # pilots cruise and circle at different speeds
+        rows = rows[np.abs(turn_rate[rows]) > _STRAIGHT_RADPS]
+    return samples.take(rows)
+
+
+def _window(log: Log, samples: _Samples, centre_s: float, options: Options) -> tuple[float, ...] | None:
+    """The fit of the shortest window about `centre_s` that holds a full turn."""
+    length_s = options.window_s
+    while True:
+        low, high = np.searchsorted(samples.time_s, [centre_s - length_s / 2, centre_s + length_s / 2])
+        own = samples.take(np.arange(low, high, max(1, -(-(high - low) // _MOST_SAMPLES))))
+        if own.airspeed_mps is None and own.heading_rad is None and len(own.time_s):
+            rate = np.abs(own.turn_rate_radps)
+            own = own.take(rate >= 0.4 * np.quantile(rate, 0.75))
+        if len(own.time_s) >= _FEWEST_SAMPLES and (wind := _circle_centre(own.ground_mps)) is not None:
+            break
+        if length_s >= options.longest_window_s:
+            return None
+        length_s = min(1.25 * length_s, options.longest_window_s)
+    wind, covariance = _fit(log, own, wind)
+    sigma = np.sqrt(np.diag(covariance))
+    if not sigma.max() < 0.1 * np.abs(own.ground_mps - wind).mean():
+        return None
+    correlation = covariance[0, 1] / max(sigma.prod(), 1e-18)
+    return centre_s, wind.real, wind.imag, sigma[0], sigma[1], correlation, length_s
+
+
+def _circle_centre(ground: Array) -> complex | None:
+    """Of the algebraic circle, if the velocities go all the way round it."""
+    middle = ground.mean()
+    points = ground - middle
+    design = np.column_stack([2 * points.real, 2 * points.imag, np.ones(len(points))])
+    north, east, _ = np.linalg.lstsq(design, np.abs(points) ** 2, rcond=None)[0]
+    air = points - complex(north, east)
+    radius, angles = np.abs(air), np.sort(np.angle(air))
+    round_enough = radius.mean() > 5.0 and radius.std() < 0.25 * radius.mean()  # noise about one velocity is no circle
+    closed = np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP_RAD
+    return middle + complex(north, east) if round_enough and closed else None
+
+
+def _fit(log: Log, own: _Samples, wind: complex) -> tuple[complex, Array]:
+    """The wind and its covariance, by Gauss-Newton with Huber's weights."""
+    weights, third = np.ones(len(own.time_s)), 0.0
+    for _ in range(5):
+        jacobian, residuals = _equations(own, wind)
+        residuals = residuals - third * jacobian[:, 2]
+        gain = np.linalg.solve(jacobian.T @ (jacobian * weights[:, None]), jacobian.T * weights)
+        step = gain @ residuals
+        wind, third = wind + complex(step[0], step[1]), third + step[2]
+        residuals = residuals - jacobian @ step
+        limit = _HUBER * 1.4826 * np.median(np.abs(residuals)) + 1e-9
+        weights = limit / np.maximum(np.abs(residuals), limit)
+    errors = signals.gust_covariance(own.time_s, np.clip(residuals, -2 * limit, 2 * limit), jacobian)
+    covariance = (gain @ errors @ gain.T)[:2, :2]
+
+    # What no residual shows, because it looks just like wind.
+    speed = np.abs(own.ground_mps - wind).mean()
+    unseen = accuracy.stated(log, "v_north_mps").bias ** 2 * np.eye(2)
+    if own.airspeed_mps is not None:
+        shift = (gain @ (own.airspeed_mps - own.airspeed_mps.mean()))[:2] * _SCALE_BY_SPEED
+        unseen += np.outer(shift, shift)
+    elif own.heading_rad is not None:
+        unseen += np.eye(2) * (_SLIP_RAD * speed) ** 2
+    else:  # the slower the turn, the more of an unsteady airspeed passes for wind
+        turn_s = 2 * np.pi / np.abs(own.turn_rate_radps).mean()
+        unseen += np.eye(2) * ((_SPEED_WANDER * speed) ** 2 * turn_s / 30.0 + (limit / _HUBER * turn_s / 90.0) ** 2)
+    return wind, covariance + unseen
+
+
+def _equations(own: _Samples, wind: complex) -> tuple[Array, Array]:
+    """The Jacobian and residuals. The third unknown is the pitot's scale, the heading's bias, or the airspeed."""
+    air = own.ground_mps - wind
+    if own.heading_rad is not None:  # the air velocity has no part across the heading
+        across = 1j * np.exp(1j * own.heading_rad)
+        return np.column_stack([across.real, across.imag, np.abs(air)]), (air * across.conj()).real
+    along = air / np.maximum(np.abs(air), 1e-9)
+    speed = np.ones(len(air)) if own.airspeed_mps is None else own.airspeed_mps
+    return np.column_stack([along.real, along.imag, speed]), np.abs(air)

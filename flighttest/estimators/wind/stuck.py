@@ -1,0 +1,121 @@
+"""Whether a reading has stopped: the airspeed itself, or the total pressure that a blocked pitot traps."""
+
+import numpy as np
+import pandas as pd
+
+from flighttest.estimators.wind import signals
+from flighttest.estimators.wind.result import Alarm
+from flighttest.logs.log import Log
+from flighttest.physics.units import Array
+
+# Windows count seconds, or samples if those are rarer. Readings are in m/s of airspeed.
+_QUIET, _BEFORE = 11, 40
+_QUIET_SHARE = 0.2  # of the earlier roughness
+_ROUGH_MPS = 0.15  # from one second to the next
+_FLAT_MPS = 0.2
+_FLAT_WINDOWS = (12, 30, 90)
+_RELEASE_MPS = 0.6
+
+
+def stuck_alarms(log: Log, seconds: pd.DataFrame) -> list[Alarm]:
+    """`seconds` is the monitor's table. A still reading alone proves nothing: something else must have moved."""
+    time = seconds["time_s"].to_numpy()
+    cos, sin = np.cos(seconds["heading_rad"]), np.sin(seconds["heading_rad"])
+    north, east = seconds["north_mps"].diff(), seconds["east_mps"].diff()
+    along, across = north * cos + east * sin, (east * cos - north * sin).where(seconds["has_heading"])
+    alarms = []
+    for cause, (reading, resolution) in _readings(log, seconds).items():
+        onset = np.fmin(
+            _fell_quiet(reading, resolution, across, seconds), _missed_a_change(reading, resolution, along, seconds)
+        )
+        alarms += _episodes(time, reading.to_numpy(), onset, cause)
+    distinct: list[Alarm] = []
+    for alarm in sorted(alarms, key=lambda alarm: alarm.time_s):
+        if not distinct or alarm.end_s > distinct[-1].end_s:
+            distinct.append(alarm)
+    return distinct
+
+
+def _readings(log: Log, seconds: pd.DataFrame) -> dict[str, tuple[pd.Series, float]]:
+    """By the cause that an alarm would name: the reading in each second, and the step in which it is logged."""
+    time, end_s = log["time_s"], seconds["time_s"].to_numpy()
+    speed = np.maximum(seconds["airspeed_mps"].to_numpy(), 10.0)
+
+    def as_speed(values: Array, per_mps: Array | float, logged: Array) -> tuple[pd.Series, float]:
+        means = pd.Series(signals.span_mean(time, values, np.floor(end_s + 1e-6) - 1e-6, end_s))
+        return (means.diff() / per_mps).fillna(0.0).cumsum().where(means.notna()), _resolution(logged)
+
+    stuck = "the airspeed reading is stuck"
+    if not (log.has("impact_pressure_pa") or log.has("ias_mps")):
+        return {stuck: as_speed(log["tas_mps"], 1.0, log["tas_mps"])}
+    impact_pa = log.impact_pressure_pa()
+    pa_per_mps = np.maximum(2 * impact_pa[seconds["row"]] / speed, 10.0)
+    logged = log["impact_pressure_pa"] / np.nanmedian(pa_per_mps) if log.has("impact_pressure_pa") else log["ias_mps"]
+    readings = {stuck: as_speed(impact_pa, pa_per_mps, logged)}
+    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+        total_pa = impact_pa + log.static_pressure_pa()
+        readings["the total pressure is trapped, as in a blocked pitot"] = as_speed(total_pa, pa_per_mps, logged)
+    return readings
+
+
+def _resolution(values: Array) -> float:
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    steps = steps[steps > 1e-9]
+    return float(np.quantile(steps, 0.02)) if len(steps) else 0.0
+
+
+def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, seconds: pd.DataFrame) -> Array:
+    """The gusts left the reading all at once, though the aircraft still meets them. Gives the onset's row, or NaN."""
+
+    def now_and_before(changes: pd.Series) -> tuple[pd.Series, pd.Series]:
+        earlier = changes.shift(_QUIET).rolling(_BEFORE, min_periods=_BEFORE // 2)
+        before = (earlier.quantile(0.84) - earlier.quantile(0.16)) / 2  # a sigma that a steady trend does not raise
+        return np.sqrt((changes**2).rolling(_QUIET).mean()), before
+
+    (now, before), (shaken, shaken_before) = now_and_before(reading.diff()), now_and_before(across)
+    quiet = (now < _QUIET_SHARE * before) & (before > max(_ROUGH_MPS, 2 * resolution))
+    quiet &= shaken > np.maximum(_ROUGH_MPS, 0.35 * shaken_before)
+    # A finely logged value that repeats to its last digit needs no gusts, only a log that is still alive.
+    frozen = (now < 1e-9) & (before > 3 * resolution) & (seconds["ground_speed_mps"].rolling(_QUIET).std() > 1e-3)
+    return np.where((quiet | frozen) & _unbroken(seconds, _QUIET), np.arange(len(reading)) - _QUIET, np.nan)
+
+
+def _missed_a_change(reading: pd.Series, resolution: float, along: pd.Series, seconds: pd.DataFrame) -> Array:
+    """The aircraft changed speed and the reading, alive before, did not move. Gives the onset's row, or NaN."""
+    headwind = along.fillna(0.0).cumsum().rolling(3).median()
+    turned = seconds["heading_rad"].diff().abs().rolling(3).median()
+    was_alive = _spread(reading, 120, 12) > 3 * _FLAT_MPS
+    onset = np.full(len(reading), np.nan)
+    for window in _FLAT_WINDOWS:
+        # Shear, and a heading error in a turn, change the apparent wind too.
+        excused = 2.0 + window / 60 + 2 * resolution + 0.03 * seconds["altitude_m"].diff(window).abs()
+        excused += 0.06 * seconds["airspeed_mps"] * turned.rolling(window).sum()
+        missed = (_spread(reading, window + 1) < _FLAT_MPS) & (headwind.diff(window).abs() > excused)
+        missed &= was_alive.shift(window, fill_value=False) & _unbroken(seconds, window)
+        onset = np.fmin(onset, np.where(missed, np.arange(len(reading)) - window, np.nan))
+    return onset
+
+
+def _spread(reading: pd.Series, window: int, fewest: int | None = None) -> pd.Series:
+    recent = reading.rolling(window, min_periods=fewest)
+    return recent.max() - recent.min()
+
+
+def _unbroken(seconds: pd.DataFrame, window: int) -> pd.Series:
+    time = seconds["time_s"]
+    return time.diff(window) < 1.5 * window * signals.step_s(time.to_numpy())
+
+
+def _episodes(time_s: Array, reading: Array, onset_row: Array, cause: str) -> list[Alarm]:
+    """Each lasts until the reading leaves the value that it held."""
+    alarms, free = [], 0
+    for row in np.flatnonzero(np.isfinite(onset_row)):
+        if row < free:
+            continue
+        start = int(onset_row[row])
+        while start > free and abs(reading[start - 1] - reading[row]) < _FLAT_MPS / 2:
+            start -= 1
+        moved = np.flatnonzero(np.abs(reading[row:] - reading[row]) > _RELEASE_MPS)
+        free = row + moved[0] if len(moved) else len(reading)
+        alarms.append(Alarm(time_s[row], cause, time_s[max(start - 1, 0)], time_s[free] if len(moved) else np.inf))
+    return alarms

@@ -1,0 +1,34 @@
+"""An airspeed monitor's alarms against the fault that the sensor model gave the log."""
+
+import numpy as np
+
+from flighttest.estimators.wind.result import AirspeedHealth
+from flighttest.scoring.truth import Score, Truth, thinned
+
+RESULT = AirspeedHealth
+METRICS = {
+    "false_alarm": "1 if an alarm came while the pitot was healthy, else 0",
+    "detected": "1 if an alarm followed the fault's onset, else 0; none without a fault",
+    "onset_s": "when the fault began",
+    "delay_s": "from the onset to the first alarm after it",
+    "undetected_error_mps": "largest error in indicated airspeed that the fault made before that alarm, or with none",
+}
+
+
+def score(result: AirspeedHealth, truth: Truth) -> Score:
+    time, faulty, error = truth["time_s"], truth["pitot_faulty"] > 0, truth["airspeed_fault_mps"]
+    onset_s = time[faulty][0] if faulty.any() else np.inf
+    raised_s = np.array([alarm.time_s for alarm in result.alarms])
+    metrics = dict.fromkeys(METRICS, np.nan) | {"false_alarm": float((raised_s < onset_s).any())}
+    if faulty.any():
+        found_s = raised_s[raised_s >= onset_s].min(initial=np.inf)
+        metrics |= {
+            "detected": float(np.isfinite(found_s)),
+            "onset_s": onset_s,
+            "delay_s": found_s - onset_s if np.isfinite(found_s) else np.nan,
+            "undetected_error_mps": np.abs(error[time <= found_s]).max(),
+        }
+    series = thinned({"true_time_s": time, "true_error_mps": error}, 300) | {"alarm_s": raised_s}
+    if result.time_s is not None and result.error_mps is not None and result.limit_mps is not None:
+        series |= thinned({"time_s": result.time_s, "error_mps": result.error_mps, "limit_mps": result.limit_mps})
+    return Score(metrics, series)
