@@ -137,9 +137,9 @@ def _why_no_trim(tunnel: Tunnel, stall: Stall) -> str:
     if not np.isfinite([idle, full, pulled]).all():
         return "its forces are not finite numbers"
     if full[SPEED] - idle[SPEED] < 0.05:
-        return "its throttle (fcs/throttle-cmd-norm) gives no thrust"
+        return "its throttle (fcs/throttle-cmd-norm) does not change the thrust"
     if abs(pulled[PITCH] - full[PITCH]) < 1e-3:
-        return "its elevator (fcs/elevator-cmd-norm) has no effect"
+        return "its elevator (fcs/elevator-cmd-norm) has no steady effect, as when a fly-by-wire law integrates it"
     if full[SPEED] < 0:
         return "its engines are too weak for level flight at 3,000 ft"
     return "no setting of the controls holds it in straight and level flight at 3,000 ft"

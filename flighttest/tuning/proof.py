@@ -4,7 +4,7 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,11 @@ class Proof:
     failure: str = ""
 
     @property
+    def ran_dry(self) -> bool:
+        """No fuel was burnt at the end."""
+        return len(self.flight) > 1 and self.flight["mass_kg"].iloc[-1] == self.flight["mass_kg"].iloc[-2]
+
+    @property
     def excess(self) -> float:
         """The worst error over its limit. In rough air it is enough to complete the turn."""
         if self.failure:
@@ -78,9 +83,9 @@ def prepared(kind: type[Maneuver], profile: Profile, keys: dict[str, Any], prefi
     return kind.parse(merged(kind.defaults(profile), keys) | {"sensors": kind.default_sensors}, prefix)
 
 
-def fly_steps(profile: Profile, speed_mps: float, *, landing: bool = False) -> Proof:
-    steps = prepared(Steps, profile, {"speed": f"{speed_mps:.1f} m/s", "landing": landing})
-    return _fly("Steps, landing" if landing else "Steps, clean", "steps", steps, profile)
+def fly_steps(profile: Profile, label: Literal["slow", "fast", "landing"], speed_mps: float) -> Proof:
+    steps = prepared(Steps, profile, {"speed": f"{speed_mps:.1f} m/s", "landing": label == "landing"})
+    return _fly(f"Steps, {label}", "steps", steps, profile)
 
 
 def fly_turn(profile: Profile, *, rough: bool) -> Proof:

@@ -35,29 +35,46 @@ def refuse_by_kind(model: Model) -> None:
         raise FlightFailure("it is a balloon or an airship, and the autopilot flies on a wing")
     if "rotor" in model.parts():
         raise FlightFailure("it is a rotorcraft, and the autopilot flies on a wing")
+    if "rocket_engine" in model.parts() and "propeller" not in model.parts() and "turbine_engine" not in model.parts():
+        raise FlightFailure("it is a rocket, which cannot hold level flight for minutes")
     if not model.engine_count:
         raise FlightFailure("it has no engine, so it cannot hold its altitude and speed")
 
 
 def start_properties(model: Model, given: Mapping[str, float], time_step_s: float) -> dict[str, float]:
-    """What keeps the engines running, and a zero for each property that the model expects from a host simulator."""
-    properties: dict[str, float] = {}
-    if "piston_engine" in model.parts():
-        properties |= {"propulsion/magneto_cmd": 3, "propulsion/starter_cmd": 1}
-    if "propeller" in model.parts():
-        properties |= {f"fcs/advance-cmd-norm[{engine}]": 1 for engine in range(model.engine_count)}
-    properties |= given
+    """What keeps the engines running and the propellers pulling."""
+    ignition = {"propulsion/magneto_cmd": 3, "propulsion/starter_cmd": 1} if "piston_engine" in model.parts() else {}
+    if "propeller" not in model.parts():
+        return {**ignition, **given}
+
+    def with_lever(position: float) -> dict[str, float]:
+        return {**ignition, **{f"fcs/advance-cmd-norm[{i}]": position for i in range(model.engine_count)}, **given}
+
+    def push_mps2(properties: dict[str, float]) -> float:
+        with tunnel(model, properties, time_step_s) as held:
+            held.configure(properties, state := level(envelope.reference_speed_mps(held), 0.05))
+            return float(held.rates(state, Controls(throttle=1.0))[SPEED])
+
+    # Fully forward is the highest speed of a governed propeller, but the coarsest pitch of one without a governor.
+    if push_mps2(with_lever(1)) > 0:
+        return with_lever(1)
+    return max(map(with_lever, (1, 0.5, 0.4, 0.3, 0.2, 0)), key=push_mps2)
+
+
+def unset_properties(model: Model, given: Mapping[str, float], time_step_s: float) -> dict[str, float]:
+    """A zero for each property that the model reads and expects a host simulator to set."""
+    unset: dict[str, float] = {}
     while True:
         try:
-            with tunnel(model, properties, time_step_s) as held:
+            with tunnel(model, {**unset, **given}, time_step_s) as held:
                 held.fdm["propulsion/set-running"] = -1
                 held.run(1.0)
-            return properties
+            return unset
         except FlightFailure as failure:
             missing = _MISSING.search(str(failure))
-            if not missing or missing[1] in properties or len(properties) > len(given) + _MOST_MISSING:
+            if not missing or missing[1] in unset or len(unset) > _MOST_MISSING:
                 raise FlightFailure(f"it does not load ({failure})") from None
-            properties[missing[1]] = 0
+            unset[missing[1]] = 0
 
 
 def tanks_lb(model: Model, properties: Mapping[str, float], time_step_s: float) -> list[tuple[float, float]]:

@@ -26,6 +26,7 @@ from flighttest.tuning.survey import Survey
 
 _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
 _CAUTIONS = (1.0, 2.0, 4.0)
+_FUEL_FREEZE = "propulsion/fuel_freeze"
 _LANDING_FLAPS = (0.75, 1.0, 0.3333)
 
 
@@ -65,11 +66,12 @@ class Tuned:
 def tune_model(reference: str, given: Given | None = None) -> Tuned:
     """`reference` is a stock name or an absolute path. Raises InputError if the model cannot fly the turn."""
     model = load_model(reference)
+    tuner = _Tuner(reference, model, given or Given())
     try:
         survey.refuse_by_kind(model)
-        return _Tuner(reference, model, given or Given()).tune()
+        return tuner.tune()
     except FlightFailure as failure:
-        raise InputError(f"the {model.name} cannot fly the maneuvers: {failure}.") from None
+        raise InputError(" ".join([f"the {model.name} cannot fly the maneuvers: {failure}.", *tuner.notes])) from None
     except BadKey as error:  # as a plain InputError, which can cross between processes
         raise InputError(f"the {model.name} cannot fly the turn: {error}") from None
 
@@ -79,33 +81,44 @@ class _Tuner:
         self.reference, self.model, self.given = reference, model, given
         self.notes: list[str] = []
         self.time_step_s = given.time_step_s or _TIME_STEPS_S[0]
-        self.properties = survey.start_properties(model, given.properties, self.time_step_s)
-        if missing := [name for name, value in self.properties.items() if not value and name not in given.properties]:
-            self.notes.append(f"The model reads properties that nothing sets. They are 0: {', '.join(missing)}.")
+        self.properties = dict(given.properties)
+
+    def measure(self) -> None:
+        if unset := survey.unset_properties(self.model, self.properties, self.time_step_s):
+            self.notes.append(f"The model reads properties that nothing sets. They are 0: {', '.join(unset)}.")
+        self.properties = survey.start_properties(self.model, unset | self.properties, self.time_step_s)
         self.clean = self.survey(self.clean_loading())
-        if given.time_step_s is None:
-            self.time_step_s = _time_step_s(self.clean)
+        self.time_step_s = self.given.time_step_s or _time_step_s(self.clean)
 
     def tune(self) -> Tuned:
         """Gentler gains, if the first do not hold up in flight."""
-        attempts: list[tuple[float, Profile, list[Proof]]] = []
+        self.measure()
+        attempts: list[Tuned] = []
         for caution in _CAUTIONS:
-            profile = self.profile(caution)
-            proofs = list(self.prove(profile))
-            attempts.append((max(flown.excess for flown in proofs), profile, proofs))
-            if attempts[-1][0] <= 1:
+            attempts.append(self.attempt(caution))
+            if attempts[-1].excess <= 1:
                 break
-        _, profile, proofs = min(attempts, key=lambda attempt: attempt[0])
-        if proofs[-1].failure:
-            raise FlightFailure(f"with the best gains found, its flight '{proofs[-1].title}' {proofs[-1].failure}")
-        profile, landing_proofs = self.with_landing(profile)
-        return Tuned(profile, [proofs[0], *landing_proofs, *proofs[1:]], self.notes)
+        best = min(attempts, key=lambda attempt: attempt.excess)
+        if (last := best.proofs[-1]).failure:
+            raise FlightFailure(f"with the best gains found, the flight '{last.title}' {last.failure}")
+        profile, landing = self.with_landing(best.profile)
+        return Tuned(profile, sorted([*best.proofs, *landing], key=lambda flown: flown.kind != "steps"), self.notes)
+
+    def attempt(self, caution: float) -> Tuned:
+        profile = self.profile(caution)
+        proofs = list(self.prove(profile))
+        if proofs[-1].failure and proofs[-1].ran_dry and _FUEL_FREEZE not in self.properties:
+            self.notes.append(f"Its engines run out of fuel within minutes, so none is burnt ({_FUEL_FREEZE}).")
+            self.properties[_FUEL_FREEZE] = 1
+            return self.attempt(caution)
+        return Tuned(profile, proofs, self.notes)
 
     def prove(self, profile: Profile) -> Iterator[Proof]:
         """Up to the first flight that fails."""
-        slowest_mps, fastest_mps = defaults.comfortable_speeds_mps(self.clean)
+        slow_mps, fast_mps = np.interp([0.05, 0.65], [0, 1], defaults.comfortable_speeds_mps(self.clean))
         for fly in (
-            partial(proof.fly_steps, profile, min(1.2 * slowest_mps, (slowest_mps + fastest_mps) / 2)),
+            partial(proof.fly_steps, profile, "slow", slow_mps),
+            partial(proof.fly_steps, profile, "fast", fast_mps),
             partial(proof.fly_turn, profile, rough=False),
             partial(proof.fly_turn, profile, rough=True),
         ):
@@ -159,7 +172,7 @@ class _Tuner:
                 for caution in _CAUTIONS[:2] if defaults.holds_glide_path(found) else ():
                     landing = _configuration(found, self.time_step_s, caution)
                     candidate = _as_written(profile, landing=landing, defaults=keys)
-                    if (flown := proof.fly_steps(candidate, speed_mps, landing=True)).excess <= 1:
+                    if (flown := proof.fly_steps(candidate, "landing", speed_mps)).excess <= 1:
                         return candidate, [flown]
         self.notes.append(
             "No landing configuration holds a 3° path and flies the steps, so it cannot fly the approach."

@@ -26,6 +26,7 @@ _FROZEN = {
 _BLOCK_S, _LONGEST_SETTLING_S = 0.2, 12.0
 _SETTLED = 2e-4  # change of any acceleration in a block, in m/s² or rad/s²
 _SLOWEST_FLAP_S = 60.0
+_BACKLASH_TAKE_UP = (0.3, 0.0, 0.3, 0.3)
 
 # Places in what `Tunnel.rates` returns.
 SPEED, ALPHA, BETA, ROLL, PITCH, YAW = range(6)
@@ -63,6 +64,7 @@ class Tunnel:
         names = ("udot-ft_sec2", "vdot-ft_sec2", "wdot-ft_sec2", "pdot-rad_sec2", "qdot-rad_sec2", "rdot-rad_sec2")
         self._accelerations = [simulation.reader(f"accelerations/{name}") for name in names]
         self._state: State | None = None
+        self._has_backlash = bool(model.find("//hysteresis_width"))
 
     def configure(self, properties: Mapping[str, float], state: State) -> None:
         """Start the engines, and wait for the flaps and the gear."""
@@ -101,6 +103,9 @@ class Tunnel:
     def rates(self, state: State, controls: Controls) -> Array:
         """The rates of change of speed, alpha, beta and the three body rates, once everything has settled."""
         self.place(state)
+        if self._has_backlash:  # then a surface's position depends on the side it comes from
+            self.command(Controls(*(np.array(controls) - _BACKLASH_TAKE_UP)))
+            self.run(_BLOCK_S)
         self.command(controls)
         before = [math.inf] * 6
         for _ in range(round(_LONGEST_SETTLING_S / _BLOCK_S)):
