@@ -8,6 +8,7 @@ from flighttest.errors import InputError
 if TYPE_CHECKING:
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
+    from flighttest.api.tune import tune
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
@@ -15,9 +16,10 @@ _HOMES = {
     "run": "flighttest.api.run",
     "write_scripts": "flighttest.api.run",
     "rebuild_report": "flighttest.api.run",
+    "tune": "flighttest.api.tune",
 }
 
-__all__ = ["InputError", "compare", "rebuild_report", "run", "write_scripts"]
+__all__ = ["InputError", "compare", "rebuild_report", "run", "tune", "write_scripts"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from flighttest.errors import InputError
 from flighttest.sim.model import stock_names
+from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.proof import LIMITS
-from flighttest.tuning.tuner import Given, tune_model
+from flighttest.tuning.tuner import tune_model
 
 ROOT = Path(__file__).resolve().parent.parent
 BUNDLED = ("c310", "c172p", "c182", "J3Cub", "DHC6", "737", "A320", "787-8", "B747", "global5000")

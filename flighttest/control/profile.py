@@ -54,7 +54,7 @@ class Loading(Schema):
         }
 
     def check_fits(self, model: Model, key: str) -> None:
-        """JSBSim would ignore the load of a tank or a seat that is not there."""
+        """JSBSim would silently drop a load that has no place."""
         for name, masses, xpath, places in (
             ("fuel", self.fuel_kg, "propulsion/tank", "tanks"),
             ("payload", self.payload_kg, "mass_balance/pointmass", "point masses"),
@@ -63,6 +63,9 @@ class Loading(Schema):
                 raise BadKey(f"{key}.{name}", f"lists {len(masses)} masses, but the {model.name} has {count} {places}.")
             if any(mass < 0 for mass in masses):
                 raise BadKey(f"{key}.{name}", "holds a negative mass.")
+        for number, (mass_kg, most_kg) in enumerate(zip(self.fuel_kg, model.capacities_kg(), strict=False), start=1):
+            if mass_kg > 1.001 * most_kg:
+                raise BadKey(f"{key}.fuel", f"tank {number} holds at most {most_kg / POUND_KG:.0f} lb.")
 
 
 class Configuration(Loading):

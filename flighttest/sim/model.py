@@ -1,6 +1,7 @@
 """Finds a JSBSim aircraft, and makes a copy of it that opens no socket and writes no file."""
 
 import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +11,7 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import InputError, suggest
+from flighttest.physics.units import POUND_KG
 
 _ENGINE_FOLDERS = ("Engines", "engines", "Engine", "engine")
 _SYSTEM_FOLDERS = ("Systems", "systems")
@@ -33,6 +35,15 @@ class Model:
     def parts(self) -> set[str]:
         """The kinds of its engines and thrusters, as JSBSim's tags: piston_engine, propeller, rotor, …"""
         return {etree.fromstring(content).tag for _, content in self.engine_files}
+
+    def capacities_kg(self) -> list[float]:
+        """Of each tank; infinite where the model gives no number."""
+        capacities = []
+        for tank in self.find("propulsion/tank"):
+            kg_per_unit = 1.0 if tank.xpath("capacity[@unit = 'KG']") else POUND_KG
+            capacity = tank.xpath("number(capacity)") * kg_per_unit
+            capacities.append(capacity if capacity >= 0 else math.inf)
+        return capacities
 
     def find(self, xpath: str) -> list[etree._Element]:
         return etree.fromstring(self.document).xpath(xpath)

@@ -12,7 +12,7 @@ from flighttest.physics.units import POUND_KG
 
 _HEADER = """\
 # An aircraft's profile, made by `flighttest tune`. A card names this file as its `aircraft`.
-# Gains and defaults may be edited here. After a change of loading, flap or gear, tune again with --given."""
+# Gains and defaults may be edited here. After a change of loading, flap or gear, tune again --given this file."""
 _TITLES = {"clean": "For every maneuver but the approach.", "landing": "For the approach."}
 # By the suffix of a field's name: the unit written, SI per unit, and significant digits.
 _UNITS = {

@@ -16,7 +16,8 @@ from flighttest.files import bundled_names, read_toml, safe_name, write_atomic
 from flighttest.sim.model import Model, load_model, stock_names
 
 if TYPE_CHECKING:
-    from flighttest.tuning.tuner import Given, Tuned
+    from flighttest.tuning.given import Given
+    from flighttest.tuning.tuner import Tuned
 
 _TIMEOUT_S = 600.0
 _WORST_EXCESS = 3.0  # times the tracking limits; a worse profile is not used unseen

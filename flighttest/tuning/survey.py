@@ -12,7 +12,7 @@ from flighttest.sim.model import Model
 from flighttest.tuning import envelope
 from flighttest.tuning.envelope import Stall, Trim
 from flighttest.tuning.response import Response, measure_response
-from flighttest.tuning.tunnel import ALTITUDE_M, SPEED, Controls, Tunnel, level, tunnel
+from flighttest.tuning.tunnel import ALTITUDE_M, ROLL, SPEED, Controls, Tunnel, level, tunnel
 
 _SCHEDULE_POINTS = 6
 _MISSING = re.compile(r"property (\S+) does not exist")
@@ -35,30 +35,20 @@ def refuse_by_kind(model: Model) -> None:
         raise FlightFailure("it is a balloon or an airship, and the autopilot flies on a wing")
     if "rotor" in model.parts():
         raise FlightFailure("it is a rotorcraft, and the autopilot flies on a wing")
-    if "rocket_engine" in model.parts() and "propeller" not in model.parts() and "turbine_engine" not in model.parts():
+    if model.parts() == {"rocket_engine", "nozzle"}:
         raise FlightFailure("it is a rocket, which cannot hold level flight for minutes")
     if not model.engine_count:
         raise FlightFailure("it has no engine, so it cannot hold its altitude and speed")
 
 
-def start_properties(model: Model, given: Mapping[str, float], time_step_s: float) -> dict[str, float]:
-    """What keeps the engines running and the propellers pulling."""
-    ignition = {"propulsion/magneto_cmd": 3, "propulsion/starter_cmd": 1} if "piston_engine" in model.parts() else {}
-    if "propeller" not in model.parts():
-        return {**ignition, **given}
-
-    def with_lever(position: float) -> dict[str, float]:
-        return {**ignition, **{f"fcs/advance-cmd-norm[{i}]": position for i in range(model.engine_count)}, **given}
-
-    def push_mps2(properties: dict[str, float]) -> float:
-        with tunnel(model, properties, time_step_s) as held:
-            held.configure(properties, state := level(envelope.reference_speed_mps(held), 0.05))
-            return float(held.rates(state, Controls(throttle=1.0))[SPEED])
-
-    # Fully forward is the highest speed of a governed propeller, but the coarsest pitch of one without a governor.
-    if push_mps2(with_lever(1)) > 0:
-        return with_lever(1)
-    return max(map(with_lever, (1, 0.5, 0.4, 0.3, 0.2, 0)), key=push_mps2)
+def engine_properties(model: Model) -> dict[str, float]:
+    """What keeps piston engines running, and propellers at their highest speed."""
+    properties: dict[str, float] = {}
+    if "piston_engine" in model.parts():
+        properties |= {"propulsion/magneto_cmd": 3, "propulsion/starter_cmd": 1}
+    if "propeller" in model.parts():
+        properties |= {f"fcs/advance-cmd-norm[{engine}]": 1 for engine in range(model.engine_count)}
+    return properties
 
 
 def unset_properties(model: Model, given: Mapping[str, float], time_step_s: float) -> dict[str, float]:
@@ -100,6 +90,8 @@ def survey(model: Model, properties: Mapping[str, float], loading: Loading, time
         responses = [measure_response(held, trim) for trim in _spread(held, stall, trims)]
     if not all(np.isfinite([*r.stability, *r.control.values()]).all() for r in responses):
         raise FlightFailure("its forces are not finite numbers")
+    if all(abs(r.control["aileron"][ROLL]) < 1e-3 for r in responses):
+        raise FlightFailure("its aileron (fcs/aileron-cmd-norm) has no effect")
     return Survey(loading, positions, mixture, stall, trims[-1].speed_mps, responses)
 
 

@@ -8,18 +8,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from flighttest.control.profile import Configuration, Loading, OperatingPoint, Profile
-from flighttest.errors import BadKey, FlightFailure, InputError, suggest
+from flighttest.errors import BadKey, FlightFailure, InputError
 from flighttest.maneuvers import MANEUVERS
-from flighttest.physics.quantities import Duration, Speed
-from flighttest.physics.schema import Schema, merged
+from flighttest.physics.schema import merged
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import Model, load_model
 from flighttest.tuning import defaults, proof, survey
 from flighttest.tuning.envelope import highest_speed_mps
 from flighttest.tuning.gains import design_gains
+from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.proof import Proof
 from flighttest.tuning.survey import Survey
@@ -27,28 +26,8 @@ from flighttest.tuning.survey import Survey
 _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
 _CAUTIONS = (1.0, 2.0, 4.0)
 _FUEL_FREEZE = "propulsion/fuel_freeze"
+_LANDING_SPEED_BANDWIDTH = 0.25  # 1/s: the approach puts an engine lag of 2 s after the throttle
 _LANDING_FLAPS = (0.75, 1.0, 0.3333)
-
-
-class Given(Schema):
-    """What the user chooses. The keys are a profile's, and the tuner chooses those left out."""
-
-    vne_mps: Speed | None = Field(None, gt=0)
-    time_step_s: Duration | None = Field(None, ge=0.001, le=0.1)
-    properties: dict[str, float] = Field(default_factory=dict)
-    clean: Loading = Field(default_factory=Loading)
-    landing: Loading = Field(default_factory=Loading)
-    defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
-
-    def check_fits(self, model: Model) -> None:
-        self.clean.check_fits(model, "clean")
-        self.landing.check_fits(model, "landing")
-        for name, keys in self.defaults.items():
-            if name not in MANEUVERS:
-                raise BadKey(f"defaults.{name}", f"there is no such maneuver. {suggest(name, MANEUVERS)}")
-            known = [*MANEUVERS[name].known_keys(), "estimators", "options"]
-            for key in keys.keys() - set(known):
-                raise BadKey(f"defaults.{name}.{key}", f"unknown key. {suggest(key, known)}")
 
 
 @dataclass(frozen=True)
@@ -86,7 +65,7 @@ class _Tuner:
     def measure(self) -> None:
         if unset := survey.unset_properties(self.model, self.properties, self.time_step_s):
             self.notes.append(f"The model reads properties that nothing sets. They are 0: {', '.join(unset)}.")
-        self.properties = survey.start_properties(self.model, unset | self.properties, self.time_step_s)
+        self.properties = survey.engine_properties(self.model) | unset | self.properties
         self.clean = self.survey(self.clean_loading())
         self.time_step_s = self.given.time_step_s or _time_step_s(self.clean)
 
@@ -171,6 +150,8 @@ class _Tuner:
                 keys["approach"] = keys.pop("approach")  # last, as in the file
                 for caution in _CAUTIONS[:2] if defaults.holds_glide_path(found) else ():
                     landing = _configuration(found, self.time_step_s, caution)
+                    gentler = min(landing.speed_bandwidth, _LANDING_SPEED_BANDWIDTH)
+                    landing = landing.model_copy(update={"speed_bandwidth": gentler})
                     candidate = _as_written(profile, landing=landing, defaults=keys)
                     if (flown := proof.fly_steps(candidate, "landing", speed_mps)).excess <= 1:
                         return candidate, [flown]

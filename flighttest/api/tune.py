@@ -1,0 +1,99 @@
+"""Make an aircraft's profile from its JSBSim model."""
+
+import contextlib
+import os
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flighttest.control.profile import model_reference
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.files import read_toml, write_atomic
+from flighttest.report.html import write_html
+from flighttest.report.plotting import UNITS
+from flighttest.report.tune_page import tracking_frame, tune_page
+from flighttest.sim.model import Model, load_model, stock_names
+from flighttest.tuning.given import Given
+from flighttest.tuning.profile_text import profile_text
+from flighttest.tuning.store import tune_apart
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `tune` wrote, and how the aircraft flew with it."""
+
+    profile: Path
+    report: Path
+    passed: bool  # every flight in calm air kept within the tracking limits
+    tracking: pd.DataFrame  # a row for each flight: its name, its errors, and `passed`
+    notes: list[str]  # what the tuner had to assume, or left out
+
+
+def tune(
+    aircraft: str | Path,
+    out: str | Path | None = None,
+    *,
+    given: str | Path | Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    units: str = "si",
+) -> Tuning:
+    """Tune the autopilot for a stock JSBSim aircraft, or for the one in a folder, and prove it in flight.
+
+    Writes the profile to `out`, by default <aircraft>.toml, and a report beside it. `given` is a TOML file or a
+    dict with the keys of a profile that the caller chooses, such as {"clean": {"flap": 0.3}}. Raises InputError,
+    with the reason, for an aircraft that cannot fly the turn.
+    """
+    if units not in UNITS:
+        raise BadKey("units", f"there are no units '{units}'. {suggest(units, UNITS)}")
+    if Path(aircraft).suffix.lower() == ".toml":
+        raise InputError(f"{aircraft}: is not a JSBSim aircraft. Name the aircraft, and pass this file with --given.")
+    reference = model_reference(str(aircraft.resolve()) if isinstance(aircraft, Path) else aircraft, Path())
+    model = load_model(reference)
+    chosen = _given(given, model)
+    path = Path(out if out is not None else f"{model.name}.toml")
+    report = _report_path(path, overwrite)
+    tuned = tune_apart(reference, chosen)
+    command = ["flighttest", "tune", str(aircraft), "--out", str(path)]
+    command += ["--given", str(given)] if isinstance(given, str | Path) else []
+    page = tune_page(tuned, path, shlex.join(command), UNITS[units])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomic(path, profile_text(tuned.profile.model_copy(update={"model": _seen_from(path, reference)})))
+    write_html(page, report)
+    return Tuning(path, report, tuned.excess <= 1, tracking_frame(tuned), tuned.notes)
+
+
+def _given(given: str | Path | Mapping[str, Any] | None, model: Model) -> Given:
+    table, place = (read_toml(Path(given)), given) if isinstance(given, str | Path) else (given or {}, "given")
+    try:
+        chosen = Given.parse(table)
+        chosen.check_fits(model)
+    except BadKey as error:
+        raise InputError(f"{place}: {error}") from None
+    return chosen
+
+
+def _report_path(profile: Path, overwrite: bool) -> Path:
+    """Refuses, before any work, what would lose a file."""
+    if profile.is_dir() or profile.suffix.lower() in (".html", ".xml"):
+        raise InputError(f"{profile}: --out names the profile's file, as in --out my-aircraft.toml.")
+    report = profile.with_suffix(".html")
+    for path in (profile, report):
+        if not overwrite and path.exists() and path.stat().st_size:
+            raise InputError(
+                f"{path}: exists already, and was left as it is. Choose another --out, or give --overwrite."
+            )
+    return report
+
+
+def _seen_from(profile: Path, reference: str) -> str:
+    """A model near its profile is named by a relative path, so that the two can move together."""
+    if reference not in stock_names():
+        with contextlib.suppress(ValueError):  # on another drive
+            relative = Path(os.path.relpath(reference, profile.parent.resolve()))
+            if relative.parts.count("..") <= 2:
+                return relative.as_posix()
+    return reference
