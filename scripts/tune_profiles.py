@@ -11,11 +11,11 @@ from flighttest.errors import InputError
 from flighttest.sim.model import stock_names
 from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
-from flighttest.tuning.proof import LIMITS
 from flighttest.tuning.tuner import tune_model
 
 ROOT = Path(__file__).resolve().parent.parent
 BUNDLED = ("c310", "c172p", "c182", "J3Cub", "DHC6", "737", "A320", "787-8", "B747", "global5000")
+COLUMNS = ("altitude_error_max_m", "sideslip_rms_deg", "speed_error_rms_mps")
 # The papers' aircraft and speeds. All else is the tuner's.
 GIVEN = {
     "c310": {
@@ -35,7 +35,7 @@ GIVEN = {
 def row(name, tuned):
     clean, turn = tuned.profile.clean, tuned.profile.defaults["turn"]
     speeds = f"{turn['mean_speed'].split()[0]} ± {turn['speed_deviation'].split()[0]}"
-    errors = [flown.errors[key] for flown in tuned.proofs if flown.kind != "steps" for key in LIMITS]
+    errors = [flown.errors[key] for flown in tuned.proofs if flown.kind != "steps" for key in COLUMNS]
     cells = [name, f"{clean.stall_speed_mps:.1f}", f"{clean.top_speed_mps:.0f}", speeds, *(f"{e:.2f}" for e in errors)]
     return f"| {' | '.join(cells)} |"
 

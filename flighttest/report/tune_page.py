@@ -13,6 +13,7 @@ from flighttest.report.page import Block, Cell, Command, Page, Picture, Section,
 from flighttest.report.plotting import BLUE, FAINT, GREEN, ORANGE, TRUTH, Units, figure, picture
 from flighttest.tuning.proof import LIMITS, SEED, STEP_INTERVAL_S, Proof
 from flighttest.tuning.tuner import Tuned
+from flighttest.tuning.tunnel import ALTITUDE_M
 
 
 def verdict(passed: bool) -> str:
@@ -26,15 +27,19 @@ def tracking_frame(tuned: Tuned) -> pd.DataFrame:
 def tracking_table(tracking: pd.DataFrame, units: Units) -> Table:
     def cells(errors: pd.Series) -> list[str]:
         altitude, speed = units.height(errors["altitude_error_max_m"]), units.speed(errors["speed_error_rms_mps"])
-        return [f"{value:.2f}" for value in (altitude, errors["sideslip_rms_deg"], speed)]
+        shown = altitude, errors["sideslip_rms_deg"], speed, errors["heading_error_rms_deg"]
+        return [f"{value:.2f}" for value in shown]
 
     rows: list[list[str | Cell]] = [
         [row["flight"], *cells(row), Cell("pass", "good") if row["passed"] else Cell("MISS", "bad")]
         for _, row in tracking.iterrows()
     ]
-    columns = ["Flight", f"Altitude max, {units.height.unit}", "Sideslip RMS, deg", f"Speed RMS, {units.speed.unit}"]
-    caption = "Tracking errors. Steps are judged once settled. In turbulence, completing the turn is a pass."
-    return Table(caption, [*columns, "Result"], [*rows, ["Limit in calm air", *cells(pd.Series(LIMITS)), ""]])
+    columns = [f"Altitude, {units.height.unit}", "Sideslip, deg", f"Speed, {units.speed.unit}", "Heading, deg"]
+    caption = (
+        "Tracking errors: the largest for altitude, RMS for the others. "
+        "Steps are judged once settled. In turbulence, completing the turn is a pass."
+    )
+    return Table(caption, ["Flight", *columns, "Result"], [*rows, ["Calm limit", *cells(pd.Series(LIMITS)), ""]])
 
 
 def tune_page(tuned: Tuned, path: Path, command: str, units: Units) -> Page:
@@ -76,25 +81,20 @@ def _configurations(profile: Profile) -> dict[str, Configuration]:
 def _steps(proofs: list[Proof], units: Units) -> Picture:
     made, (altitude, heading, speed) = figure(3, sharex=True)
     for flown, colour in zip(proofs, (BLUE, ORANGE, GREEN), strict=False):
-        flight, start = flown.flight, flown.flight.iloc[0]
-        time, start_mps = flight["time_s"], start["speed_command_mps"]
+        flight = flown.flight
+        time, start_mps = flight["time_s"], flight["speed_command_mps"].iloc[0]
         label = f"{flown.title.removeprefix('Steps, ')}, {units.speed(start_mps):.0f} {units.speed.unit}"
         for axes, actual, commanded, shown in (
-            (
-                altitude,
-                "altitude_m",
-                "altitude_command_m",
-                lambda x, s=start: units.height(x - s["altitude_command_m"]),
-            ),
+            (altitude, "altitude_m", "altitude_command_m", lambda x: units.height(x - ALTITUDE_M)),
             (heading, "heading_rad", "heading_command_rad", lambda x: np.degrees(wrap_rad(x))),
             (speed, "ias_mps", "speed_command_mps", lambda x, s=start_mps: 100 * (x / s - 1)),
         ):
             axes.plot(time, shown(flight[actual].to_numpy()), color=colour, label=label)
             if flown is proofs[-1]:
                 axes.plot(time, shown(flight[commanded].to_numpy()), "--", color=TRUTH, lw=0.9, label="command")
-    altitude.set_ylabel(f"Height gain, {units.height.unit}")
+    altitude.set_ylabel(f"Climb, {units.height.unit}")
     heading.set_ylabel("Heading, deg")
-    speed.set(ylabel="Speed gain, %", xlabel="Time, s")
+    speed.set(ylabel="Speed change, %", xlabel="Time, s")
     caption = (
         f"A step of altitude, then of heading, then of speed, {STEP_INTERVAL_S:g} s apart, in calm air. "
         "Each should settle on its command without ringing, and disturb the other two little."
@@ -113,7 +113,7 @@ def _turns(proofs: list[Proof], units: Units) -> Picture:
     altitude.set_ylabel(f"Altitude, {units.height.unit}")
     sideslip.set_ylabel("Sideslip, deg")
     speed.set(ylabel=f"Speed, {units.speed.unit}", xlabel="Time, s")
-    caption = "Flown minus commanded. In calm air the errors should be flat: a steady oscillation means too much gain."
+    caption = "Flown minus commanded. In calm air, an oscillation means too much gain, or backlash in the controls."
     return picture(made, "Tracking errors in the calibration turn", caption)
 
 

@@ -25,8 +25,8 @@ from flighttest.tuning.tunnel import ALTITUDE_M
 
 SEED = 100
 TURBULENCE_SEVERITY = 2
-# Largest altitude error, RMS sideslip and RMS speed error in calm air.
-LIMITS = {"altitude_error_max_m": 10.0, "sideslip_rms_deg": 0.3, "speed_error_rms_mps": 0.5}
+# In calm air.
+LIMITS = {"altitude_error_max_m": 10.0, "sideslip_rms_deg": 0.3, "speed_error_rms_mps": 0.5, "heading_error_rms_deg": 2}
 
 STEP_INTERVAL_S, _SETTLED_S = 50.0, 10.0
 ALTITUDE_STEP_M, HEADING_STEP_RAD, SPEED_STEP = 20.0, math.radians(10), 0.05
@@ -51,7 +51,7 @@ class Steps(Maneuver):
         return Entry(ALTITUDE_M, self.speed_mps)
 
     def guide(self, guidance: System, setup: Setup) -> Commands:
-        first, second, third = (truth("time_s") > index * STEP_INTERVAL_S for index in range(3))
+        first, second, third = (truth("time_s") > index * STEP_INTERVAL_S + 0.05 for index in range(3))
         speed_mps = self.speed_mps * (1 + SPEED_STEP * third)
         return Commands(ALTITUDE_M + ALTITUDE_STEP_M * first, HEADING_STEP_RAD * second, speed_mps)
 

@@ -33,7 +33,8 @@ def reverse_controls(root):
 def test_the_command_tunes_a_users_aircraft_with_reversed_controls(tmp_path):
     edit(main := own_aircraft(tmp_path / "my hangar"), reverse_controls)
     before = contents(main.parent)
-    Path("light.toml").write_text('[clean]\nfuel = ["2000 lb", "2000 lb", "0 lb"]\n[defaults.turn]\nturns = 1\n')
+    given = ["[clean]", 'fuel = ["2000 lb", "2000 lb", "0 lb"]', "[defaults.turn]", "turns = 1", "speed_cycles = 0.5"]
+    Path("light.toml").write_text("\n".join(given))
     arguments = ["tune", "my hangar/mine", "--out", "my hangar/p/mine.toml", "--given", "light.toml"]
     done = subprocess.run([sys.executable, "-m", "flighttest", *arguments], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
@@ -108,7 +109,7 @@ def test_an_aircraft_without_ailerons_is_refused(tmp_path):
         command.text = "fcs/roll-trim-cmd-norm"
 
     edit(main := own_aircraft(tmp_path), disconnect)
-    with pytest.raises(InputError, match="aileron .* has no effect"):
+    with pytest.raises(InputError, match=r"aileron .* has no effect"):
         tune_model(str(main))
 
 
@@ -121,6 +122,16 @@ def test_a_faulty_model_is_refused_and_nothing_is_written(function, cause, tmp_p
     with pytest.raises(InputError, match=cause):
         flighttest.tune(main, "out/mine.toml")
     assert not Path("out").exists()
+
+
+def test_a_turn_that_is_tracked_poorly_does_not_pass():
+    # Three swings of speed in one turn are more than the engines can follow.
+    result = flighttest.tune("737", given={"defaults": {"turn": {"turns": 1, "speed_cycles": 3}}})
+    calm = result.tracking.set_index("flight").loc["Turn, calm"]
+    assert calm["speed_error_rms_mps"] > 0.5
+    assert not calm["passed"]
+    assert not result.passed
+    assert "misses a tracking limit" in result.report.read_text(encoding="utf-8")
 
 
 def test_properties_of_a_host_simulator_are_set_to_zero():
