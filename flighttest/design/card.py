@@ -1,0 +1,75 @@
+"""The design card as written."""
+
+import math
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from flighttest.maneuvers.base import MAX_DURATION_S
+from flighttest.physics.quantities import Acceleration, Angle, Duration, Speed
+from flighttest.physics.schema import Schema
+from flighttest.physics.units import FOOT_M, KNOT_MPS
+
+CONDITION_KEYS = ("altitude", "wind", "turbulence", "pitot", "sensors")
+PilotUnit = Literal["kt", "mph", "km/h", "m/s"]
+PILOT_UNITS_MPS = {"kt": KNOT_MPS, "mph": 5280 * FOOT_M / 3600, "km/h": 1 / 3.6, "m/s": 1.0}
+
+
+class DesignKeys(Schema):
+    aircraft: str | None = Field(
+        None, description="As in a test. Default: the c310; with `speed_range` alone, an aircraft with no model."
+    )
+    speed_range_mps: tuple[Speed, Speed] | None = Field(
+        None,
+        description="The slowest and the fastest indicated speed to calibrate. "
+        "Default: from the stall margin up to 90% of the top level speed.",
+    )
+    time_budget_s: Duration | None = Field(
+        None,
+        gt=0,
+        le=MAX_DURATION_S,
+        description="The longest that the maneuver may take. Default: 10 minutes, or an hour with `accuracy`.",
+    )
+    accuracy_mps: Speed | None = Field(
+        None, gt=0, description="A wanted worst-case error, one sigma. The design is then the shortest that meets it."
+    )
+    bank_limit_rad: Angle = Field(math.radians(20), gt=0, description="The steepest bank, up to 45°. Default: 20°.")
+    stall_margin_mps: Speed | None = Field(
+        None,
+        ge=0,
+        description="The least calibrated speed above the stall in the turn. "
+        "Default: 20% of the stall speed, or 10% with `speed_range`.",
+    )
+    stall_speed_mps: Speed | None = Field(
+        None, gt=0, description="Calibrated, at 1 g. Default: the profile's; with no model, the stall is not checked."
+    )
+    acceleration_mps2: Acceleration | None = Field(
+        None,
+        gt=0,
+        description="The fastest rise of indicated speed. "
+        "Default: 60% of the aircraft's, up to 2 kt/s; with no model, 0.5 kt/s.",
+    )
+    deceleration_mps2: Acceleration | None = Field(
+        None, gt=0, description="The fastest fall of indicated speed, with the same defaults."
+    )
+    pilot_unit: PilotUnit | None = Field(
+        None, description='Of the pilot\'s card: "kt", "mph", "km/h" or "m/s". Default: m/s if `units` is "si", else kt.'
+    )
+    altitude: Any = Field(None, description="As in a turn test.")
+    wind: Any = Field(None, description="As in a turn test. It does not change the design.")
+    turbulence: Any = Field(None, description="As in a turn test. Default: severity 2.")
+    pitot: Any = Field(None, description="As in a turn test: the error that you expect. With no model, default: none.")
+    sensors: Any = Field(None, description="As in a turn test.")
+
+    @model_validator(mode="after")
+    def _rising_range(self) -> Self:
+        if self.speed_range_mps and not 0 < self.speed_range_mps[0] < self.speed_range_mps[1]:
+            raise ValueError('speed_range must be two speeds above zero, the slower first, as in ["70 kt", "110 kt"].')
+        return self
+
+
+class DesignCard(Schema):
+    name: str | None = Field(None, description="The report's title. Default: the file's name.")
+    seed: StrictInt = Field(1, ge=0, description="The root of the study's and the JSBSim flights' random streams.")
+    units: Literal["si", "aviation"] | None = Field(None, description='Of the report: "si" (default) or "aviation".')
+    design: DesignKeys

@@ -1,0 +1,204 @@
+"""What a design may do, and the refusal of limits that leave it nothing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flighttest.control.profile import Configuration
+from flighttest.design.card import DesignKeys
+from flighttest.design.pattern import Pattern
+from flighttest.errors import BadKey
+from flighttest.maneuvers.turn import MAX_BANK_RAD, Turn
+from flighttest.physics import airdata, atmosphere
+from flighttest.physics.units import GRAVITY_MPS2, KNOT_MPS
+
+FEWEST_TURNS = 1.0  # less leaves the wind along the mean heading tangled with the airspeed
+SHORTEST_HOLD_S = 10.0
+_FASTEST_TURN_RADPS = math.radians(12)  # beyond this, a delay in the log passes for a large heading error
+_USABLE_ACCELERATION = 0.6  # the rest is the speed loop's, against gusts and the drag of the turn
+_BRISK_MPS2, _GENTLE_MPS2 = 2 * KNOT_MPS, 0.5 * KNOT_MPS
+_USABLE_TOP_SPEED = 0.9
+_HIGHEST_MACH = 0.95
+_NARROWEST_RANGE = 1.1  # fastest over slowest
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Speeds are indicated, except the stall speed."""
+
+    slowest_mps: float
+    fastest_mps: float
+    time_budget_s: float
+    bank_limit_rad: float
+    stall_speed_mps: float | None
+    stall_margin_mps: float
+    turn_rate_radps: float  # the fastest allowed
+    turn_rate_key: str  # the key that sets it
+    speeds_mps: tuple[float, ...]  # the range, finely divided
+    rises_mps2: tuple[float, ...]  # at each of those
+    falls_mps2: tuple[float, ...]
+
+    def ramp_s(self, from_mps: float, to_mps: float) -> float:
+        """The time for an even change of speed, at the rate that the aircraft can keep up all the way."""
+        rates = self.rises_mps2 if to_mps > from_mps else self.falls_mps2
+        rate = float(np.interp(np.linspace(from_mps, to_mps, 9), self.speeds_mps, rates).min())
+        return abs(to_mps - from_mps) / rate if rate > 0 else math.inf
+
+    def can_follow(self, pattern: Pattern) -> bool:
+        """Whether the aircraft has the acceleration for it, with none in reserve."""
+        time = np.linspace(0, pattern.duration_s, 400)
+        speed = pattern.speed_mps(time)
+        needed = _USABLE_ACCELERATION * np.gradient(speed, time)
+        rise, fall = (np.interp(speed, self.speeds_mps, rates) for rates in (self.rises_mps2, self.falls_mps2))
+        return bool(((needed <= rise) & (-needed <= fall)).all())
+
+    def shortest_s(self) -> float:
+        """The least time for one turn and for three speeds."""
+        return max(self._turning_s(), self._sweeping_s())
+
+    def check_time(self) -> None:
+        budget = f"{self.time_budget_s:.0f} s"
+        if self.time_budget_s < self._sweeping_s():
+            span = f"{_both(self.slowest_mps)} and {_both(self.fastest_mps)}"
+            raise BadKey(
+                "time_budget",
+                f"{budget} is too short: changing speed between {span}, with a pause at three speeds, takes "
+                f"{self._sweeping_s():.0f} s at the acceleration and deceleration allowed. "
+                "Allow more time, or narrow speed_range.",
+            )
+        if self.time_budget_s < self._turning_s():
+            eased = {"bank_limit": " or more bank", "stall_margin": ", less margin or a faster slowest speed"}
+            raise BadKey(
+                self.turn_rate_key,
+                f"allows {math.degrees(self.turn_rate_radps):.2g} deg/s at most, so the one full turn that separates "
+                f"wind from airspeed takes {self._turning_s():.0f} s, and time_budget is {budget}. "
+                f"Allow more time{eased.get(self.turn_rate_key, '')}.",
+            )
+
+    def _turning_s(self) -> float:
+        return 2 * math.pi * FEWEST_TURNS / self.turn_rate_radps
+
+    def _sweeping_s(self) -> float:
+        ramps = self.ramp_s(self.slowest_mps, self.fastest_mps), self.ramp_s(self.fastest_mps, self.slowest_mps)
+        return min(ramps) + 3 * SHORTEST_HOLD_S + 2  # each of the two ramps is rounded up to a second
+
+
+def find_limits(keys: DesignKeys, turn: Turn, aircraft: Configuration | None) -> Limits:
+    """`turn` gives the altitude and the pitot error. Raises BadKey with the key that binds."""
+    if keys.bank_limit_rad > MAX_BANK_RAD + 1e-9:
+        raise BadKey("bank_limit", f"is {math.degrees(keys.bank_limit_rad):.0f} deg; the turn allows 45. Lower it.")
+    stall_mps = keys.stall_speed_mps or (aircraft.stall_speed_mps if aircraft else None)
+    if stall_mps is None and keys.stall_margin_mps is not None:
+        raise BadKey("stall_margin", "needs a stall speed. Give stall_speed or aircraft too.")
+    usual_mps = (stall_mps or 0.0) * (0.1 if keys.speed_range_mps else 0.2)
+    margin_mps = usual_mps if keys.stall_margin_mps is None else keys.stall_margin_mps
+    slowest, fastest = keys.speed_range_mps or _envelope(keys, turn, aircraft, stall_mps or 0.0, margin_mps)
+    _check_range(slowest, fastest, turn, aircraft)
+    rates = {
+        "bank_limit": _turn_rate_radps(turn, fastest, keys.bank_limit_rad),
+        "turn rate": _FASTEST_TURN_RADPS,
+    }
+    if stall_mps is not None:
+        rates["stall_margin"] = _turn_rate_radps(turn, slowest, _stall_bank_rad(turn, slowest, stall_mps, margin_mps))
+    key = min(rates, key=rates.__getitem__)
+    speeds = tuple(np.linspace(slowest, fastest, 21).tolist())
+    return Limits(
+        slowest,
+        fastest,
+        keys.time_budget_s or (3600.0 if keys.accuracy_mps else 600.0),
+        keys.bank_limit_rad,
+        stall_mps,
+        margin_mps,
+        rates[key],
+        key,
+        speeds,
+        *_accelerations(keys, turn, aircraft, speeds),
+    )
+
+
+def stall_margin_mps(turn: Turn, indicated_mps: float, turn_rate_radps: float, stall_mps: float) -> float:
+    """Calibrated speed above the stall, at the load factor of this turn."""
+    load_factor = 1 / math.cos(bank_rad(turn, indicated_mps, turn_rate_radps))
+    return float(turn.pitot.curve.calibrated_mps(indicated_mps)) - stall_mps * math.sqrt(load_factor)
+
+
+def bank_rad(turn: Turn, indicated_mps: float, turn_rate_radps: float) -> float:
+    return turn.model_copy(update={"turn_rate_radps": turn_rate_radps}).bank_rad(indicated_mps)
+
+
+def _turn_rate_radps(turn: Turn, indicated_mps: float, bank_rad: float) -> float:
+    return GRAVITY_MPS2 * math.tan(bank_rad) / turn.true_speed_mps(indicated_mps, turn.altitude_m)
+
+
+def _stall_bank_rad(turn: Turn, slowest_mps: float, stall_mps: float, margin_mps: float) -> float:
+    """The bank at which the margin is used up."""
+    calibrated_mps = float(turn.pitot.curve.calibrated_mps(slowest_mps))
+    if not calibrated_mps - margin_mps > stall_mps:
+        least_mps = float(turn.pitot.curve.indicated_mps(stall_mps + margin_mps))
+        raise BadKey(
+            "stall_margin" if calibrated_mps > stall_mps else "speed_range",
+            f"the slowest speed, {_both(slowest_mps)} indicated, is {calibrated_mps:.1f} m/s calibrated: less than the "
+            f"stall speed of {stall_mps:.1f} m/s plus the stall_margin of {margin_mps:.1f} m/s. "
+            f"Start speed_range above {_both(least_mps)}.",
+        )
+    return math.acos((stall_mps / (calibrated_mps - margin_mps)) ** 2)
+
+
+def _envelope(
+    keys: DesignKeys, turn: Turn, aircraft: Configuration | None, stall_mps: float, margin_mps: float
+) -> tuple[float, float]:
+    """The widest range, in whole knots, that keeps the margin while turning as fast as the bank limit allows."""
+    assert aircraft is not None  # a card with no model has a speed_range
+    curve = turn.pitot.curve
+    fastest = math.floor(curve.indicated_mps(_USABLE_TOP_SPEED * aircraft.top_speed_mps) / KNOT_MPS) * KNOT_MPS
+    rate = _turn_rate_radps(turn, fastest, keys.bank_limit_rad)
+    slowest = math.ceil(curve.indicated_mps(stall_mps + margin_mps) / KNOT_MPS) * KNOT_MPS
+    while slowest < fastest and stall_margin_mps(turn, slowest, rate, stall_mps) < margin_mps:
+        slowest += KNOT_MPS
+    if not fastest >= _NARROWEST_RANGE * slowest:
+        raise BadKey(
+            "stall_margin",
+            f"{margin_mps:.1f} m/s above the stall speed of {stall_mps:.1f} m/s leaves no range of speeds below "
+            f"{_both(fastest)}, the fastest that the aircraft can hold in the turn. Allow less margin.",
+        )
+    return slowest, fastest
+
+
+def _check_range(slowest_mps: float, fastest_mps: float, turn: Turn, aircraft: Configuration | None) -> None:
+    if fastest_mps < _NARROWEST_RANGE * slowest_mps:
+        span = f"{_both(slowest_mps)} to {_both(fastest_mps)}"
+        raise BadKey("speed_range", f"{span} is too narrow to fix a curve. Make the fastest 10% above the slowest.")
+    with np.errstate(invalid="ignore"):
+        slowest, fastest = (float(turn.pitot.curve.calibrated_mps(speed)) for speed in (slowest_mps, fastest_mps))
+    if not 0 < slowest < fastest:
+        raise BadKey("pitot.k", f"is so large that no airspeed reads {_both(slowest_mps)}. Give a smaller error.")
+    if aircraft and fastest > aircraft.top_speed_mps:
+        top = _both(float(turn.pitot.curve.indicated_mps(aircraft.top_speed_mps)))
+        raise BadKey("speed_range", f"{_both(fastest_mps)} is above the aircraft's top speed of {top}. End it lower.")
+    mach = airdata.mach_number(airdata.impact_from_calibrated_pa(fastest), atmosphere.pressure_pa(turn.altitude_m))
+    if mach > _HIGHEST_MACH:
+        raise BadKey("speed_range", f"reaches Mach {mach:.2f} at this altitude; the method is subsonic. End it lower.")
+
+
+def _accelerations(
+    keys: DesignKeys, turn: Turn, aircraft: Configuration | None, speeds_mps: tuple[float, ...]
+) -> list[tuple[float, ...]]:
+    """The allowed rise and fall of indicated speed, at each speed."""
+    wanted = {"acceleration": keys.acceleration_mps2, "deceleration": keys.deceleration_mps2}
+    if aircraft is None:
+        return [(given or _GENTLE_MPS2,) * len(speeds_mps) for given in wanted.values()]
+    calibrated = turn.pitot.curve.calibrated_mps(np.array(speeds_mps))
+    indicated_per_true = calibrated / airdata.true_from_calibrated_mps(calibrated, turn.altitude_m)
+    available = np.array([aircraft.acceleration_limits_mps2(speed) for speed in calibrated]).T * indicated_per_true
+    allowed = []
+    for (key, given), most in zip(wanted.items(), available, strict=True):
+        if given and given > most.max():
+            raise BadKey(key, f"is {given:.2g} m/s^2, but the aircraft has {most.max():.2g} at most. Ask for less.")
+        rates = np.minimum(most, given) if given else np.minimum(_USABLE_ACCELERATION * most, _BRISK_MPS2)
+        allowed.append(tuple(rates.tolist()))
+    return allowed
+
+
+def _both(speed_mps: float) -> str:
+    return f"{speed_mps:.1f} m/s ({speed_mps / KNOT_MPS:.0f} kt)"

@@ -1,0 +1,154 @@
+"""From a design card, or a run card with a turn test, to the problem that the optimizer solves."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flighttest.campaign.card import CardTest, load_card, locate_card
+from flighttest.campaign.conditions import Conditions, Resolver, overridden
+from flighttest.control.profile import Configuration
+from flighttest.design.card import CONDITION_KEYS, DesignCard, DesignKeys, PilotUnit
+from flighttest.design.limits import Limits, bank_rad, find_limits, stall_margin_mps
+from flighttest.design.pattern import Pattern
+from flighttest.errors import BadKey, InputError
+from flighttest.files import read_toml
+from flighttest.maneuvers.base import Setup
+from flighttest.maneuvers.turn import Turn
+from flighttest.physics.schema import lower_keys, merged
+from flighttest.physics.units import POUND_KG
+
+_SHAPE_KEYS = ("mean_speed", "speed_deviation", "speed_cycles", "turns", "turn_rate", "dwells")
+_DEFAULT_AIR = {"turbulence": {"severity": 2}}
+_PAPER = {"aircraft": "c310", "mean_speed": "46.3 m/s", "speed_deviation": "9 m/s", "turns": 2.5, "speed_cycles": 2.0}
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    source: Path | None  # the card; None for the paper's case
+    seed: int
+    units: str | None
+    pilot_unit: PilotUnit | None
+    aircraft: str | None  # None where there is no model
+    settings: dict[str, Any]  # a turn test's keys as written, without those that a design sets
+    turn: Turn  # those keys resolved: altitude, air, pitot error and sensors
+    limits: Limits
+    configuration: str  # the loading and flap that the stall speed is for, in words; empty if the card gave it
+    accuracy_mps: float | None = None
+    flown: Pattern | None = None  # a run card's own maneuver
+    notes: tuple[str, ...] = ()
+
+    @property
+    def pilot_speed_unit(self) -> PilotUnit:
+        return self.pilot_unit or ("m/s" if self.units == "si" else "kt")
+
+    @property
+    def folder(self) -> Path:
+        """Where the card's relative paths start."""
+        return self.source.parent if self.source else Path()
+
+
+def load_problem(card: str | Path | None) -> Problem:
+    if card is None:
+        return Problem("c310", None, 1, None, None, **_from_test(_PAPER | _DEFAULT_AIR, Resolver(Path())))
+    path = locate_card(card)
+    table = read_toml(path)
+    try:
+        sections = lower_keys(table).keys() & {"design", "test"}
+        if len(sections) != 1:
+            raise BadKey("design", "a card to design from has either a [design] table or a [[test]] that flies a turn.")
+        if "design" in sections:
+            return _from_design_card(path, DesignCard.parse(table))
+    except BadKey as error:
+        raise InputError(f"{path}: {error}") from None
+    return _from_run_card(path, "units" in lower_keys(table))
+
+
+def _from_design_card(path: Path, card: DesignCard) -> Problem:
+    keys = card.design
+    given = {key: getattr(keys, key) for key in CONDITION_KEYS if getattr(keys, key) is not None}
+    aircraft = keys.aircraft or (None if keys.speed_range_mps else Turn.default_aircraft)
+    try:
+        settings = overridden(_DEFAULT_AIR, given)
+        if keys.speed_range_mps and aircraft is None:
+            settings = merged({"pitot": {"k": ["0 Pa"] * 3, "vne": f"{1.5 * keys.speed_range_mps[1]:.0f} m/s"}}, settings)
+        conditions, turn = resolve_turn(Resolver(path.parent), settings | {"aircraft": aircraft or Turn.default_aircraft})
+        model = turn.configuration(conditions.profile) if aircraft else None
+        limits = find_limits(keys, turn, model)
+        limits.check_time()
+    except BadKey as error:
+        raise InputError(f"{path}: design.{error}") from None
+    header = (card.name or path.stem, path, card.seed, card.units, keys.pilot_unit)
+    configuration = _described(model) if model and not keys.stall_speed_mps else ""
+    return Problem(*header, aircraft, settings, turn, limits, configuration, keys.accuracy_mps)
+
+
+def _from_run_card(path: Path, names_units: bool) -> Problem:
+    card = load_card(path)
+    turns = [test for test in card.tests if test.maneuver == "turn"]
+    if not turns:
+        raise InputError(f'{path}: has no test with maneuver = "turn" to design for. Add one, or write a [design] card.')
+    test, resolver = turns[0], Resolver(path.parent)
+    try:
+        point = _roughest_point(test, resolver)
+        parts = _from_test(overridden(test.settings, point), resolver)
+    except BadKey as error:
+        raise InputError(f"{path}: test {test.name!r}: {error}") from None
+    note = f"Designed for the aircraft, conditions, time and speed range of test '{test.name}'"
+    note += "".join(f", at {key} = {value}" for key, value in point.items())
+    note += ". Dispersed keys keep their undispersed values." if test.disperse else "."
+    units = card.settings.units if names_units else None
+    return Problem(card.name, path, card.settings.seed, units, None, **parts, notes=(note,))
+
+
+def _roughest_point(test: CardTest, resolver: Resolver) -> dict[str, Any]:
+    """The first value of each swept key, but the strongest turbulence: the case that a design has to survive."""
+    for key, values in test.sweep.items():
+        if not values:
+            raise BadKey(f"sweep.{key}", "must list one value or more.")
+    choices = (values if key.startswith("turbulence") else values[:1] for key, values in test.sweep.items())
+    points = [dict(zip(test.sweep, values, strict=True)) for values in itertools.product(*choices)]
+
+    def gust_mps(point: dict[str, Any]) -> float:
+        _, turn = resolve_turn(resolver, overridden(test.settings, point))
+        return float(turn.turbulence.sigma_mps(turn.altitude_m)[0])
+
+    return max(points, key=gust_mps)
+
+
+def _from_test(settings: dict[str, Any], resolver: Resolver) -> dict[str, Any]:
+    """The same time and speeds as the test, and room for at least its own bank and its own nearness to the stall."""
+    conditions, turn = resolve_turn(resolver, settings)
+    turn.check(Setup(conditions.profile, 0))
+    aircraft, rate = turn.configuration(conditions.profile), turn.turn_rate_radps
+    slowest, fastest = turn.speed_range_mps()
+    stall_mps = aircraft.stall_speed_mps
+    keys = DesignKeys.model_construct(speed_range_mps=(slowest, fastest), time_budget_s=round(turn.duration_s(), 3))
+    own = {
+        "bank_limit_rad": max(keys.bank_limit_rad, bank_rad(turn, fastest, rate)),
+        "stall_margin_mps": min(0.1 * stall_mps, stall_margin_mps(turn, slowest, rate, stall_mps)),
+    }
+    try:
+        limits = find_limits(keys.model_copy(update=own), turn, aircraft)
+        limits.check_time()
+    except BadKey as error:
+        raise BadKey("its speeds and its duration leave no design", f"{error} A [design] card has these keys.") from None
+    kept = {key: value for key, value in settings.items() if key not in (*_SHAPE_KEYS, "aircraft", "estimators", "options")}
+    return {"aircraft": conditions.aircraft, "settings": kept, "turn": turn, "limits": limits, "configuration": _described(aircraft), "flown": Pattern.of(turn)}
+
+
+def _described(aircraft: Configuration) -> str:
+    parts = [f"{aircraft.flap:.0%} flap" if aircraft.flap else "flaps up"]
+    if aircraft.fuel_kg or aircraft.payload_kg:
+        load_kg = sum(aircraft.fuel_kg) + sum(aircraft.payload_kg)
+        parts.append(f"{load_kg:,.0f} kg ({load_kg / POUND_KG:,.0f} lb) of {'fuel and load' if aircraft.payload_kg else 'fuel'}")
+    return " and ".join(parts)
+
+
+def resolve_turn(resolver: Resolver, settings: dict[str, Any]) -> tuple[Conditions, Turn]:
+    """Without the estimators, so that designing never runs a card's own code."""
+    keys = {key: value for key, value in settings.items() if key != "options"} | {"estimators": []}
+    conditions = resolver.resolve("turn", keys)
+    assert isinstance(conditions.maneuver, Turn)
+    return conditions, conditions.maneuver

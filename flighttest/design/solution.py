@@ -1,0 +1,111 @@
+"""The best pattern for a problem, beside the paper's, and how the accuracy changes around it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flighttest.design.card import PILOT_UNITS_MPS
+from flighttest.design.limits import bank_rad, stall_margin_mps
+from flighttest.design.optimize import best_pattern, shortest_pattern
+from flighttest.design.pattern import Pattern, Sinusoid
+from flighttest.design.predict import Accuracy, Predictor
+from flighttest.design.problem import Problem
+from flighttest.errors import BadKey, InputError
+from flighttest.maneuvers.base import MAX_DURATION_S
+
+PAPER_TURN_RATE_RADPS = math.radians(1.5)  # the paper does not give one
+_TABLE_5_TURNS, _TABLE_5_CYCLES = 2.5, 2.0
+_MAP_AXIS = np.linspace(0.5, 4.0, 21).round(6)  # Table 4's turns, and its cycles
+
+
+@dataclass(frozen=True)
+class Solution:
+    problem: Problem
+    predictor: Predictor
+    pattern: Pattern
+    accuracy: Accuracy
+    baseline: Pattern  # a run card's own maneuver, else Table 5's in the design's time and speed range
+    baseline_accuracy: Accuracy
+
+    @property
+    def gain(self) -> float:
+        """The share of the baseline's worst-case error that the design removes."""
+        before = self.baseline_accuracy.worst_sigma_mps
+        return 1 - self.accuracy.worst_sigma_mps / before if before else 0.0
+
+    @property
+    def baseline_name(self) -> str:
+        shape = self.baseline.speeds
+        paper = isinstance(shape, Sinusoid) and shape.cycles == _TABLE_5_CYCLES
+        return "Table 5" if paper and math.isclose(self.baseline.turns, _TABLE_5_TURNS) else "the card's own"
+
+    def bank_rad(self, pattern: Pattern) -> float:
+        """The steepest."""
+        return bank_rad(self.problem.turn, self.problem.limits.fastest_mps, pattern.turn_rate_radps)
+
+    def stall_margin_mps(self, pattern: Pattern) -> float | None:
+        limits = self.problem.limits
+        if limits.stall_speed_mps is None:
+            return None
+        return stall_margin_mps(self.problem.turn, limits.slowest_mps, pattern.turn_rate_radps, limits.stall_speed_mps)
+
+    def flyable(self, pattern: Pattern) -> bool:
+        limits = self.problem.limits
+        return abs(pattern.turn_rate_radps) <= limits.turn_rate_radps * (1 + 1e-6) and limits.can_follow(pattern)
+
+    def sinusoid(self, turns: float, cycles: float) -> Pattern:
+        """The paper's maneuver over this speed range. As in its maps, more turns take more time."""
+        rate_radps = min(PAPER_TURN_RATE_RADPS, self.problem.limits.turn_rate_radps)
+        return Pattern.sinusoidal(turns, rate_radps, _wave(self.problem, cycles))
+
+
+def solve(problem: Problem) -> Solution:
+    limits = problem.limits
+    predictor = Predictor(problem.turn, limits.slowest_mps, limits.fastest_mps)
+    if problem.accuracy_mps is None:
+        pattern = best_pattern(predictor, limits, limits.time_budget_s, _speed_step_mps(problem))
+    else:
+        try:
+            pattern = shortest_pattern(predictor, limits, problem.accuracy_mps, _speed_step_mps(problem))
+        except BadKey as error:
+            raise InputError(f"{problem.source}: design.{error}") from None
+    rate_radps = 2 * math.pi * _TABLE_5_TURNS / pattern.duration_s
+    baseline = problem.flown or Pattern(pattern.duration_s, rate_radps, _wave(problem, _TABLE_5_CYCLES))
+    return Solution(problem, predictor, pattern, predictor(pattern), baseline, predictor(baseline))
+
+
+def predicted_map(solution: Solution) -> pd.DataFrame:
+    """The sinusoid's accuracy over turns and cycles, for this aircraft in this air."""
+    rows = []
+    for turns in _MAP_AXIS:
+        for cycles in _MAP_AXIS:
+            pattern = solution.sinusoid(turns, cycles)
+            rows.append({"turns": turns, "speed_cycles": cycles} | _row(solution, pattern))
+    return pd.DataFrame(rows)
+
+
+def time_trade(solution: Solution) -> pd.DataFrame:
+    """The best accuracy in less and in more time."""
+    limits, own_s = solution.problem.limits, solution.pattern.duration_s
+    patterns = [
+        best_pattern(solution.predictor, limits, round(factor * own_s), _speed_step_mps(solution.problem), quick=True)
+        for factor in (0.25, 0.5, 2, 4)
+        if limits.shortest_s() + 1 <= factor * own_s <= MAX_DURATION_S
+    ]
+    rows = [{"turns": pattern.turns} | _row(solution, pattern) for pattern in (solution.pattern, *patterns)]
+    return pd.DataFrame(rows).sort_values("duration_s", ignore_index=True)
+
+
+def _row(solution: Solution, pattern: Pattern) -> dict[str, float]:
+    return {"duration_s": pattern.duration_s, "flyable": solution.flyable(pattern)} | solution.predictor(pattern).figures()
+
+
+def _wave(problem: Problem, cycles: float) -> Sinusoid:
+    slowest, fastest = problem.limits.slowest_mps, problem.limits.fastest_mps
+    return Sinusoid((slowest + fastest) / 2, (fastest - slowest) / 2, cycles)
+
+
+def _speed_step_mps(problem: Problem) -> float:
+    return PILOT_UNITS_MPS[problem.pilot_speed_unit]
