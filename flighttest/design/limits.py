@@ -80,8 +80,10 @@ class Limits:
         return 2 * math.pi * FEWEST_TURNS / self.turn_rate_radps
 
     def _sweeping_s(self) -> float:
-        ramps = self.ramp_s(self.slowest_mps, self.fastest_mps), self.ramp_s(self.fastest_mps, self.slowest_mps)
-        return min(ramps) + 3 * SHORTEST_HOLD_S + 2  # each of the two ramps is rounded up to a second
+        middle = (self.slowest_mps + self.fastest_mps) / 2
+        up = self.ramp_s(self.slowest_mps, middle) + self.ramp_s(middle, self.fastest_mps)
+        down = self.ramp_s(self.fastest_mps, middle) + self.ramp_s(middle, self.slowest_mps)
+        return min(up, down) + 3 * SHORTEST_HOLD_S + 1
 
 
 def find_limits(keys: DesignKeys, turn: Turn, aircraft: Configuration | None) -> Limits:

@@ -46,11 +46,15 @@ class Pattern:
     def turns(self) -> float:
         return abs(self.turn_rate_radps) * self.duration_s / (2 * math.pi)
 
+    @property
+    def holds(self) -> tuple[Hold, ...]:
+        return () if isinstance(self.speeds, Sinusoid) else self.speeds
+
     def speed_mps(self, time_s: Any) -> Array:
         if isinstance(wave := self.speeds, Sinusoid):
             return wave.mean_mps + wave.deviation_mps * np.sin(2 * np.pi * wave.cycles * time_s / self.duration_s)
-        corners_s = [time for hold in self.speeds for time in (hold.start_s, hold.end_s)]
-        return np.interp(time_s, corners_s, [hold.speed_mps for hold in self.speeds for _ in range(2)])
+        corners_s = [time for hold in self.holds for time in (hold.start_s, hold.end_s)]
+        return np.interp(time_s, corners_s, [hold.speed_mps for hold in self.holds for _ in range(2)])
 
     def card_keys(self) -> dict[str, Any]:
         """The keys of a turn test that flies it."""
@@ -60,6 +64,6 @@ class Pattern:
             return keys | speeds | {"speed_cycles": wave.cycles}
         dwells = [
             {"speed": f"{hold.speed_mps:.6g} m/s", "start": f"{hold.start_s:.6g} s", "end": f"{hold.end_s:.6g} s"}
-            for hold in self.speeds
+            for hold in self.holds
         ]
         return keys | {"dwells": dwells}

@@ -1,14 +1,16 @@
-"""The accuracy of a calibration flight from its linearised covariance, without flying it."""
+"""The accuracy of the `calibration` estimator on a flight, from its linearised covariance, without flying it."""
 
 import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import signal, special
-from scipy.stats import qmc
+from scipy import special
 
 from flighttest.design.pattern import Pattern
+from flighttest.estimators.airspeed.curve import Basis
+from flighttest.estimators.airspeed.gusts import correlated_covariance
+from flighttest.estimators.airspeed.model import CURVE_TERMS, curve_sigmas_pa, drift_shapes
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
@@ -16,17 +18,21 @@ from flighttest.sensors.channel import Channel
 from flighttest.winds.turbulence import scale_length_m
 
 _SPEEDS = 41
-_STEPS_PER_SCALE = 6  # three to the shorter, eastward scale: the sum is then within 1% of the integral
-_CURVE, _WIND = slice(0, 3), slice(3, 5)
+_STEPS_PER_SCALE = 4  # two to the shorter, eastward scale: the sigmas are then within 1% of the integral's
+_OVERSHOOT = 1.0  # gusts carry the speed past each end of its range by about this many times their RMS
+_QUIETEST_MPS2_S = 1e-6  # keeps perfect sensors in calm air solvable
+_FREE = 1e3  # the prior of an unknown that has none
+_CURVE, _WIND = slice(0, CURVE_TERMS), slice(CURVE_TERMS, CURVE_TERMS + 2)
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The errors to expect of one flight. Airspeed errors are in calibrated speed, over the design's range."""
+    """The errors to expect of one flight. Airspeed errors are in calibrated speed."""
 
-    indicated_mps: Array
-    sigma_mps: Array  # RMS error at each of those
-    mean_error_mps: float  # the expected value of a flight's mean absolute error
+    indicated_mps: Array  # the design's range
+    sigma_mps: Array  # the RMS error at each of those speeds, in a steady wind and with a quadratic error curve
+    band_sigma_mps: Array  # and if the wind may drift and the curve may bend more, as `calibration` allows
+    mean_error_mps: float  # the expected value of a flight's mean absolute error, over all speeds that gusts reach
     max_error_mps: float  # and of its largest
     wind_sigma_mps: float  # RMS length of the error in the steady wind
 
@@ -34,14 +40,36 @@ class Accuracy:
     def worst_sigma_mps(self) -> float:
         return float(self.sigma_mps.max())
 
+    @property
+    def worst_band_sigma_mps(self) -> float:
+        return float(self.band_sigma_mps.max())
+
     def figures(self) -> dict[str, float]:
         """By the names that files give them."""
         return {
             "worst_sigma_mps": self.worst_sigma_mps,
+            "worst_band_sigma_mps": self.worst_band_sigma_mps,
             "airspeed_error_mean_mps": self.mean_error_mps,
             "airspeed_error_max_mps": self.max_error_mps,
             "wind_sigma_mps": self.wind_sigma_mps,
         }
+
+
+class _Speeds:
+    """Air data along a range of indicated speed."""
+
+    def __init__(self, turn: Turn, slowest_mps: float, fastest_mps: float) -> None:
+        self.indicated_mps = np.linspace(slowest_mps, fastest_mps, _SPEEDS)
+        self.measured_pa = airdata.impact_from_calibrated_pa(self.indicated_mps)
+        impact_pa = turn.pitot.curve.true_pa(self.measured_pa)
+        calibrated = airdata.calibrated_speed_mps(impact_pa)
+        self.true_mps = airdata.true_from_calibrated_mps(calibrated, turn.altitude_m)
+        self.true_per_pa = np.gradient(self.true_mps, impact_pa, edge_order=2)
+        self.calibrated_per_pa = np.gradient(calibrated, impact_pa, edge_order=2)
+        self.calibrated_per_share = self.true_mps * self.calibrated_per_pa / self.true_per_pa  # of the true speed
+
+    def at(self, indicated_mps: Array, values: Array) -> Array:
+        return np.interp(indicated_mps, self.indicated_mps, values)
 
 
 class Predictor:
@@ -53,105 +81,123 @@ class Predictor:
         self.gust_mps = float(turn.turbulence.sigma_mps(turn.altitude_m)[0]) if gust_mps is None else gust_mps
         self.scale_m = float(scale_length_m(turn.altitude_m)[0])
         height_m = atmosphere.geopotential_m(turn.altitude_m)
-        self.static_pa, self.temperature_k = atmosphere.pressure_pa(height_m), atmosphere.temperature_k(height_m)
-        self.indicated_mps = np.linspace(slowest_mps, fastest_mps, _SPEEDS)
-        calibrated = turn.pitot.curve.calibrated_mps(self.indicated_mps)
-        impact_pa = airdata.impact_from_calibrated_pa(calibrated)
-        self.true_mps = airdata.true_from_calibrated_mps(calibrated, turn.altitude_m)
-        self.true_per_pa = np.gradient(self.true_mps, impact_pa, edge_order=2)
-        self.calibrated_per_true = np.gradient(calibrated, self.true_mps, edge_order=2)
-        # Any basis of the quadratics in pressure gives the same curve; this one is well conditioned on the range.
-        scaled = 2 * (impact_pa - impact_pa[0]) / np.ptp(impact_pa) - 1
-        self.basis = np.vander(scaled, 3) * (self.true_per_pa / self.true_per_pa.mean())[:, None]
+        self.static_pa = float(atmosphere.pressure_pa(height_m))
+        self.temperature_k = float(atmosphere.temperature_k(height_m))
+        overshoot_mps = min(_OVERSHOOT * self.gust_mps, 0.1 * slowest_mps)
+        self.range = _Speeds(turn, slowest_mps, fastest_mps)
+        self.flown = _Speeds(turn, slowest_mps - overshoot_mps, fastest_mps + overshoot_mps)
+        self.basis = Basis.over(self.flown.measured_pa, CURVE_TERMS)
+        self.terms = self.basis(self.range.measured_pa)
 
     def __call__(self, pattern: Pattern) -> Accuracy:
-        covariance = self.covariance(pattern)
-        values, vectors = np.linalg.eigh(covariance[_CURVE, _CURVE])
-        modes = (self.basis @ vectors * np.sqrt(np.maximum(values, 0))).T * self.calibrated_per_true
+        scatter, unresolved = self.covariances(pattern)
+        values, vectors = np.linalg.eigh(scatter[_CURVE, _CURVE])
+        modes = (self.basis(self.flown.measured_pa) @ vectors * np.sqrt(np.maximum(values, 0))).T
         fixed, sigma = self._scale_error()
-        scale_mps = self.true_mps * self.calibrated_per_true
-        errors = np.abs(_normal_points() @ np.vstack([modes, sigma * scale_mps]) + fixed * scale_mps)
-        wind_mps = math.sqrt(np.trace(covariance[_WIND, _WIND]) + 2 * _bias_variance(self.sensors.velocity))
-        summary = float(errors.mean()), float(errors.max(axis=1).mean()), wind_mps
-        return Accuracy(self.indicated_mps, self._sigma_mps(covariance), *summary)
+        scale_mps = self.flown.calibrated_per_share
+        modes = np.vstack([modes * self.flown.calibrated_per_pa, sigma * scale_mps])
+        errors = np.abs(_normal_points() @ modes + fixed * scale_mps)
+        gps = self.sensors.velocity
+        return Accuracy(
+            self.range.indicated_mps,
+            self._sigma_mps(scatter),
+            self._sigma_mps(scatter + unresolved),
+            float(errors.mean()),
+            float(errors.max(axis=1).mean()),
+            math.sqrt(np.trace(scatter[_WIND, _WIND]) + 2 * (gps.bias**2 + gps.bias_sigma**2)),
+        )
 
-    def sigma_mps(self, pattern: Pattern, *, any_heading: bool = False) -> Array:
-        """The RMS error at each of `indicated_mps`: the quick part of a prediction."""
-        return self._sigma_mps(self.covariance(pattern, any_heading=any_heading))
+    def objective_mps(self, pattern: Pattern) -> Array:
+        """The band's sigma at each speed of the range, averaged over the directions in which the turn could start."""
+        scatter, unresolved = self.covariances(pattern, any_heading=True)
+        return self._sigma_mps(scatter + unresolved)
 
     def floor_mps(self) -> float:
         """The worst-case error that the sensors' biases leave after a flight of any length."""
-        return float(self._sigma_mps(np.zeros((3, 3))).max())
+        return float(self._sigma_mps(np.zeros((CURVE_TERMS, CURVE_TERMS))).max())
 
-    def covariance(self, pattern: Pattern, *, any_heading: bool = False) -> Array:
-        """Of the curve's three coefficients and the wind, for least squares on the ground velocity.
+    def covariances(self, pattern: Pattern, *, any_heading: bool = False) -> tuple[Array, Array]:
+        """Of the unknowns: the scatter that gusts and noise give, and what the flight leaves of the priors.
 
         JSBSim's gusts stay correlated twice as far northward as eastward. `any_heading` averages that over all
         directions, so that an optimizer cannot profit by it.
         """
-        time, step_m = self._samples(pattern)
+        time, distance_m = self._samples(pattern)
         indicated, heading = pattern.speed_mps(time), pattern.turn_rate_radps * time
-        true = np.interp(indicated, self.indicated_mps, self.true_mps)
-        basis = np.array([np.interp(indicated, self.indicated_mps, column) for column in self.basis.T])
-        cos, sin, zero = np.cos(heading), np.sin(heading), np.zeros_like(time)
-        # The Jacobian along and across the heading, shape (parameters, n). The last parameter is the heading bias.
-        along = np.vstack([basis, cos, sin, zero])
-        across = np.vstack([0 * basis, -sin, cos, true / true.mean()])
-        step_s = step_m / true
-        north, east = (along * cos - across * sin) * step_s, (along * sin + across * cos) * step_s
-        long, short = math.exp(-step_m / self.scale_m), math.exp(-2 * step_m / self.scale_m)
-        gusts = _correlated(north, long) + _correlated(east, short)
-        if any_heading:
-            gusts = (gusts + _correlated(north, short) + _correlated(east, long)) / 2
-        along_noise, across_noise = self._noise_densities(indicated, true)
-        noise = (along * step_s * along_noise) @ along.T + (across * step_s * across_noise) @ across.T
-        inverse = np.linalg.inv((along * step_s) @ along.T + (across * step_s) @ across.T + 1e-9 * np.eye(len(along)))
-        return inverse @ (self.gust_mps**2 * gusts + noise) @ inverse
+        true, cos, sin = self.range.at(indicated, self.range.true_mps), np.cos(heading), np.sin(heading)
+        north, east, prior = self._jacobian(time, indicated, true, cos, sin)
+        step_s = (distance_m[1] - distance_m[0]) / true
+        normal = (north * step_s) @ north.T + (east * step_s) @ east.T
+        north, east = north * step_s, east * step_s
 
-    def _samples(self, pattern: Pattern) -> tuple[Array, float]:
-        """Times at even steps of distance through the air, by which gusts decorrelate, and that step."""
-        count = max(200, int(_STEPS_PER_SCALE * pattern.duration_s * self.true_mps[-1] / self.scale_m))
+        def correlated(rows: Array, share: float) -> Array:
+            return correlated_covariance(distance_m, rows.T, share * self.scale_m)
+
+        gusts = correlated(north, 1.0) + correlated(east, 0.5)
+        if any_heading:
+            gusts = (gusts + correlated(north, 0.5) + correlated(east, 1.0)) / 2
+        along, across = north * cos + east * sin, east * cos - north * sin
+        along_noise, across_noise = self._noise_densities(indicated, true)
+        noise = (along * along_noise / step_s) @ along.T + (across * across_noise / step_s) @ across.T
+        # The estimator weighs the data against its priors by the white noise that would disturb a long mean as much.
+        density = self.gust_mps**2 * 1.4 * self.scale_m / true.mean() + np.mean(along_noise + across_noise) / 2
+        density = max(density, _QUIETEST_MPS2_S)
+        scale = np.outer(prior, prior)
+        inverse = np.linalg.inv(normal * scale / density + np.eye(len(prior))) * scale
+        left = inverse / prior
+        return inverse @ (self.gust_mps**2 * gusts + noise) @ inverse / density**2, left @ left.T
+
+    def _jacobian(
+        self, time_s: Array, indicated_mps: Array, true_mps: Array, cos: Array, sin: Array
+    ) -> tuple[Array, Array, Array]:
+        """Ground velocity north and east per unknown, shape (unknowns, n), and each unknown's prior.
+
+        The unknowns are the curve's terms, the wind, the heading bias, and the wind's drifts north and east.
+        """
+        curve = np.array([self.range.at(indicated_mps, term * self.range.true_per_pa) for term in self.terms.T])
+        drifts, drift_prior = drift_shapes(time_s)
+        one, zero = np.ones_like(cos), np.zeros_like(cos)
+        north = np.vstack([curve * cos, one, zero, -true_mps * sin, drifts, 0 * drifts])
+        east = np.vstack([curve * sin, zero, one, true_mps * cos, 0 * drifts, drifts])
+        return north, east, np.concatenate([curve_sigmas_pa(self.basis), [_FREE, _FREE, 1.0], drift_prior, drift_prior])
+
+    def _samples(self, pattern: Pattern) -> tuple[Array, Array]:
+        """Times at even steps of distance through the air, by which gusts decorrelate, and those distances."""
+        count = max(200, int(_STEPS_PER_SCALE * pattern.duration_s * self.range.true_mps[-1] / self.scale_m))
+        count = max(count, int(pattern.duration_s / 3))  # a dozen to the fastest turn
         edges_s = np.linspace(0, pattern.duration_s, count + 1)
-        true = np.interp(pattern.speed_mps(edges_s[:-1] + edges_s[1] / 2), self.indicated_mps, self.true_mps)
-        distance_m = np.concatenate([[0], np.cumsum(true) * edges_s[1]])
-        step_m = distance_m[-1] / count
-        return np.interp((np.arange(count) + 0.5) * step_m, distance_m, edges_s), step_m
+        true = self.range.at(pattern.speed_mps(edges_s[:-1] + edges_s[1] / 2), self.range.true_mps)
+        edges_m = np.concatenate([[0], np.cumsum(true) * edges_s[1]])
+        distance_m = (np.arange(count) + 0.5) * edges_m[-1] / count
+        return np.interp(distance_m, edges_m, edges_s), distance_m
 
     def _noise_densities(self, indicated_mps: Array, true_mps: Array) -> tuple[Array, Array]:
         """Variance times sample interval of the white noise in the residual, along and across the heading."""
         sensors = self.sensors
 
-        def density(channel: Channel) -> float:
-            return channel.noise**2 / min(channel.rate_hz or math.inf, sensors.rate_hz)
+        def density(channel: Channel, reading: float = 1.0) -> float:
+            return (channel.noise / reading) ** 2 / min(channel.rate_hz or math.inf, sensors.rate_hz)
 
-        true_per_pa = np.interp(indicated_mps, self.indicated_mps, self.true_per_pa)
-        scale = density(sensors.temperature) / self.temperature_k**2 + density(sensors.static_pressure) / self.static_pa**2
-        along = density(sensors.impact_pressure) * true_per_pa**2 + scale * true_mps**2 / 4
+        air = density(sensors.temperature, self.temperature_k) + density(sensors.static_pressure, self.static_pa)
+        pitot = density(sensors.impact_pressure) * self.range.at(indicated_mps, self.range.true_per_pa) ** 2
         across = (density(sensors.heading) + density(sensors.beta)) * true_mps**2
-        return along + density(sensors.velocity), across + density(sensors.velocity)
+        return pitot + air * true_mps**2 / 4 + density(sensors.velocity), across + density(sensors.velocity)
 
     def _scale_error(self) -> tuple[float, float]:
         """The fixed part and the sigma of the relative error in √density, which no flight tells from airspeed."""
-        temperature, static = self.sensors.temperature, self.sensors.static_pressure
-        fixed = static.bias / self.static_pa - temperature.bias / self.temperature_k
-        return fixed / 2, math.hypot(static.bias_sigma / self.static_pa, temperature.bias_sigma / self.temperature_k) / 2
+        probe, port = self.sensors.temperature, self.sensors.static_pressure
+        fixed = port.bias / self.static_pa - probe.bias / self.temperature_k
+        return fixed / 2, math.hypot(port.bias_sigma / self.static_pa, probe.bias_sigma / self.temperature_k) / 2
 
     def _sigma_mps(self, covariance: Array) -> Array:
-        variance = ((self.basis @ covariance[_CURVE, _CURVE]) * self.basis).sum(axis=1)
-        return np.sqrt(variance + (math.hypot(*self._scale_error()) * self.true_mps) ** 2) * self.calibrated_per_true
-
-
-def _correlated(rows: Array, neighbour: float) -> Array:
-    """rows · C · rowsᵀ, where C[i, j] = neighbour^|i − j|, in linear time."""
-    lower = signal.lfilter([1.0], [1.0, -neighbour], rows) @ rows.T
-    return lower + lower.T - rows @ rows.T
-
-
-def _bias_variance(channel: Channel) -> float:
-    return channel.bias**2 + channel.bias_sigma**2
+        variance_pa2 = np.maximum(((self.terms @ covariance[_CURVE, _CURVE]) * self.terms).sum(axis=1), 0)
+        scale_mps = math.hypot(*self._scale_error()) * self.range.calibrated_per_share
+        return np.hypot(np.sqrt(variance_pa2) * self.range.calibrated_per_pa, scale_mps)
 
 
 @cache
 def _normal_points() -> Array:
-    """A fixed quadrature of the four-dimensional normal distribution."""
-    return special.ndtri(qmc.Sobol(4, scramble=False).random(1024) + 0.5 / 1024)
+    """A fixed quadrature of the normal distribution, for the curve's terms and the scale: a Kronecker sequence."""
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29][: CURVE_TERMS + 1])
+    points = special.ndtri(np.outer(np.arange(1, 1025), steps) % 1)
+    return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T

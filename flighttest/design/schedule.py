@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flighttest.design.limits import bank_rad
-from flighttest.design.pattern import Pattern, Sinusoid
+from flighttest.design.pattern import Pattern
 from flighttest.maneuvers.turn import Turn
 
 _MOST_ROWS = 24  # what one printed page holds
@@ -19,8 +19,7 @@ def checkpoints(pattern: Pattern, turn: Turn) -> pd.DataFrame:
 
     `action` is `hold`, `change` (to `next_mps`, by the next `hold`), `end`, or empty for a mere check.
     """
-    assert not isinstance(pattern.speeds, Sinusoid)
-    holds = pattern.speeds
+    holds = pattern.holds
     events = {hold.start_s: ("hold", hold.speed_mps) for hold in holds}
     events |= {hold.end_s: ("change", after.speed_mps) for hold, after in pairwise(holds)}
     events[pattern.duration_s] = ("end", math.nan)

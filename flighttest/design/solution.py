@@ -89,8 +89,9 @@ def predicted_map(solution: Solution) -> pd.DataFrame:
 def time_trade(solution: Solution) -> pd.DataFrame:
     """The best accuracy in less and in more time."""
     limits, own_s = solution.problem.limits, solution.pattern.duration_s
+    step_mps = _speed_step_mps(solution.problem)
     patterns = [
-        best_pattern(solution.predictor, limits, round(factor * own_s), _speed_step_mps(solution.problem), quick=True)
+        best_pattern(solution.predictor, limits, round(factor * own_s), step_mps, like=solution.pattern)
         for factor in (0.25, 0.5, 2, 4)
         if limits.shortest_s() + 1 <= factor * own_s <= MAX_DURATION_S
     ]

@@ -87,6 +87,6 @@ class _Card:
         rows = []
         for name, gust_mps in sorted(airs.items(), key=lambda air: air[1]):
             predictor = Predictor(self.solution.problem.turn, self.limits.slowest_mps, self.limits.fastest_mps, gust_mps)
-            error = _Z_95 * predictor(self.solution.pattern).worst_sigma_mps / self.unit_mps
+            error = _Z_95 * predictor(self.solution.pattern).worst_band_sigma_mps / self.unit_mps
             rows.append({"air": name, "gust": f"{gust_mps / self.unit_mps:.1f}", "error": f"{error:.2g}"})
         return rows
