@@ -22,7 +22,7 @@ class DesignKeys(Schema):
     speed_range_mps: tuple[Speed, Speed] | None = Field(
         None,
         description="The slowest and the fastest indicated speed to calibrate. "
-        "Default: from the stall margin up to 90% of the top level speed.",
+        "Default: from the stall margin to 90% of the top level speed, or 2.2 times the stall speed if less.",
     )
     time_budget_s: Duration | None = Field(
         None,
@@ -53,7 +53,8 @@ class DesignKeys(Schema):
         None, gt=0, description="The fastest fall of indicated speed, with the same defaults."
     )
     pilot_unit: PilotUnit | None = Field(
-        None, description='Of the pilot\'s card: "kt", "mph", "km/h" or "m/s". Default: m/s if `units` is "si", else kt.'
+        None,
+        description='Of the pilot\'s card: "kt", "mph", "km/h" or "m/s". Default: m/s if `units` is "si", else kt.',
     )
     altitude: Any = Field(None, description="As in a turn test.")
     wind: Any = Field(None, description="As in a turn test. It does not change the design.")

@@ -19,6 +19,7 @@ _FASTEST_TURN_RADPS = math.radians(12)  # beyond this, a delay in the log passes
 _USABLE_ACCELERATION = 0.6  # the rest is the speed loop's, against gusts and the drag of the turn
 _BRISK_MPS2, _GENTLE_MPS2 = 2 * KNOT_MPS, 0.5 * KNOT_MPS
 _USABLE_TOP_SPEED = 0.9
+_WIDEST_RANGE = 2.2  # times the stall speed: a jet has the thrust for far more than its structure allows
 _HIGHEST_MACH = 0.95
 _NARROWEST_RANGE = 1.1  # fastest over slowest
 
@@ -153,7 +154,8 @@ def _envelope(
     """The widest range, in whole knots, that keeps the margin while turning as fast as the bank limit allows."""
     assert aircraft is not None  # a card with no model has a speed_range
     curve = turn.pitot.curve
-    fastest = math.floor(curve.indicated_mps(_USABLE_TOP_SPEED * aircraft.top_speed_mps) / KNOT_MPS) * KNOT_MPS
+    top_mps = min(_USABLE_TOP_SPEED * aircraft.top_speed_mps, _WIDEST_RANGE * stall_mps)
+    fastest = math.floor(curve.indicated_mps(top_mps) / KNOT_MPS) * KNOT_MPS
     rate = _turn_rate_radps(turn, fastest, keys.bank_limit_rad)
     slowest = math.ceil(curve.indicated_mps(stall_mps + margin_mps) / KNOT_MPS) * KNOT_MPS
     while slowest < fastest and stall_margin_mps(turn, slowest, rate, stall_mps) < margin_mps:
@@ -162,7 +164,7 @@ def _envelope(
         raise BadKey(
             "stall_margin",
             f"{margin_mps:.1f} m/s above the stall speed of {stall_mps:.1f} m/s leaves no range of speeds below "
-            f"{_both(fastest)}, the fastest that the aircraft can hold in the turn. Allow less margin.",
+            f"{_both(fastest)}, the fastest that a design takes unasked. Allow less margin, or give speed_range.",
         )
     return slowest, fastest
 

@@ -9,6 +9,8 @@ import numpy as np
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics.units import Array
 
+PAPER_TURN_RATE_RADPS = math.radians(1.5)  # the paper does not give one
+
 
 @dataclass(frozen=True)
 class Sinusoid:

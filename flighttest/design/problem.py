@@ -72,8 +72,12 @@ def _from_design_card(path: Path, card: DesignCard) -> Problem:
     try:
         settings = overridden(_DEFAULT_AIR, given)
         if keys.speed_range_mps and aircraft is None:
-            settings = merged({"pitot": {"k": ["0 Pa"] * 3, "vne": f"{1.5 * keys.speed_range_mps[1]:.0f} m/s"}}, settings)
-        conditions, turn = resolve_turn(Resolver(path.parent), settings | {"aircraft": aircraft or Turn.default_aircraft})
+            settings = merged(
+                {"pitot": {"k": ["0 Pa"] * 3, "vne": f"{1.5 * keys.speed_range_mps[1]:.0f} m/s"}}, settings
+            )
+        conditions, turn = resolve_turn(
+            Resolver(path.parent), settings | {"aircraft": aircraft or Turn.default_aircraft}
+        )
         model = turn.configuration(conditions.profile) if aircraft else None
         limits = find_limits(keys, turn, model)
         limits.check_time()
@@ -88,7 +92,9 @@ def _from_run_card(path: Path, names_units: bool) -> Problem:
     card = load_card(path)
     turns = [test for test in card.tests if test.maneuver == "turn"]
     if not turns:
-        raise InputError(f'{path}: has no test with maneuver = "turn" to design for. Add one, or write a [design] card.')
+        raise InputError(
+            f'{path}: has no test with maneuver = "turn" to design for. Add one, or write a [design] card.'
+        )
     test, resolver = turns[0], Resolver(path.parent)
     try:
         point = _roughest_point(test, resolver)
@@ -133,16 +139,29 @@ def _from_test(settings: dict[str, Any], resolver: Resolver) -> dict[str, Any]:
         limits = find_limits(keys.model_copy(update=own), turn, aircraft)
         limits.check_time()
     except BadKey as error:
-        raise BadKey("its speeds and its duration leave no design", f"{error} A [design] card has these keys.") from None
-    kept = {key: value for key, value in settings.items() if key not in (*_SHAPE_KEYS, "aircraft", "estimators", "options")}
-    return {"aircraft": conditions.aircraft, "settings": kept, "turn": turn, "limits": limits, "configuration": _described(aircraft), "flown": Pattern.of(turn)}
+        raise BadKey(
+            "its speeds and its duration leave no design", f"{error} A [design] card has these keys."
+        ) from None
+    kept = {
+        key: value for key, value in settings.items() if key not in (*_SHAPE_KEYS, "aircraft", "estimators", "options")
+    }
+    return {
+        "aircraft": conditions.aircraft,
+        "settings": kept,
+        "turn": turn,
+        "limits": limits,
+        "configuration": _described(aircraft),
+        "flown": Pattern.of(turn),
+    }
 
 
 def _described(aircraft: Configuration) -> str:
     parts = [f"{aircraft.flap:.0%} flap" if aircraft.flap else "flaps up"]
     if aircraft.fuel_kg or aircraft.payload_kg:
         load_kg = sum(aircraft.fuel_kg) + sum(aircraft.payload_kg)
-        parts.append(f"{load_kg:,.0f} kg ({load_kg / POUND_KG:,.0f} lb) of {'fuel and load' if aircraft.payload_kg else 'fuel'}")
+        parts.append(
+            f"{load_kg:,.0f} kg ({load_kg / POUND_KG:,.0f} lb) of {'fuel and load' if aircraft.payload_kg else 'fuel'}"
+        )
     return " and ".join(parts)
 
 

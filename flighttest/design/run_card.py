@@ -56,7 +56,9 @@ def design_card(solution: Solution, aircraft: str, folder: Path) -> str:
     return card_text(problem, [test], comments)
 
 
-def turn_test(name: str, problem: Problem, pattern: Pattern, aircraft: str, folder: Path, **keys: Any) -> dict[str, Any]:
+def turn_test(
+    name: str, problem: Problem, pattern: Pattern, aircraft: str, folder: Path, **keys: Any
+) -> dict[str, Any]:
     if aircraft not in bundled_names("autopilot") and (problem.folder / aircraft).exists():
         aircraft = _path_from(folder, problem.folder / aircraft)
     return {"name": name, "maneuver": "turn", "aircraft": aircraft, **keys} | _air(problem) | pattern.card_keys()

@@ -9,13 +9,12 @@ import pandas as pd
 from flighttest.design.card import PILOT_UNITS_MPS
 from flighttest.design.limits import bank_rad, stall_margin_mps
 from flighttest.design.optimize import best_pattern, shortest_pattern
-from flighttest.design.pattern import Pattern, Sinusoid
+from flighttest.design.pattern import PAPER_TURN_RATE_RADPS, Pattern, Sinusoid
 from flighttest.design.predict import Accuracy, Predictor
 from flighttest.design.problem import Problem
 from flighttest.errors import BadKey, InputError
 from flighttest.maneuvers.base import MAX_DURATION_S
 
-PAPER_TURN_RATE_RADPS = math.radians(1.5)  # the paper does not give one
 _TABLE_5_TURNS, _TABLE_5_CYCLES = 2.5, 2.0
 _MAP_AXIS = np.linspace(0.5, 4.0, 21).round(6)  # Table 4's turns, and its cycles
 
@@ -100,7 +99,9 @@ def time_trade(solution: Solution) -> pd.DataFrame:
 
 
 def _row(solution: Solution, pattern: Pattern) -> dict[str, float]:
-    return {"duration_s": pattern.duration_s, "flyable": solution.flyable(pattern)} | solution.predictor(pattern).figures()
+    return {"duration_s": pattern.duration_s, "flyable": solution.flyable(pattern)} | solution.predictor(
+        pattern
+    ).figures()
 
 
 def _wave(problem: Problem, cycles: float) -> Sinusoid:

@@ -33,7 +33,7 @@ class Dwell(Schema):
 class Turn(Maneuver):
     summary = "A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed"
     default_aircraft = "c310"
-    default_estimators = ("triangle",)
+    default_estimators = ("calibration", "triangle")
     default_sensors: ClassVar[dict[str, Any]] = white_noise("5 Hz")
     roles = ("calibration", "wind", "monitor")
 

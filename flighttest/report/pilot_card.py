@@ -83,10 +83,14 @@ class _Card:
         own_mps = self.solution.predictor.gust_mps
         airs = {"Smooth air": _SMOOTH_GUST_MPS, "Light turbulence": _LIGHT_GUST_MPS}
         if own_mps > 0:
-            airs = {name: gust for name, gust in airs.items() if abs(gust / own_mps - 1) > 0.2} | {"As planned": own_mps}
+            airs = {name: gust for name, gust in airs.items() if abs(gust / own_mps - 1) > 0.2} | {
+                "As planned": own_mps
+            }
         rows = []
         for name, gust_mps in sorted(airs.items(), key=lambda air: air[1]):
-            predictor = Predictor(self.solution.problem.turn, self.limits.slowest_mps, self.limits.fastest_mps, gust_mps)
+            predictor = Predictor(
+                self.solution.problem.turn, self.limits.slowest_mps, self.limits.fastest_mps, gust_mps
+            )
             error = _Z_95 * predictor(self.solution.pattern).worst_band_sigma_mps / self.unit_mps
             rows.append({"air": name, "gust": f"{gust_mps / self.unit_mps:.1f}", "error": f"{error:.2g}"})
         return rows

@@ -1,0 +1,129 @@
+"""Predictions set beside flights in JSBSim: the design, its baseline, and a grid of turns and cycles (Fig. 13)."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flighttest.campaign.results import Run, TestResult
+from flighttest.design.pattern import Pattern
+from flighttest.design.predict import Accuracy
+from flighttest.design.run_card import card_text, turn_test
+from flighttest.design.solution import Solution
+from flighttest.physics.units import Array
+from flighttest.scoring import statistics
+from flighttest.scoring.statistics import Interval
+
+GRID = (1.0, 2.0, 3.0, 4.0)  # of turns, and of cycles
+_MEAN, _MAX = "calibration.airspeed_error_mean_mps", "calibration.airspeed_error_max_mps"
+
+
+@dataclass(frozen=True)
+class Flown:
+    """A test's flights. Each array has a row per flight, in the order of their seeds; a failed flight's is NaN."""
+
+    predicted: Accuracy
+    errors_mps: Array  # signed, at each of `predicted.indicated_mps`
+    mean_errors_mps: Array
+    max_errors_mps: Array
+
+    @classmethod
+    def of(cls, test: TestResult, predicted: Accuracy) -> "Flown":
+        errors = np.full((len(test.cases), len(predicted.indicated_mps)), np.nan)
+        for row, (case, status) in enumerate(zip(test.cases["case"], test.cases["status"], strict=True)):
+            if status == "ok":
+                curve = test.series(case, "calibration")
+                error = curve["calibrated_mps"] - curve["true_mps"]
+                errors[row] = np.interp(predicted.indicated_mps, curve["indicated_mps"], error)
+        return cls(predicted, errors, *(test.cases[name].to_numpy(dtype=float) for name in (_MEAN, _MAX)))
+
+    @property
+    def failed(self) -> int:
+        return int(np.isnan(self.max_errors_mps).sum())
+
+    def sigma_mps(self) -> Array:
+        """The RMS error at each speed."""
+        good = self.errors_mps[np.isfinite(self.max_errors_mps)]
+        return np.sqrt(np.mean(good**2, axis=0)) if len(good) else self.errors_mps[0]
+
+    def comparisons(self) -> dict[str, tuple[float, Interval]]:
+        """By figure: its prediction, and its measure with a 95% interval."""
+        return {
+            "worst_sigma_mps": (self.predicted.worst_sigma_mps, statistics.bootstrap(self.worst, self.flights())),
+            "airspeed_error_mean_mps": (self.predicted.mean_error_mps, statistics.mean(self.mean_errors_mps)),
+            "airspeed_error_max_mps": (self.predicted.max_error_mps, statistics.mean(self.max_errors_mps)),
+        }
+
+    def flights(self) -> Array:
+        """Each flight's row number, NaN if it failed: what a bootstrap resamples."""
+        return np.arange(len(self.errors_mps)) + 0 * self.max_errors_mps
+
+    def worst(self, flights: Array) -> Array:
+        """The RMS error at the worst speed, over the row numbers in the last axis."""
+        rows = flights.astype(int)
+        return np.sqrt(np.max([np.mean(column[rows] ** 2, axis=-1) for column in self.errors_mps.T], axis=0))
+
+
+def paired_gains(design: Flown, baseline: Flown) -> dict[str, Interval]:
+    """By figure: the share of the baseline's error that the design removes, on the same seeds."""
+
+    def gain(new: Array, old: Array) -> Array:
+        return 1 - new.mean(axis=-1) / old.mean(axis=-1)
+
+    return {
+        "worst_sigma_mps": statistics.bootstrap(
+            lambda new, old: 1 - design.worst(new) / baseline.worst(old), design.flights(), baseline.flights()
+        ),
+        "airspeed_error_mean_mps": statistics.bootstrap(gain, design.mean_errors_mps, baseline.mean_errors_mps),
+        "airspeed_error_max_mps": statistics.bootstrap(gain, design.max_errors_mps, baseline.max_errors_mps),
+    }
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    run: Run
+    design: Flown
+    baseline: Flown | None  # None if the aircraft cannot fly it within the limits
+    grid: pd.DataFrame  # a row for each cell that could be flown
+
+
+def confirmation_card(solution: Solution, aircraft: str, repeats: int, folder: Path) -> str:
+    """The text of the card, to be stored in `folder`. The design and its baseline share their seeds."""
+    pair = {"design": solution.pattern} | ({"baseline": solution.baseline} if _has_baseline(solution) else {})
+    keys = {"repeats": repeats, "estimators": ["calibration"]}
+    tests = [
+        turn_test(
+            name, solution.problem, pattern, aircraft, folder, **keys, pairing="design" if name in pair else False
+        )
+        for name, pattern in (pair | {name: pattern for name, (_, _, pattern) in _cells(solution).items()}).items()
+    ]
+    return card_text(solution.problem, tests, ["Written by `flighttest design --confirm`."])
+
+
+def read_confirmation(solution: Solution, run: Run) -> Confirmation:
+    rows = []
+    for name, (turns, cycles, pattern) in _cells(solution).items():
+        flown = Flown.of(run.tests[name], solution.predictor(pattern))
+        measured = statistics.mean(flown.max_errors_mps)
+        rows.append(
+            (turns, cycles, measured.count, flown.predicted.max_error_mps, measured.value, measured.low, measured.high)
+        )
+    errors = [f"{source}.airspeed_error_max_mps" for source in ("predicted", "flown", "flown_low", "flown_high")]
+    return Confirmation(
+        run,
+        Flown.of(run.tests["design"], solution.accuracy),
+        Flown.of(run.tests["baseline"], solution.baseline_accuracy) if _has_baseline(solution) else None,
+        pd.DataFrame(rows, columns=["turns", "speed_cycles", "flights", *errors]),
+    )
+
+
+def _has_baseline(solution: Solution) -> bool:
+    return solution.problem.flown is not None or solution.flyable(solution.baseline)
+
+
+def _cells(solution: Solution) -> dict[str, tuple[float, float, Pattern]]:
+    """By test name: turns, cycles and pattern."""
+    cells = [(turns, cycles, solution.sinusoid(turns, cycles)) for turns, cycles in itertools.product(GRID, GRID)]
+    return {f"turns-{cell[0]:g}-cycles-{cell[1]:g}": cell for cell in cells if solution.flyable(cell[2])}
