@@ -21,8 +21,10 @@ WHAT_TO_FLY = (
 _PERIOD_S = 1.0
 _FEWEST_IN_SEGMENT, _FEWEST_IN_ALL = 10, 25  # periods
 _LEAST_ARC_DEG, _GOOD_ARC_DEG = 150.0, 235.0
-_MOST_CORRECTION = 0.35  # of the speed; miles an hour in a knots column stay below it
+_LEAST_SCATTER = 0.03  # variance of the directions along their narrowest axis; half a turn has 0.095
+_MOST_RATIO = 1.5  # of true to logged airspeed, or its inverse; knots taken for m/s give 1.94
 _MOST_MISFIT = 0.25  # of the speed
+_STUCK_SHARE = 0.04  # of the speed
 _MOST_BIAS_DEG, _NOTABLE_BIAS_DEG = 45.0, 5.0
 
 
@@ -58,14 +60,38 @@ def require_turning(arc: float) -> None:
 def check_turning(model: Model) -> list[str]:
     """One segment must turn: each has its own wind, so headings from different ones do not add up."""
     directions = model.samples.direction
-    arc = max(arc_deg(directions[model.segment == index]) for index in range(model.segment[-1] + 1))
+    arc, best = max((arc_deg(directions[model.segment == index]), index) for index in range(model.segment[-1] + 1))
     require_turning(arc)
+    turn = model.samples.where(model.segment == best)
+    if model.instruments.has_heading:
+        _check_scale(turn)
+    elif np.linalg.eigvalsh(np.cov(turn.direction.real, turn.direction.imag))[0] < _LEAST_SCATTER:
+        raise CannotEstimate(
+            f"the log has no heading, and two directions of flight do not fix the wind without one. {WHAT_TO_FLY}"
+        )
     if arc >= _GOOD_ARC_DEG:
         return []
     return [
         f"The headings span only {arc:.0f}°, so the result leans on the compass and on a steady wind, "
         "and its band is wider for that. Fly at least one full turn."
     ]
+
+
+def _check_scale(turn: Samples) -> None:
+    """The circle of ground velocities must be about as large as that of the air velocities."""
+    ground, air = turn.ground_mps - turn.ground_mps.mean(), turn.level_speed_mps() * turn.direction
+    air -= air.mean()
+    alike = abs(np.vdot(air, ground)) > 0.9 * np.linalg.norm(air) * np.linalg.norm(ground)
+    ratio = float(np.linalg.norm(ground) / np.linalg.norm(air))
+    if alike and not 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+        raise _wrong_scale(ratio)
+
+
+def _wrong_scale(ratio: float) -> CannotEstimate:
+    return CannotEstimate(
+        f"the GPS shows {ratio:.2f} times the logged airspeed, which is no installation error. "
+        "Check the units of the airspeed, the ground speed and the pressure, and the pitot for a leak."
+    )
 
 
 def check_fit(model: Model, fitted: Fit, curve: Curve, indicated_mps: Array) -> list[str]:
@@ -79,11 +105,8 @@ def check_fit(model: Model, fitted: Fit, curve: Curve, indicated_mps: Array) -> 
             f"{WHAT_TO_FLY} Choose smooth air."
         )
     ratio = float(np.median(calibrated / indicated_mps))
-    if abs(np.log(max(ratio, 1e-9))) > np.log(1 + _MOST_CORRECTION):
-        raise CannotEstimate(
-            f"the GPS shows {ratio:.2f} times the logged airspeed, which is no installation error. "
-            "Check the units of the airspeed, the ground speed and the pressure, and the pitot for a leak."
-        )
+    if not 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+        raise _wrong_scale(ratio)
     warnings = []
     if fitted.one_speed:
         warnings.append(
@@ -114,7 +137,7 @@ def check_fit(model: Model, fitted: Fit, curve: Curve, indicated_mps: Array) -> 
 
 
 def _check_agreement(model: Model, fitted: Fit) -> None:
-    residual, _, speed, _ = model.evaluate(fitted.x)
+    residual, direction, speed, _ = model.evaluate(fitted.x)
     misfit = float(np.median(np.abs(residual)))
     measured = float(np.median(model.samples.level_speed_mps()))
     if not misfit < _MOST_MISFIT * max(measured, np.median(speed)) or (
@@ -123,6 +146,13 @@ def _check_agreement(model: Model, fitted: Fit) -> None:
         raise CannotEstimate(
             "no wind and curve make the heading and airspeed agree with the GPS. Check the columns' units, "
             "that north and east are not swapped, and that the log holds flight only."
+        )
+    turned = residual * direction.conj()
+    unexplained = max(_STUCK_SHARE * measured, 3 * model.samples.level_speed_mps().std(), 1.5 * turned.imag.std())
+    if fitted.one_speed and turned.real.std() > unexplained:
+        raise CannotEstimate(
+            "the GPS shows the speed changing while the logged airspeed stays put. "
+            "Check the pitot for a blockage, and that the column holds the airspeed and not its command."
         )
     if not fitted.settled:
         raise CannotEstimate(

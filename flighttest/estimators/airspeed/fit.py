@@ -9,11 +9,13 @@ from flighttest.estimators.airspeed.model import CURVE_TERMS, Model
 from flighttest.estimators.airspeed.samples import Vectors
 from flighttest.physics.units import Array
 
-_MOST_STEPS = 25
+_MOST_STEPS, _REWEIGHTED_STEPS = 30, 12
 _SETTLED_MPS, _SETTLED_SHARE = 1e-3, 0.02  # a step that changes the fit by this, or this share of the gusts
-_WILD_MEDIANS, _WILD_LEAST_MPS = 3.0, 0.3  # Gaussian gusts pass three median lengths in 0.2% of cells
+_WILD_MEDIANS = (4.6, 3.0)  # Gaussian gusts on one axis, and on two, pass this many median lengths in 0.2% of cells
+_WILD_LEAST_MPS = 0.3
 _SURPRISE_SIGMAS = 3.0
 _SPEED_OVER_GUSTS, _LEAST_SPEED_SHARE = 1.5, 0.02
+_FELT_DOUBT = 0.4  # sigma of the share of a gust that the airspeed feels, over that share
 
 
 @dataclass(frozen=True)
@@ -26,103 +28,138 @@ class Fit:
 
 
 def fit(model: Model) -> Fit:
-    """Gauss-Newton with a Gaussian prior on each unknown.
+    """Gauss-Newton with a Gaussian prior on each unknown, freeing the curve's terms as the flight justifies them.
 
     The data weigh by the gusts measured, so a calm flight decides a drift or a compass error by itself and a rough
     one leans on the prior. The residuals are not whitened: the measured airspeed carries the same gusts.
     """
-    x, sigma = model.start(), model.sigma.copy()
-    filled = np.minimum(model.cells.counts / np.median(model.cells.counts), 1.0)
-    trust = np.ones(len(filled))
-    free, one_speed, settled = model.observable.copy(), False, False
-    for step_number in range(_MOST_STEPS):
-        residual, jacobian, direction = model.linearised(x)
-        if step_number:
-            trust = _trust(residual)
-        root = np.sqrt(filled * trust)
-        residual, jacobian = root * residual, root[:, None] * jacobian
-        gusts = Gusts.measured(model.time_s, residual, jacobian[:, free])
-        noise = gusts.white_equivalent(model.cell_s, len(root))
-        if step_number:
-            one_speed = _one_speed(model, residual, direction, trust)
-            free[1:CURVE_TERMS] = not one_speed
-        columns = stacked(jacobian[:, free])
-        normal = columns.T @ columns / noise
-        evidence = columns.T @ stacked(residual + jacobian @ x) / noise
-        sigma[free] = _widened(normal, evidence, model.sigma[free], sigma[free])
-        inverse = _inverse(normal, sigma[free])
-        step = -x
-        step[free] += inverse @ evidence
-        x = x + step
-        if step_number and np.abs(jacobian @ step).max() < max(_SETTLED_MPS, _SETTLED_SHARE * _rms(residual)):
-            settled = True
-            break
-
-    gain = np.zeros_like(jacobian)
-    gain[:, free] = jacobian[:, free] @ inverse / noise
-    unresolved = (np.eye(len(x)) - stacked(gain).T @ stacked(jacobian)) * sigma
-    covariance = gusts.covariance(model.time_s, _by_direction(gain, residual, direction)) + unresolved @ unresolved.T
-    bias = np.zeros(len(x))
-    bias[free] = inverse @ _gust_feedback(model, residual, direction, root)[free] / noise
-    return Fit(x, covariance + np.outer(bias, bias), one_speed, settled, float(np.mean(trust < 0.5)))
+    solver = _Solver(model)
+    solver.step(curve_terms=1)
+    one_speed = solver.has_one_speed()
+    if not one_speed:
+        solver.step(curve_terms=2)
+        solver.separate_gusts_from_speed()
+    settled = any(solver.step(1 if one_speed else CURVE_TERMS, final=True) for _ in range(_MOST_STEPS))
+    return Fit(solver.x, solver.covariance(), one_speed, settled, float(np.mean(solver.trust < 0.5)))
 
 
-def _rms(vectors: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.abs(vectors) ** 2)))
+class _Solver:
+    """Its residual, Jacobian and direction are per cell, at the present x."""
+
+    gusts: Gusts
+    gain: Vectors  # x moves by Re(gainᴴ·change) for a change of the residuals
+    bias: Array  # one sigma of what the gusts in the airspeed may still do to x
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.x, self.sigma = model, model.start(), model.sigma.copy()
+        self.filled = np.minimum(model.cells.counts / np.median(model.cells.counts), 1.0)
+        self.trust = np.ones(len(self.filled))
+        self.steps = 0
+        self.curve_shift = np.zeros((len(self.filled), CURVE_TERMS))
+        self.feedback = np.zeros((len(self.filled), len(self.x)))
+        self.residual, self.jacobian, self.direction = model.linearised(self.x)
+
+    @property
+    def along_mps(self) -> Array:
+        return (self.residual * self.direction.conj()).real
+
+    def step(self, curve_terms: int, *, final: bool = False) -> bool:
+        """True once the fit has settled. Only `final` steps, which have the whole model, may widen a prior."""
+        model, weight = self.model, self.filled * self.trust
+        free = model.observable.copy()
+        free[curve_terms:CURVE_TERMS] = False
+        root = np.sqrt(weight)
+        columns = self.jacobian.copy()
+        columns[:, :CURVE_TERMS] += self.curve_shift * self.direction[:, None]
+        columns = root[:, None] * columns[:, free]
+        reweighting = self.steps < _REWEIGHTED_STEPS  # after that, weights that still flicker stay put
+        if self.steps == 0 or (final and reweighting):
+            self.gusts = Gusts.measured(model.time_s, root * self.residual, columns, model.cell_s)
+        noise = self.gusts.white_equivalent(model.cell_s, len(root))
+        real = stacked(columns)
+        normal = real.T @ real / noise
+        evidence = real.T @ stacked(root * self.residual) / noise + normal @ self.x[free]
+        feedback = weight @ self.feedback[:, free] / noise
+        if final and reweighting:
+            self.sigma[free] = _widened(normal, evidence, feedback, self.sigma[free])
+        inverse = _inverse(normal, self.sigma[free])
+
+        self.gain, self.bias = np.zeros_like(self.jacobian), np.zeros(len(self.x))
+        self.gain[:, free], self.bias[free] = root[:, None] * columns @ inverse / noise, inverse @ feedback
+        before = self.residual
+        self.x = np.zeros(len(self.x))
+        self.x[free] = inverse @ evidence
+        self.residual, self.jacobian, self.direction = model.linearised(self.x)
+        if reweighting:
+            self.trust = _trust(self.residual)
+        self.steps += 1
+        change = np.abs(root * (self.residual - before)).max()
+        return bool(change < max(_SETTLED_MPS, _SETTLED_SHARE * np.median(np.abs(before))))
+
+    def has_one_speed(self) -> bool:
+        """Judged on a fit with no slope, which cannot have taken the gusts for one."""
+        trusted = self.trust > 0.5
+        indicated = np.sqrt(self.model.cells.mean(self.model.samples.impact_pa))[trusted]
+        gusts = self.along_mps[trusted].std() / self.model.samples.level_speed_mps().mean()
+        return bool(indicated.std() / indicated.mean() < max(_SPEED_OVER_GUSTS * gusts, _LEAST_SPEED_SHARE))
+
+    def separate_gusts_from_speed(self) -> None:
+        """Make the curve's columns those of the speed that would have been flown without the gusts.
+
+        A gust changes the airspeed and not the ground speed, which looks like a curve with a slope of -1. Columns
+        that are free of the gusts (instrumental variables) do not fall for that.
+        """
+        model, mean = self.model, self.model.cells.mean
+        _, _, speed, slope = model.evaluate(self.x)
+        along, slope, impact_pa = self.along_mps * (self.trust > 0.5), mean(slope), mean(model.samples.impact_pa)
+        # Second differences remove the speed changes that were flown on purpose; the median removes their corners.
+        gust, response = np.diff(along, 2), np.diff(mean(speed), 2)
+        large = np.abs(gust) >= max(float(np.median(np.abs(gust))), 1e-9)
+        felt = float(np.clip(np.median(-response[large] / gust[large]), 0.0, 1.0)) if large.any() else 0.0
+        meant_pa = np.clip(impact_pa - felt * along / slope, impact_pa.min(), impact_pa.max())
+        self.curve_shift = slope[:, None] * (model.basis(meant_pa) - model.basis(impact_pa))
+        per_pa = model.basis(meant_pa + 1.0) - model.basis(meant_pa)
+        self.feedback[:, :CURVE_TERMS] = _FELT_DOUBT * felt * np.mean(along**2) * per_pa
+
+    def covariance(self) -> Array:
+        """The gusts through the gain, plus the share of each prior that the flight left unresolved."""
+        gain = self.gain / np.sqrt(self.filled * self.trust)[:, None]  # a cell of low weight counts as noisier
+        unresolved = (np.eye(len(self.x)) - stacked(self.gain).T @ stacked(self.jacobian)) * self.sigma
+        gusts = self.gusts.covariance(self.model.time_s, self._by_direction(gain))
+        return gusts + unresolved @ unresolved.T + np.outer(self.bias, self.bias)
+
+    def _by_direction(self, gain: Vectors) -> Vectors:
+        """Scale a gain for noise that is stronger along the motion than across it, or weaker."""
+        if not self.model.instruments.has_heading:
+            return gain
+        along = 2 * (self.trust @ self.along_mps**2) / max(self.trust @ np.abs(self.residual) ** 2, 1e-30)
+        # Chance alone splits it unevenly, and a lucky split must not narrow the band.
+        along, across = np.sqrt(max(along, 1.0)), np.sqrt(max(2 - along, 1.0))
+        parts = gain * self.direction.conj()[:, None]
+        return (along * parts.real + 1j * across * parts.imag) * self.direction[:, None]
 
 
 def _trust(residual: Vectors) -> Array:
     """Full weight for all that gusts explain, and quickly less beyond."""
     length = np.abs(residual)
-    bound = max(_WILD_MEDIANS * float(np.median(length)), _WILD_LEAST_MPS)
+    bound = max(_WILD_MEDIANS[bool(residual.imag.any())] * float(np.median(length)), _WILD_LEAST_MPS)
     return (bound / np.maximum(length, bound)) ** 4
 
 
 def _inverse(normal: Array, sigma: Array) -> Array:
-    """The posterior covariance, in units of each prior so that pascals and radians can share a matrix."""
+    """The posterior covariance, found in units of each prior so that pascals and radians can share a matrix."""
     scale = np.outer(sigma, sigma)
     return np.linalg.inv(normal * scale + np.eye(len(sigma))) * scale
 
 
-def _widened(normal: Array, evidence: Array, prior: Array, sigma: Array) -> Array:
-    """Widen the prior that the data contradict most to the size that they show. No prior may force a wrong fit."""
+def _widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:
+    """Widen the prior that the data contradict most, to the size that they show. No prior may force a wrong fit."""
     inverse = _inverse(normal, sigma)
     mean = inverse @ evidence
     resolved = np.maximum(np.einsum("ij,ji->i", inverse, normal), 1e-9)
-    surprise = np.abs(mean) / (sigma * np.sqrt(resolved))
+    surprise = np.abs(mean) / np.hypot(sigma * np.sqrt(resolved), inverse @ feedback)
     worst = int(np.argmax(surprise))
     widened = sigma.copy()
     if surprise[worst] > _SURPRISE_SIGMAS:
-        widened[worst] = max(abs(mean[worst]) / resolved[worst], prior[worst])
+        widened[worst] = abs(mean[worst]) / resolved[worst]
     return widened
-
-
-def _one_speed(model: Model, residual: Vectors, direction: Vectors, trust: Array) -> bool:
-    speed = model.cells.mean(model.samples.level_speed_mps())
-    indicated = model.cells.mean(np.sqrt(model.samples.impact_pa))[trust > 0.5]
-    spread = indicated.std() / indicated.mean()
-    gusts = _rms((residual * direction.conj()).real) / speed.mean()
-    return bool(spread < max(_SPEED_OVER_GUSTS * gusts, _LEAST_SPEED_SHARE))
-
-
-def _by_direction(gain: Vectors, residual: Vectors, direction: Vectors) -> Vectors:
-    """Scale a gain for noise that is stronger along the motion than across it, or weaker."""
-    turned = residual * direction.conj()
-    along = 2 * np.sum(turned.real**2) / max(float(np.sum(np.abs(turned) ** 2)), 1e-30)
-    # Chance alone splits it this unevenly, and a lucky split must not narrow the band.
-    along, across = np.sqrt(max(along, 1.0)), np.sqrt(max(2 - along, 1.0))
-    parts = gain * direction.conj()[:, None]
-    return (along * parts.real + 1j * across * parts.imag) * direction[:, None]
-
-
-def _gust_feedback(model: Model, residual: Vectors, direction: Vectors, root: Array) -> Array:
-    """The mean of Jᵀ·gusts. It is not zero, because a gust moves the airspeed at which the curve is read."""
-    along = (residual * direction.conj()).real
-    # Second differences remove the speed changes that were flown on purpose; the median removes their corners.
-    gust, speed = np.diff(along, 2), np.diff(model.cells.mean(model.samples.level_speed_mps()), 2)
-    large = np.abs(gust) >= max(float(np.median(np.abs(gust))), 1e-9)
-    share = np.clip(np.median(-speed[large] / gust[large]), 0.0, 1.0) if large.any() else 0.0
-    slopes = model.cells.mean(model.basis(model.samples.impact_pa + 1.0) - model.curve_columns)
-    feedback = np.zeros(len(model.names))
-    feedback[1:CURVE_TERMS] = share * np.mean(along**2) * (root**2 @ slopes[:, 1:])
-    return feedback

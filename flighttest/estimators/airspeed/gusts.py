@@ -39,15 +39,17 @@ class Gusts:
     variance: Array  # in (m/s)², already times each one's probability
 
     @classmethod
-    def measured(cls, time_s: Array, residual_mps: Vectors, jacobian: Vectors) -> "Gusts":
+    def measured(cls, time_s: Array, residual_mps: Vectors, jacobian: Vectors, cell_s: float) -> "Gusts":
         """By restricted likelihood, which allows for the part of the gusts that a fit absorbs.
 
         A short flight says little about the correlation time, so all are kept, each by its probability.
         """
-        columns = stacked(jacobian)
+        axes = 2 if jacobian.imag.any() else 1
+        rows = axes * len(time_s)
+        columns = stacked(jacobian)[:rows]
         left, singular, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-30), full_matrices=False)
-        data = np.column_stack([left[:, singular > 1e-2], stacked(residual_mps)]).reshape(2, len(time_s), -1)
-        freedom = max(2 * len(time_s) - data.shape[2] + 1, 3)
+        data = np.column_stack([left[:, singular > 1e-2], stacked(residual_mps)[:rows]]).reshape(axes, len(time_s), -1)
+        freedom = max(rows - data.shape[2] + 1, 3)
         variance, log_weight = np.empty((2, len(_TIMES_S)))
         for index, correlation_s in enumerate(_TIMES_S):
             memory = np.exp(-np.abs(np.diff(time_s)) / correlation_s)[:, None]
@@ -57,8 +59,10 @@ class Gusts:
             normal[-1, -1] += freedom * _QUIETEST_MPS**2 + 1e-10 * normal[-1, -1]
             pivots = np.diag(np.linalg.cholesky(normal))  # the last is the root of the sum of squares left
             variance[index] = pivots[-1] ** 2 / (freedom - 2)
-            log_weight[index] = -2 * np.log(fresh).sum() - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
+            log_weight[index] = -axes * np.log(fresh).sum() - np.log(pivots[:-1]).sum() - freedom * np.log(pivots[-1])
         log_weight -= 0.5 * (np.log(_TIMES_S / _USUAL_TIME_S) / _TIME_SPREAD) ** 2
+        # Means over cells are smoother than a first-order process, whose fit so overstates the slow gusts.
+        variance *= 1 - np.exp(-cell_s / _TIMES_S) / 3
         weight = np.exp(log_weight - log_weight.max())
         likely = weight > 1e-3
         return cls(_TIMES_S[likely], (variance * weight)[likely] / weight[likely].sum())

@@ -121,12 +121,17 @@ class Model:
         return air - speed * direction, direction, speed, slope
 
     def linearised(self, x: Array) -> tuple[Vectors, Vectors, Vectors]:
-        """Per cell: the residual (m,), its Jacobian (m, p) and the unit direction through the air (m,)."""
+        """Per cell: the residual (m,), its Jacobian (m, p) and the unit direction through the air (m,).
+
+        Without a heading only the part along the motion shows, so all is turned to that one axis.
+        """
         residual, direction, speed, slope = self.evaluate(x)
         mean = self.cells.mean
         added = self._added_in_cells
-        if not self.instruments.has_heading:  # only the part along the motion shows
-            added = mean(direction[:, None] * (direction.conj()[:, None] * self._added).real)
+        if not self.instruments.has_heading:
+            back = np.exp(-1j * np.angle(direction))
+            residual, direction = (residual * back).real + 0j, np.abs(direction) + 0j
+            added = mean((back[:, None] * self._added).real)
         curve = mean((slope * direction)[:, None] * self.curve_columns)
         angles = mean((1j * speed * direction)[:, None] * self._angles)
         return mean(residual), np.hstack([curve, angles, added]), np.exp(1j * np.angle(mean(direction)))

@@ -42,7 +42,7 @@ class SwarmFit(Calibration):
 
 def estimate(log: Log, options: Options | None = None) -> SwarmFit:
     options = options or Options()
-    track, flown_mps = _track(log)
+    track, flown_mps = track_of(log)
     found = swarm.search(
         track,
         options.vne_mps,
@@ -67,7 +67,7 @@ def estimate(log: Log, options: Options | None = None) -> SwarmFit:
     return SwarmFit(indicated, calibrated, wind.real, wind.imag, found, options.vne_mps)
 
 
-def _track(log: Log) -> tuple[swarm.Track, Array]:
+def track_of(log: Log) -> tuple[swarm.Track, Array]:
     """The track in steps of about a second, and the indicated speed in each. As in the paper, attitude is not used."""
     impact_pa, static_pa, temperature_k, recovery_factor = air_data(log, Notes())
     time, direction = log["time_s"], np.exp(1j * log.filled("heading_rad"))

@@ -49,7 +49,10 @@ class Samples:
     def averaged(self, period_s: float) -> "Samples":
         """Means over equal periods. A mean direction is shorter than 1, by as much as the mean velocity is."""
         groups = Groups.of(np.floor((self.time_s - self.time_s[0]) / period_s + 1e-6))
-        return self._mapped(lambda name: groups.mean(getattr(self, name)))
+        means = self._mapped(lambda name: groups.mean(getattr(self, name)))
+        root = np.sqrt(self.impact_pa)  # velocities are what must average, and they go with this
+        mean_root = groups.mean(root)
+        return replace(means, impact_pa=mean_root**2, direction=groups.mean(root * self.direction) / mean_root)
 
     @staticmethod
     def joined(parts: "Sequence[Samples]") -> "Samples":
