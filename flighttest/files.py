@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,19 @@ def write_atomic(path: Path, content: bytes | str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def prepare_folder(out: str | Path, inputs: Iterable[str | Path | None], names: Iterable[str]) -> Path:
+    """Make the folder for the files `names`, none of which may be one of the `inputs`."""
+    folder = Path(out)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, and --out needs a folder. Choose another.")
+    given = [Path(path) for path in inputs if isinstance(path, str | Path) and Path(path).exists()]
+    for target in (folder / name for name in names):
+        if target.exists() and any(target.samefile(path) for path in given):
+            raise InputError(f"{target}: is an input, and the results would replace it. Choose another --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def safe_name(text: str) -> str:

@@ -1,0 +1,16 @@
+"""Log formats. Each is a module with `recognises(source) -> bool` and `read(source) -> Recording`."""
+
+# Module: name. They are tried in this order, so the general ones come last.
+FORMATS = {
+    "parquet": "flighttest log (Parquet)",
+    "ulog": "PX4 ULog",
+    "dataflash": "ArduPilot DataFlash",
+    "tlog": "MAVLink telemetry log",
+    "igc": "IGC",
+    "g3x": "Garmin G3X",
+    "g1000": "Garmin G1000 or TXi",
+    "dynon": "Dynon SkyView",
+    "jsbsim_csv": "JSBSim CSV",
+    "legs": "table of GPS legs",
+    "generic_csv": "CSV",
+}

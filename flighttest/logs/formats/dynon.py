@@ -1,0 +1,36 @@
+"""Dynon SkyView's user data log. Its units stand in the column names and follow the display's settings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flighttest.logs.recording import AVIONICS_ACCURACY, Recording
+from flighttest.logs.source import Source
+from flighttest.logs.text.columns import by_common_names, find_named_sheet, read_recording, with_conventions
+from flighttest.logs.text.units import squash
+
+
+def recognises(source: Source) -> bool:
+    lines = (squash(line[:4000]) for line in source.lines[:20])
+    return any("sessiontime" in line and "gpsfixquality" in line for line in lines) and bool(find_named_sheet(source))
+
+
+def read(source: Source) -> Recording:
+    sheet = find_named_sheet(source)
+    assert sheet is not None
+    columns = by_common_names(sheet)
+    if "time_s" in columns:
+        columns["time_s"] = replace(columns["time_s"], unit="s")
+    columns.pop("alpha_rad", None)  # a percentage of the way to the stall
+    columns = with_conventions(columns, True, heading_rad="magnetic", track_rad="true", wind_from_rad="magnetic")
+    recording = read_recording(sheet, columns)
+    recording.accuracy, recording.fixed_units, recording.slowest_flight_mps = dict(AVIONICS_ACCURACY), True, 12.0
+    # Programs that pass these files on turn empty cells into 0.
+    values = recording.columns
+    if recording.has("wind_speed_mps", "wind_from_rad"):
+        recording.blank((values["wind_speed_mps"] == 0) & (values["wind_from_rad"] == 0), "wind_speed_mps")
+    if recording.has("tas_mps", "ias_mps"):
+        no_air_data = (values["tas_mps"] == 0) & (values["ias_mps"] > 15)
+        recording.blank(no_air_data, "tas_mps", "temperature_k")
+        source.notes.add("dropped", "true airspeeds of 0 in flight, with their temperatures", np.sum(no_air_data))
+    return recording

@@ -1,0 +1,167 @@
+"""From a file of any known format to its flights."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import InputError
+from flighttest.logs import airborne, clock, crosschecks, motion, north, values
+from flighttest.logs.flight import Flight, LogFile
+from flighttest.logs.formats import FORMATS
+from flighttest.logs.log import COLUMNS, Log
+from flighttest.logs.recording import Recording
+from flighttest.logs.selection import Moment, select
+from flighttest.logs.source import Source
+from flighttest.physics.units import Array
+
+_CONTAINERS = {
+    b"PK\x03\x04": "is a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV.",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet workbook. Save the sheet as CSV.",
+    b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
+}
+_KNOWN = "Garmin, Dynon, IGC, PX4, ArduPilot, JSBSim or CSV"
+
+
+def read_log(
+    path: str | Path,
+    *,
+    columns: str | Path | Mapping[str, Any] | None = None,
+    variation_deg: float | None = None,
+    flight: int | None = None,
+    start: Moment = None,
+    end: Moment = None,
+) -> LogFile:
+    """Read a flight log of any known format, and return its airborne flights in SI units and true north.
+
+    `columns` is a column map, as a TOML file or a dict. `variation_deg` is the magnetic variation, east positive.
+    `flight` picks one flight, counted from 1. `start` and `end` are seconds on the log's clock or UTC times such as
+    "14:05:30". The result's `notes` list what was dropped, repaired, assumed and checked. Raises InputError.
+    """
+    column_map = None
+    if columns is not None:
+        from flighttest.logs.text.column_map import load_column_map
+
+        column_map = load_column_map(columns)
+    if variation_deg is not None and not -180 <= variation_deg <= 180:
+        raise InputError(f"--variation is {variation_deg}. Give degrees between -180 and 180, east positive.")
+    try:
+        name, recording = _read_format(Source(Path(path), column_map))
+        if recording.legs is None:
+            flights = select(_flights(recording, variation_deg), flight, start, end, recording.notes)
+        elif (flight, start, end) == (None, None, None):
+            flights = []
+            _legs_to_true_north(recording, recording.legs, variation_deg)
+        else:
+            raise InputError(
+                "is a table of legs, which has no flights or times. Leave out --flight, --start and --end."
+            )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    notes = tuple(recording.notes)
+    return LogFile(
+        Path(path), name, tuple(flights), notes, recording.labels, recording.legs, recording.airspeed_parameter
+    )
+
+
+def _read_format(source: Source) -> tuple[str, Recording]:
+    if source.is_empty:
+        raise InputError("is empty.")
+    for magic, message in _CONTAINERS.items():
+        if source.head.startswith(magic):
+            raise InputError(message)
+    for module, name in FORMATS.items():
+        reader = import_module(f"flighttest.logs.formats.{module}")
+        if reader.recognises(source):
+            recording = reader.read(source)
+            if source.column_map and source.column_map.entries and not recording.mapped and recording.legs is None:
+                raise InputError(f"is {name}, which has no named columns to map. Leave out --columns.")
+            return name, recording
+    if not source.is_text:
+        raise InputError(f"is a binary file, and no log of a known format ({_KNOWN}).")
+    first = next(line.strip() for line in source.lines if line.strip()) if any(map(str.strip, source.lines)) else ""
+    raise InputError(
+        f"has no line of known column names; it starts with {first[:60]!r}. Name the columns as in time_s, lat_deg, "
+        "ias_kt, or say which is which in a column map (--columns)."
+    )
+
+
+def _flights(recording: Recording, variation_deg: float | None) -> list[Flight]:
+    values.drop_impossible(recording)
+    recording.drop_empty_columns()
+    clock.put_in_order(recording)
+    values.add_derived(recording)
+    values.refresh_held_gps(recording)
+    values.assume_atmosphere(recording)
+    log, rows = motion.thinned(recording.columns)
+    if not (motion.has_position(log) or motion.has_velocity(log)):
+        found = ", ".join(recording.label(name) for name in recording.labels if recording.has(name))
+        raise InputError(
+            f"has no position and no ground velocity (the columns with values are {found or 'none'}). It needs lat_deg "
+            "and lon_deg, v_north_mps and v_east_mps, or ground_speed_mps and track_deg, or a column map (--columns)."
+        )
+    if len(rows) < 3:
+        raise InputError("covers under 3 s, which is too short for a flight. Check the unit of its time column.")
+    crosschecks.check_ground_motion(recording, log)
+    on_ground = recording.columns["on_ground"][rows] if recording.has("on_ground") else None
+    numbers = airborne.find_flights(log, recording.slowest_flight_mps, on_ground)
+    if not (aloft := numbers > 0).any():
+        duration_s = np.minimum(np.diff(log["time_s"]), airborne.LONGEST_GAP_S).sum()
+        raise InputError(
+            f"the aircraft is never airborne in the {duration_s:,.0f} s of this log: it stays on the ground."
+        )
+    if crosschecks.drop_dead_columns(recording, log, aloft):
+        log, _ = motion.thinned(recording.columns)
+    crosschecks.check_flight(recording, log, aloft)
+    north.to_true_north(recording, log, rows, aloft, variation_deg)
+    values.wrap_angles(recording)
+    by_row = np.repeat(numbers, np.diff(rows, append=len(recording.columns["time_s"])))
+    recording.notes.add("dropped", "rows on the ground", np.sum(by_row == 0))
+    return [_flight(recording, number, by_row == number) for number in range(1, int(numbers.max()) + 1)]
+
+
+def _flight(recording: Recording, number: int, mask: motion.Mask) -> Flight:
+    rows = slice(None) if mask.all() else np.flatnonzero(mask)
+    columns = {name: column[rows] for name, column in recording.columns.items()}
+    time = columns["time_s"] = columns["clock_s"]
+    table = {name: columns[name] for name in COLUMNS if name in columns and np.isfinite(columns[name]).any()}
+    log = Log(pd.DataFrame(table, copy=False), accuracy=recording.accuracy, recovery_factor=recording.recovery_factor)
+    epoch = None
+    if recording.dated and "utc_s" in columns and (dated := np.abs(columns["utc_s"] - time) < 5e9).any():
+        epoch = datetime.fromtimestamp(0, UTC) + pd.Timedelta(seconds=np.median((columns["utc_s"] - time)[dated]))
+    return Flight(number, log, _logged_wind(columns), epoch)
+
+
+def _logged_wind(columns: dict[str, Array]) -> pd.DataFrame | None:
+    if "wind_north_mps" in columns and "wind_east_mps" in columns:
+        wind = columns["wind_north_mps"] + 1j * columns["wind_east_mps"]
+    elif "wind_speed_mps" in columns and "wind_from_rad" in columns:
+        wind = -columns["wind_speed_mps"] * np.exp(1j * columns["wind_from_rad"])
+    else:
+        return None
+    if not np.isfinite(wind).any():
+        return None
+    return pd.DataFrame({"time_s": columns["time_s"], "north_mps": wind.real, "east_mps": wind.imag})
+
+
+def _legs_to_true_north(recording: Recording, legs: pd.DataFrame, variation_deg: float | None) -> None:
+    """The airspeed does not depend on which north the legs use; the wind's direction is from that same north."""
+    logged = legs.pop("variation_rad") if "variation_rad" in legs else None
+    variation = logged if variation_deg is None else np.radians(variation_deg)
+    for name in (name for name in ("track_rad", "heading_rad") if name in legs):
+        stated, label = recording.north.get(name), recording.label(name)
+        if variation is not None and stated != "true":
+            legs[name] += variation
+            recording.notes.add("assumed", f"{label} is magnetic, and is turned to true north by the variation given.")
+        elif stated != "true":
+            kind = "is magnetic" if stated else "may be true or magnetic"
+            recording.notes.add(
+                "warning" if stated else "assumed",
+                f"{label} {kind}, and the wind's direction is from the same north. --variation turns it to true.",
+            )

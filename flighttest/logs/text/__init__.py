@@ -1,0 +1,1 @@
+"""Logs as delimited text: the grid, its cells, and what its column names mean."""
