@@ -9,17 +9,19 @@ if TYPE_CHECKING:
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
+    from flighttest.logs.reading import read_log
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     "compare": "flighttest.api.compare",
+    "read_log": "flighttest.logs.reading",
     "run": "flighttest.api.run",
     "write_scripts": "flighttest.api.run",
     "rebuild_report": "flighttest.api.run",
     "tune": "flighttest.api.tune",
 }
 
-__all__ = ["InputError", "compare", "rebuild_report", "run", "tune", "write_scripts"]
+__all__ = ["InputError", "compare", "read_log", "rebuild_report", "run", "tune", "write_scripts"]
 
 
 def __getattr__(name: str) -> Any:
