@@ -21,7 +21,7 @@ from flighttest.physics.schema import Schema
 from flighttest.physics.units import GRAVITY_MPS2
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.truth import Score, Truth
-from flighttest.sensors.measure import measure
+from flighttest.sensors.measure import fault_columns, measure
 from flighttest.sensors.pitot import Pitot
 from flighttest.sensors.suite import Sensors
 from flighttest.sim import runner
@@ -119,10 +119,10 @@ class Maneuver(Schema):
         stall_mps = configuration.stall_speed_mps * math.sqrt(load_factor)
         flown = f"{indicated_mps:.1f} m/s indicated, which with the pitot error is {calibrated_mps:.1f} m/s,"
         if not calibrated_mps > stall_mps:
-            raise BadKey(key, f"{flown} is below the {profile.model}'s stall speed of {stall_mps:.1f} m/s. Fly faster.")
+            raise BadKey(key, f"{flown} is below the {profile.name}'s stall speed of {stall_mps:.1f} m/s. Fly faster.")
         if calibrated_mps > configuration.top_speed_mps:
             top = f"{configuration.top_speed_mps:.1f} m/s"
-            raise BadKey(key, f"{flown} is above the {profile.model}'s top speed of {top}. Fly slower.")
+            raise BadKey(key, f"{flown} is above the {profile.name}'s top speed of {top}. Fly slower.")
 
     def warnings(self, setup: Setup) -> list[str]:
         warning = self.turbulence.warning(self.entry(setup).altitude_m)
@@ -183,6 +183,7 @@ class Maneuver(Schema):
 
     def truth(self, flight: pd.DataFrame, setup: Setup) -> Truth:
         table = flight[flight["time_s"] >= 0].reset_index(drop=True)
+        table = table.assign(**fault_columns(table, self.sensors, self.pitot, setup.seed))
         return Truth(table, self.wind_field(setup), self.turbulence, self.pitot)
 
     def score(self, truth: Truth, setup: Setup) -> Score:

@@ -1,6 +1,7 @@
 """Tables of what a card can name."""
 
 from flighttest import scoring
+from flighttest.campaign.own import registered
 from flighttest.control.profile import find_profile
 from flighttest.estimators import ESTIMATORS
 from flighttest.files import bundled, bundled_names, read_toml
@@ -11,7 +12,9 @@ from flighttest.sim.model import stock_names
 
 
 def catalogue() -> list[Table]:
-    return [_cards(), _aircraft(), maneuvers_table(), estimators_table(), *metrics_tables()]
+    installed = Table("Estimators of other packages", ["Estimator", "Function"], list(registered().items()))
+    tables = [_cards(), _aircraft(), maneuvers_table(), estimators_table(), installed, *metrics_tables()]
+    return [table for table in tables if table.rows]
 
 
 def _cards() -> Table:
@@ -26,7 +29,7 @@ def _aircraft() -> Table:
     for name in names:
         profile = find_profile(name, bundled("autopilot"))
         rows.append([name, f"{profile.clean.stall_speed_mps:.0f} to {profile.clean.top_speed_mps:.0f} m/s"])
-    rows.append(["Other stock models, tuned on first use", ", ".join(n for n in stock_names() if n not in names)])
+    rows.append(["Other stock models; a powered aeroplane is tuned on first use", ", ".join(n for n in stock_names() if n not in names)])
     return Table("Aircraft", ["Aircraft", "Speeds"], rows)
 
 
