@@ -19,7 +19,7 @@ PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "demo": ("", ["flighttest run demo"]),
     "test": ("[test]", ["pytest -n auto --maxprocesses 4 --dist loadfile"]),
-    "lint": ("[test,lint]", ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]),
+    "lint": ("[test,lint]", ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-logo"]),
     "benchmark": ("[test,benchmark]", ["python tests/benchmarks/run.py"]),
 }
 

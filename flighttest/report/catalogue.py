@@ -29,7 +29,8 @@ def _aircraft() -> Table:
     for name in names:
         profile = find_profile(name, bundled("autopilot"))
         rows.append([name, f"{profile.clean.stall_speed_mps:.0f} to {profile.clean.top_speed_mps:.0f} m/s"])
-    rows.append(["Other stock models; a powered aeroplane is tuned on first use", ", ".join(n for n in stock_names() if n not in names)])
+    others = ", ".join(name for name in stock_names() if name not in names)
+    rows.append(["others", f"Of these stock models, a powered aeroplane is tuned on first use: {others}"])
     return Table("Aircraft", ["Aircraft", "Speeds"], rows)
 
 
