@@ -8,11 +8,12 @@ from pydantic import BeforeValidator, ValidationInfo
 from flighttest.errors import suggest
 from flighttest.physics.schema import lower_keys
 from flighttest.winds.frozen import TurbulenceField
+from flighttest.winds.gridfile import GridField
 from flighttest.winds.route import RouteField
 from flighttest.winds.vortex import VortexField
 from flighttest.winds.weather import WeatherField
 
-_Kinds = VortexField | TurbulenceField | WeatherField
+_Kinds = VortexField | TurbulenceField | WeatherField | GridField
 FIELDS: dict[str, type[RouteField]] = {kind.model_fields["kind"].default: kind for kind in get_args(_Kinds)}
 
 

@@ -3,4 +3,5 @@
 ESTIMATORS: dict[str, tuple[str, str, str]] = {
     "lidar-simple": ("simple:estimate", "lidar", "wind ahead from one scan, taken as uniform between the beams"),
     "lidar-extrapolation": ("extrapolation:estimate", "lidar", "wind ahead from lines through current and past scans"),
+    "lidar-gp": ("gp:estimate", "lidar", "wind ahead, with a sigma, from a Gaussian process over the stored scans"),
 }

@@ -1,0 +1,79 @@
+"""The lidar estimators for a user's own scans."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.estimators.lidar.extrapolation import Extrapolation, ExtrapolationOptions
+from flighttest.estimators.lidar.gp import GaussianProcess, GpOptions
+from flighttest.estimators.lidar.result import Preview
+from flighttest.estimators.lidar.simple import Simple
+from flighttest.estimators.lidar.tracker import DISTANCES_M, Tracker
+from flighttest.logs.log import Accuracy
+from flighttest.logs.scans import Scan
+from flighttest.physics.units import Array
+
+_NAMES = ("lidar-simple", "lidar-extrapolation", "lidar-gp")
+_FARTHEST_M = 4000.0
+
+
+class LidarEstimator:
+    """Estimates the wind ahead from scans fed one by one, as on board. Its memory does not grow.
+
+    `name` is lidar-simple, lidar-extrapolation or lidar-gp, and `options` are those that a card gives it.
+    `distance_m` says where on the flight path; the default is every 50 m up to 750 m. The two noises are the
+    inertial unit's sigmas, which lidar-gp weighs the scans by; the defaults are an airliner's.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        distance_m: ArrayLike = DISTANCES_M,
+        pitch_noise_rad: float = math.radians(0.02),
+        velocity_noise_mps: float = 0.05,
+        **options: Any,
+    ) -> None:
+        self._distance_m = _lengths("distance_m", distance_m, 0.0)
+        if not (0 <= pitch_noise_rad < 0.1 and 0 <= velocity_noise_mps < 10):
+            raise InputError("pitch_noise_rad must be from 0 to 0.1, and velocity_noise_mps from 0 to 10.")
+        velocity = Accuracy(velocity_noise_mps)
+        accuracy = {"pitch_rad": Accuracy(pitch_noise_rad), "v_north_mps": velocity, "v_down_mps": velocity}
+        self._tracker = _tracker(name, options, accuracy)
+
+    def update(self, scan: Scan) -> Preview:
+        """Take in the next scan, and give the wind on the flight path. NaN where there is no estimate."""
+        self._tracker.add(scan)
+        return self._tracker.preview(self._distance_m.copy())
+
+    def field(self, height_m: ArrayLike) -> Preview:
+        """The wind at the last scan, at these heights above the flight path. NaN outside the beams."""
+        return self._tracker.preview(self._distance_m.copy(), _lengths("height_m", height_m, -_FARTHEST_M))
+
+
+def _tracker(name: str, options: dict[str, Any], accuracy: dict[str, Accuracy]) -> Tracker:
+    if name not in _NAMES:
+        raise InputError(f"there is no lidar estimator '{name}'. {suggest(name, _NAMES)}")
+    if name == "lidar-extrapolation":
+        return Extrapolation(ExtrapolationOptions.parse(options))
+    if name == "lidar-gp":
+        if "stride" in options:
+            raise BadKey("stride", "is for cards only; here every scan gives an estimate. Remove it.")
+        return GaussianProcess(GpOptions.parse(options), accuracy)
+    if options:
+        raise BadKey(next(iter(options)), "lidar-simple has no options. Remove it.")
+    return Simple()
+
+
+def _lengths(name: str, given: ArrayLike, lowest_m: float) -> Array:
+    wanted = InputError(f"{name} must be one or more numbers from {lowest_m:g} to {_FARTHEST_M:g}, in metres.")
+    try:
+        values = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise wanted from None
+    if values.ndim != 1 or not values.size or not ((values >= lowest_m) & (values <= _FARTHEST_M)).all():
+        raise wanted
+    return values
