@@ -54,7 +54,8 @@ class GridField(RouteField):
             spans = ", ".join(
                 f"{a} {low:,.0f} to {high:,.0f} m" for a, (low, high) in zip("xyz", extent_m, strict=True)
             )
-            cause = f"covers {spans}, and the route or its beams leave it at {where}. Shorten duration or lidar.range, or move"
+            cause = f"covers {spans}, and the route or its beams leave it at {where}. "
+            cause += "Shorten duration or lidar.range, or move"
         raise BadKey("field.file", f"{self.file}: {cause} the route with altitude, field.x, field.y and field.track.")
 
     def _loaded(self, route: Route) -> tuple[GridWind, Array]:

@@ -37,7 +37,7 @@ def _axes_m(route: Route) -> tuple[Array, ...]:
     return tuple(_SPACING_M * np.arange(np.floor(low), np.ceil(high) + 1) for low, high in box)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _sampled(field: WeatherField, route: Route, seed: int) -> GridWind:
     x, y, z = axes = _axes_m(route)
     if x.size * y.size * z.size > _MOST_POINTS:

@@ -83,7 +83,7 @@ class Tracker(ABC):
         self._reckon(scan)
         if math.isfinite(scan.pitch_rad + scan.heading_rad + scan.roll_rad) and _level(scan.roll_rad):
             order = slice(None, None, 1 if scan.elevation_rad[0] > scan.elevation_rad[1] else -1)
-            sweep = self._sweep(scan, order)
+            sweep = self.without_motion(scan, order)
             if sweep.usable and (sweep := self.clean(sweep, scan, order)).usable:
                 self._newest = sweep
 
@@ -120,7 +120,7 @@ class Tracker(ABC):
             self._position_m = (self._position_m[0] + north, self._position_m[1] + east, self._position_m[2] - down)
         self._fix = (scan.time_s, (now[0], now[1], now[2]))
 
-    def _sweep(self, scan: Scan, order: slice) -> Sweep:
+    def without_motion(self, scan: Scan, order: slice) -> Sweep:
         north, east, down = scan.velocity_ned_mps
         (sh, ch), (sp, cp) = ((math.sin(angle), math.cos(angle)) for angle in (scan.heading_rad, scan.pitch_rad))
         cr = math.cos(scan.roll_rad)
