@@ -9,10 +9,16 @@ if TYPE_CHECKING:
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
+    from flighttest.estimators.lidar.onboard import LidarEstimator
+    from flighttest.estimators.lidar.result import WindAhead
     from flighttest.logs.reading import read_log
+    from flighttest.logs.scans import Scan
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Scan": "flighttest.logs.scans",
+    "WindAhead": "flighttest.estimators.lidar.result",
+    "LidarEstimator": "flighttest.estimators.lidar.onboard",
     "compare": "flighttest.api.compare",
     "read_log": "flighttest.logs.reading",
     "run": "flighttest.api.run",
@@ -21,7 +27,18 @@ _HOMES = {
     "tune": "flighttest.api.tune",
 }
 
-__all__ = ["InputError", "compare", "read_log", "rebuild_report", "run", "tune", "write_scripts"]
+__all__ = [
+    "InputError",
+    "LidarEstimator",
+    "Scan",
+    "WindAhead",
+    "compare",
+    "read_log",
+    "rebuild_report",
+    "run",
+    "tune",
+    "write_scripts",
+]
 
 
 def __getattr__(name: str) -> Any:
