@@ -27,7 +27,7 @@ def card_keys() -> str:
     shared = set(Maneuver.model_fields)
     own = [
         ["aircraft", "the maneuver's", "A bundled profile, a stock model, or the path of a profile or model."],
-        ["estimators", "the maneuver's", "A list of names."],
+        ["estimators", "the maneuver's", "Names of ours, or your own as in own-estimators.md."],
         ["options", "", "A table for each estimator; see Estimator options."],
     ]
     sections = [
@@ -60,7 +60,7 @@ def metrics() -> str:
 
 
 def _table(rows: list[list[str]]) -> Table:
-    return Table("", ["Key", "Default", "Meaning"], rows)
+    return Table("", ["Key", "Default", "Meaning"], [[text.replace("`", "") for text in row] for row in rows])
 
 
 def _rows(schema: type[Schema], instance: Schema | None = None, prefix: str = "", skip: Any = ()) -> list[list[str]]:
@@ -69,24 +69,25 @@ def _rows(schema: type[Schema], instance: Schema | None = None, prefix: str = ""
     for (name, field), key in zip(schema.model_fields.items(), schema.known_keys(), strict=True):
         if name in skip:
             continue
-        inner, value = _schema_in(field.annotation), getattr(instance, name, None)
-        if inner is None:
+        kinds, value = _schemas_in(field.annotation), getattr(instance, name, None)
+        if not kinds:
             default = _shown(written.get(key)) if instance is not None else _declared_default(schema, name, field)
             rows.append([prefix + key, default, " ".join(filter(None, [field.description, _choices(field)]))])
-        elif issubclass(inner, Channel):
+        elif issubclass(kinds[0], Channel):
             noise = f"noise {_shown(written[key]['noise'])}" if key in written else ""
             rows.append([prefix + key, noise, f"A sensor channel. {field.description or ''}"])
         else:
             by_key = ".<key>" if typing.get_origin(field.annotation) is dict else ""
             rows += [[prefix + key, "", field.description]] if field.description else []
-            rows += _rows(inner, value if isinstance(value, Schema) else None, f"{prefix}{key}{by_key}.")
+            for kind in kinds:
+                rows += _rows(kind, value if isinstance(value, kind) else None, f"{prefix}{key}{by_key}.")
     return rows
 
 
-def _schema_in(annotation: Any) -> type[Schema] | None:
+def _schemas_in(annotation: Any) -> list[type[Schema]]:
     if isinstance(annotation, type) and issubclass(annotation, Schema):
-        return annotation
-    return next(filter(None, map(_schema_in, typing.get_args(annotation))), None)
+        return [annotation]
+    return [schema for inner in typing.get_args(annotation) for schema in _schemas_in(inner)]
 
 
 def _declared_default(schema: type[Schema], name: str, field: FieldInfo) -> str:
@@ -98,7 +99,7 @@ def _declared_default(schema: type[Schema], name: str, field: FieldInfo) -> str:
 def _choices(field: FieldInfo) -> str:
     kinds = (field.annotation, *typing.get_args(field.annotation))
     choices = [str(c) for kind in kinds if typing.get_origin(kind) is typing.Literal for c in typing.get_args(kind)]
-    return f"One of: {', '.join(choices)}." if choices else ""
+    return f"One of: {', '.join(choices)}." if len(choices) > 1 else ""
 
 
 def _shown(value: Any) -> str:

@@ -1,0 +1,438 @@
+<?xml version='1.0' encoding='UTF-8'?>
+<system name="guidance">
+  <!-- A glide path through a microburst, with an F-factor trigger and an escape -->
+  <channel name="F-factor trigger">
+    <fcs_function name="guidance/tailwind-mps">
+      <function>
+        <product>
+          <difference>
+            <product>
+              <property>atmosphere/total-wind-north-fps</property>
+              <value>0.3048</value>
+            </product>
+            <value>-0.897390482001</value>
+          </difference>
+          <gt>
+            <property>site/time-s</property>
+            <value>-39.9</value>
+          </gt>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/sink-ratio">
+      <function>
+        <quotient>
+          <product>
+            <property>atmosphere/total-wind-down-fps</property>
+            <value>0.3048</value>
+          </product>
+          <max>
+            <product>
+              <property>velocities/vt-fps</property>
+              <value>0.3048</value>
+            </product>
+            <value>1</value>
+          </max>
+        </quotient>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/gust-band-1-input">
+      <function>
+        <property>guidance/tailwind-mps</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-band-1">
+      <input>guidance/gust-band-1-input</input>
+      <c1>3.33333333333</c1>
+    </lag_filter>
+    <fcs_function name="guidance/gust-band-2-input">
+      <function>
+        <property>guidance/gust-band-1</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-band-2">
+      <input>guidance/gust-band-2-input</input>
+      <c1>3.33333333333</c1>
+    </lag_filter>
+    <fcs_function name="guidance/gust-band-3-input">
+      <function>
+        <property>guidance/gust-band-2</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-band-3">
+      <input>guidance/gust-band-3-input</input>
+      <c1>3.33333333333</c1>
+    </lag_filter>
+    <fcs_function name="guidance/gust-band-4-input">
+      <function>
+        <difference>
+          <property>guidance/gust-band-2</property>
+          <property>guidance/gust-band-3</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-band-4">
+      <input>guidance/gust-band-4-input</input>
+      <c1>3.33333333333</c1>
+    </lag_filter>
+    <fcs_function name="guidance/gust-power-input">
+      <function>
+        <pow>
+          <difference>
+            <difference>
+              <property>guidance/gust-band-2</property>
+              <property>guidance/gust-band-3</property>
+            </difference>
+            <property>guidance/gust-band-4</property>
+          </difference>
+          <value>2</value>
+        </pow>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-power">
+      <input>guidance/gust-power-input</input>
+      <c1>0.166666666667</c1>
+    </lag_filter>
+    <fcs_function name="guidance/gust-weight-input">
+      <function>
+        <value>1</value>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/gust-weight">
+      <input>guidance/gust-weight-input</input>
+      <c1>0.166666666667</c1>
+    </lag_filter>
+    <fcs_function name="guidance/fast-tailwind-input">
+      <function>
+        <property>guidance/tailwind-mps</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/fast-tailwind">
+      <input>guidance/fast-tailwind-input</input>
+      <c1>1.42857142857</c1>
+    </lag_filter>
+    <fcs_function name="guidance/fast-sink-input">
+      <function>
+        <property>guidance/sink-ratio</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/fast-sink">
+      <input>guidance/fast-sink-input</input>
+      <c1>1.42857142857</c1>
+    </lag_filter>
+    <fcs_function name="guidance/fast-f-factor-input">
+      <function>
+        <sum>
+          <quotient>
+            <difference>
+              <property>guidance/tailwind-mps</property>
+              <property>guidance/fast-tailwind</property>
+            </difference>
+            <value>6.864655</value>
+          </quotient>
+          <property>guidance/fast-sink</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/fast-f-factor">
+      <input>guidance/fast-f-factor-input</input>
+      <c1>1.42857142857</c1>
+    </lag_filter>
+    <fcs_function name="guidance/medium-tailwind-input">
+      <function>
+        <property>guidance/tailwind-mps</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/medium-tailwind">
+      <input>guidance/medium-tailwind-input</input>
+      <c1>0.5</c1>
+    </lag_filter>
+    <fcs_function name="guidance/medium-sink-input">
+      <function>
+        <property>guidance/sink-ratio</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/medium-sink">
+      <input>guidance/medium-sink-input</input>
+      <c1>0.5</c1>
+    </lag_filter>
+    <fcs_function name="guidance/medium-f-factor-input">
+      <function>
+        <sum>
+          <quotient>
+            <difference>
+              <property>guidance/tailwind-mps</property>
+              <property>guidance/medium-tailwind</property>
+            </difference>
+            <value>19.6133</value>
+          </quotient>
+          <property>guidance/medium-sink</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/medium-f-factor">
+      <input>guidance/medium-f-factor-input</input>
+      <c1>0.5</c1>
+    </lag_filter>
+    <fcs_function name="guidance/slow-tailwind-input">
+      <function>
+        <property>guidance/tailwind-mps</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/slow-tailwind">
+      <input>guidance/slow-tailwind-input</input>
+      <c1>0.25</c1>
+    </lag_filter>
+    <fcs_function name="guidance/slow-sink-input">
+      <function>
+        <property>guidance/sink-ratio</property>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/slow-sink">
+      <input>guidance/slow-sink-input</input>
+      <c1>0.25</c1>
+    </lag_filter>
+    <fcs_function name="guidance/slow-f-factor-input">
+      <function>
+        <sum>
+          <quotient>
+            <difference>
+              <property>guidance/tailwind-mps</property>
+              <property>guidance/slow-tailwind</property>
+            </difference>
+            <value>39.2266</value>
+          </quotient>
+          <property>guidance/slow-sink</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <lag_filter name="guidance/slow-f-factor">
+      <input>guidance/slow-f-factor-input</input>
+      <c1>0.25</c1>
+    </lag_filter>
+    <fcs_function name="guidance/alert-f-factor">
+      <function>
+        <max>
+          <max>
+            <quotient>
+              <property>guidance/fast-f-factor</property>
+              <max>
+                <product>
+                  <sqrt>
+                    <quotient>
+                      <product>
+                        <max>
+                          <quotient>
+                            <property>guidance/gust-power</property>
+                            <max>
+                              <property>guidance/gust-weight</property>
+                              <value>0.001</value>
+                            </max>
+                          </quotient>
+                          <value>0</value>
+                        </max>
+                        <value>106.666666667</value>
+                      </product>
+                      <value>2.8</value>
+                    </quotient>
+                  </sqrt>
+                  <value>0.0867843585513</value>
+                  <value>60</value>
+                </product>
+                <value>1</value>
+              </max>
+            </quotient>
+            <quotient>
+              <property>guidance/medium-f-factor</property>
+              <max>
+                <product>
+                  <sqrt>
+                    <quotient>
+                      <product>
+                        <max>
+                          <quotient>
+                            <property>guidance/gust-power</property>
+                            <max>
+                              <property>guidance/gust-weight</property>
+                              <value>0.001</value>
+                            </max>
+                          </quotient>
+                          <value>0</value>
+                        </max>
+                        <value>106.666666667</value>
+                      </product>
+                      <value>8</value>
+                    </quotient>
+                  </sqrt>
+                  <value>0.0679810808652</value>
+                  <value>60</value>
+                </product>
+                <value>1</value>
+              </max>
+            </quotient>
+          </max>
+          <quotient>
+            <property>guidance/slow-f-factor</property>
+            <max>
+              <product>
+                <sqrt>
+                  <quotient>
+                    <product>
+                      <max>
+                        <quotient>
+                          <property>guidance/gust-power</property>
+                          <max>
+                            <property>guidance/gust-weight</property>
+                            <value>0.001</value>
+                          </max>
+                        </quotient>
+                        <value>0</value>
+                      </max>
+                      <value>106.666666667</value>
+                    </product>
+                    <value>16</value>
+                  </quotient>
+                </sqrt>
+                <value>0.0509858106489</value>
+                <value>60</value>
+              </product>
+              <value>1</value>
+            </max>
+          </quotient>
+        </max>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/aborted">
+      <function>
+        <max>
+          <and>
+            <gt>
+              <property>guidance/alert-f-factor</property>
+              <value>0.075</value>
+            </gt>
+            <gt>
+              <property>site/time-s</property>
+              <value>0</value>
+            </gt>
+          </and>
+          <property>guidance/aborted</property>
+        </max>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/escape-time-s-rate">
+      <function>
+        <property>guidance/aborted</property>
+      </function>
+    </fcs_function>
+    <pid name="guidance/escape-time-s">
+      <input>guidance/escape-time-s-rate</input>
+      <ki type="rect">1</ki>
+    </pid>
+    <fcs_function name="guidance/finished">
+      <function>
+        <or>
+          <and>
+            <gt>
+              <property>guidance/escape-time-s</property>
+              <value>20</value>
+            </gt>
+            <gt>
+              <property>site/north-m</property>
+              <value>4876.8</value>
+            </gt>
+          </and>
+          <and>
+            <lt>
+              <property>guidance/aborted</property>
+              <value>1</value>
+            </lt>
+            <le>
+              <product>
+                <property>position/h-sl-ft</property>
+                <value>0.3048</value>
+              </product>
+              <value>15.24</value>
+            </le>
+          </and>
+        </or>
+      </function>
+    </fcs_function>
+  </channel>
+  <channel name="centre line"/>
+  <channel name="commands">
+    <fcs_function name="guidance/altitude-m">
+      <function>
+        <difference>
+          <value>289.56</value>
+          <product>
+            <value>0.052407779283</value>
+            <property>site/north-m</property>
+          </product>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/heading-rad">
+      <function>
+        <difference>
+          <sum>
+            <property>attitude/psi-rad</property>
+            <min>
+              <max>
+                <quotient>
+                  <property>site/east-m</property>
+                  <value>-2268.15305505</value>
+                </quotient>
+                <value>-0.3</value>
+              </max>
+              <value>0.3</value>
+            </min>
+          </sum>
+          <atan2>
+            <product>
+              <property>velocities/v-east-fps</property>
+              <value>0.3048</value>
+            </product>
+            <product>
+              <property>velocities/v-north-fps</property>
+              <value>0.3048</value>
+            </product>
+          </atan2>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/speed-mps">
+      <function>
+        <value>74.676</value>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/climb-rate-mps">
+      <function>
+        <product>
+          <value>-0.052407779283</value>
+          <property>velocities/v-north-fps</property>
+          <value>0.3048</value>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/turn-rate-radps">
+      <function>
+        <value>0</value>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/acceleration-mps2">
+      <function>
+        <value>0</value>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/escaping">
+      <function>
+        <property>guidance/aborted</property>
+      </function>
+    </fcs_function>
+    <fcs_function name="guidance/escape-pitch-rad">
+      <function>
+        <value>0.261799387799</value>
+      </function>
+    </fcs_function>
+  </channel>
+</system>

@@ -1,0 +1,191 @@
+<?xml version='1.0' encoding='UTF-8'?>
+<system name="wind">
+  <!-- The mean wind. It goes in as a gust, which JSBSim's start-up leaves alone. -->
+  <channel name="wind">
+    <fcs_function name="wind/north-m">
+      <function>
+        <sum>
+          <property>site/north-m</property>
+          <product>
+            <property>velocities/v-north-fps</property>
+            <value>0.3048</value>
+            <value>0.00833333333333</value>
+          </product>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/east-m">
+      <function>
+        <sum>
+          <property>site/east-m</property>
+          <product>
+            <property>velocities/v-east-fps</property>
+            <value>0.3048</value>
+            <value>0.00833333333333</value>
+          </product>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/altitude-m">
+      <function>
+        <difference>
+          <product>
+            <property>position/h-sl-ft</property>
+            <value>0.3048</value>
+          </product>
+          <product>
+            <property>velocities/v-down-fps</property>
+            <value>0.3048</value>
+            <value>0.00833333333333</value>
+          </product>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-north-m">
+      <function>
+        <difference>
+          <property>wind/north-m</property>
+          <value>2438.4</value>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-east-m">
+      <function>
+        <difference>
+          <property>wind/east-m</property>
+          <value>0</value>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-height-m">
+      <function>
+        <max>
+          <property>wind/altitude-m</property>
+          <value>0</value>
+        </max>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-radius-ratio-squared">
+      <function>
+        <max>
+          <quotient>
+            <sum>
+              <pow>
+                <property>wind/microburst-north-m</property>
+                <value>2</value>
+              </pow>
+              <pow>
+                <property>wind/microburst-east-m</property>
+                <value>2</value>
+              </pow>
+            </sum>
+            <value>836127.36</value>
+          </quotient>
+          <value>1e-08</value>
+        </max>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-column">
+      <function>
+        <exp>
+          <product>
+            <value>-1</value>
+            <property>wind/microburst-radius-ratio-squared</property>
+          </product>
+        </exp>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-outer-layer">
+      <function>
+        <exp>
+          <quotient>
+            <property>wind/microburst-height-m</property>
+            <value>-207.818181818</value>
+          </quotient>
+        </exp>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-inner-layer">
+      <function>
+        <exp>
+          <quotient>
+            <property>wind/microburst-height-m</property>
+            <value>-16.6254545455</value>
+          </quotient>
+        </exp>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/microburst-outflow-1_sec">
+      <function>
+        <product>
+          <quotient>
+            <product>
+              <value>0.0494979493707</value>
+              <difference>
+                <value>1</value>
+                <property>wind/microburst-column</property>
+              </difference>
+            </product>
+            <property>wind/microburst-radius-ratio-squared</property>
+          </quotient>
+          <difference>
+            <property>wind/microburst-outer-layer</property>
+            <property>wind/microburst-inner-layer</property>
+          </difference>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="wind/north-fps">
+      <function>
+        <quotient>
+          <product>
+            <property>wind/microburst-outflow-1_sec</property>
+            <property>wind/microburst-north-m</property>
+          </product>
+          <value>0.3048</value>
+        </quotient>
+      </function>
+      <output>atmosphere/gust-north-fps</output>
+    </fcs_function>
+    <fcs_function name="wind/east-fps">
+      <function>
+        <quotient>
+          <product>
+            <property>wind/microburst-outflow-1_sec</property>
+            <property>wind/microburst-east-m</property>
+          </product>
+          <value>0.3048</value>
+        </quotient>
+      </function>
+      <output>atmosphere/gust-east-fps</output>
+    </fcs_function>
+    <fcs_function name="wind/down-fps">
+      <function>
+        <quotient>
+          <product>
+            <value>0.0989958987413</value>
+            <property>wind/microburst-column</property>
+            <difference>
+              <product>
+                <value>207.818181818</value>
+                <difference>
+                  <value>1</value>
+                  <property>wind/microburst-outer-layer</property>
+                </difference>
+              </product>
+              <product>
+                <value>16.6254545455</value>
+                <difference>
+                  <value>1</value>
+                  <property>wind/microburst-inner-layer</property>
+                </difference>
+              </product>
+            </difference>
+          </product>
+          <value>0.3048</value>
+        </quotient>
+      </function>
+      <output>atmosphere/gust-down-fps</output>
+    </fcs_function>
+  </channel>
+</system>

@@ -1,0 +1,716 @@
+<?xml version='1.0' encoding='UTF-8'?>
+<system name="autopilot">
+  <!-- Follows guidance/*. An integrator stops while it would wind up. -->
+  <channel name="speeds">
+    <fcs_function name="autopilot/true-speed-mps">
+      <function>
+        <max>
+          <product>
+            <property>velocities/vt-fps</property>
+            <value>0.3048</value>
+          </product>
+          <value>1</value>
+        </max>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/calibrated-speed-mps">
+      <function>
+        <product>
+          <property>velocities/vc-fps</property>
+          <value>0.3048</value>
+        </product>
+      </function>
+    </fcs_function>
+  </channel>
+  <channel name="altitude and glide path">
+    <fcs_function name="autopilot/climb-command-mps">
+      <function>
+        <sum>
+          <property>guidance/climb-rate-mps</property>
+          <min>
+            <max>
+              <product>
+                <value>0.3</value>
+                <difference>
+                  <property>guidance/altitude-m</property>
+                  <product>
+                    <property>position/h-sl-ft</property>
+                    <value>0.3048</value>
+                  </product>
+                </difference>
+              </product>
+              <product>
+                <value>-1</value>
+                <value>0.1</value>
+                <property>autopilot/true-speed-mps</property>
+              </product>
+            </max>
+            <product>
+              <value>0.1</value>
+              <property>autopilot/true-speed-mps</property>
+            </product>
+          </min>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/path-error-rad">
+      <function>
+        <quotient>
+          <sum>
+            <property>autopilot/climb-command-mps</property>
+            <product>
+              <property>velocities/v-down-fps</property>
+              <value>0.3048</value>
+            </product>
+          </sum>
+          <property>autopilot/true-speed-mps</property>
+        </quotient>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/trim-alpha-rad">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  0.151843644924
+41.2  0.0747000919854
+48.8  0.0240855436775
+57.9  -0.0131772358526
+68.6  -0.0396189740203
+81.3  -0.058643062867
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/highest-pitch-rad">
+      <function>
+        <difference>
+          <sum>
+            <property>attitude/theta-rad</property>
+            <value>0.219911485751</value>
+          </sum>
+          <property>aero/alpha-rad</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/path-integral-rate">
+      <function>
+        <product>
+          <value>0.3</value>
+          <property>autopilot/path-error-rad</property>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/path-integral-hold">
+      <function>
+        <or>
+          <or>
+            <and>
+              <gt>
+                <property>autopilot/path-unlimited</property>
+                <property>autopilot/highest-pitch-rad</property>
+              </gt>
+              <gt>
+                <property>autopilot/path-integral-rate</property>
+                <value>0</value>
+              </gt>
+            </and>
+            <and>
+              <lt>
+                <property>autopilot/path-unlimited</property>
+                <value>-0.35</value>
+              </lt>
+              <lt>
+                <property>autopilot/path-integral-rate</property>
+                <value>0</value>
+              </lt>
+            </and>
+          </or>
+          <gt>
+            <property>guidance/escaping</property>
+            <value>0</value>
+          </gt>
+        </or>
+      </function>
+    </fcs_function>
+    <pid name="autopilot/path-integral">
+      <input>autopilot/path-integral-rate</input>
+      <ki type="rect">1</ki>
+      <trigger>autopilot/path-integral-hold</trigger>
+    </pid>
+    <fcs_function name="autopilot/path-unlimited">
+      <function>
+        <sum>
+          <property>autopilot/trim-alpha-rad</property>
+          <quotient>
+            <property>autopilot/climb-command-mps</property>
+            <property>autopilot/true-speed-mps</property>
+          </quotient>
+          <property>autopilot/path-error-rad</property>
+          <property>autopilot/path-integral</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/path-command">
+      <function>
+        <min>
+          <max>
+            <property>autopilot/path-unlimited</property>
+            <value>-0.35</value>
+          </max>
+          <property>autopilot/highest-pitch-rad</property>
+        </min>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/pitch-error-rad">
+      <function>
+        <difference>
+          <ifthen>
+            <gt>
+              <property>guidance/escaping</property>
+              <value>0</value>
+            </gt>
+            <min>
+              <property>guidance/escape-pitch-rad</property>
+              <property>autopilot/highest-pitch-rad</property>
+            </min>
+            <property>autopilot/path-command</property>
+          </ifthen>
+          <property>attitude/theta-rad</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/pitch-gain">
+      <function>
+        <value>-8</value>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/trim-elevator">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  -0.314
+41.2  -0.154
+48.8  -0.049
+57.9  0.096
+68.6  0.284
+81.3  0.417
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/pitch-rate-gain">
+      <function>
+        <table>
+          <independentVar lookup="row">autopilot/calibrated-speed-mps</independentVar>
+          <tableData>
+34.8  -0.451
+41.2  -0.38
+48.8  -0.319
+57.9  -0.226
+68.6  -0.19
+81.3  -0.16
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/elevator-integral-rate">
+      <function>
+        <product>
+          <value>0.3</value>
+          <property>autopilot/pitch-gain</property>
+          <property>autopilot/pitch-error-rad</property>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/elevator-integral-hold">
+      <function>
+        <or>
+          <and>
+            <gt>
+              <property>autopilot/elevator-unlimited</property>
+              <value>1</value>
+            </gt>
+            <gt>
+              <property>autopilot/elevator-integral-rate</property>
+              <value>0</value>
+            </gt>
+          </and>
+          <and>
+            <lt>
+              <property>autopilot/elevator-unlimited</property>
+              <value>-1</value>
+            </lt>
+            <lt>
+              <property>autopilot/elevator-integral-rate</property>
+              <value>0</value>
+            </lt>
+          </and>
+        </or>
+      </function>
+    </fcs_function>
+    <pid name="autopilot/elevator-integral">
+      <input>autopilot/elevator-integral-rate</input>
+      <ki type="rect">1</ki>
+      <trigger>autopilot/elevator-integral-hold</trigger>
+    </pid>
+    <fcs_function name="autopilot/elevator-unlimited">
+      <function>
+        <sum>
+          <difference>
+            <sum>
+              <property>autopilot/trim-elevator</property>
+              <product>
+                <property>autopilot/pitch-gain</property>
+                <property>autopilot/pitch-error-rad</property>
+              </product>
+            </sum>
+            <product>
+              <property>autopilot/pitch-rate-gain</property>
+              <difference>
+                <property>velocities/q-rad_sec</property>
+                <product>
+                  <property>velocities/r-rad_sec</property>
+                  <tan>
+                    <property>attitude/phi-rad</property>
+                  </tan>
+                </product>
+              </difference>
+            </product>
+          </difference>
+          <property>autopilot/elevator-integral</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/elevator-command">
+      <function>
+        <min>
+          <max>
+            <property>autopilot/elevator-unlimited</property>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/elevator-cmd-norm</output>
+    </fcs_function>
+  </channel>
+  <channel name="heading">
+    <fcs_function name="autopilot/heading-offset-rad">
+      <function>
+        <difference>
+          <property>guidance/heading-rad</property>
+          <property>attitude/psi-rad</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/bank-error-rad">
+      <function>
+        <difference>
+          <min>
+            <max>
+              <atan>
+                <quotient>
+                  <product>
+                    <sum>
+                      <property>guidance/turn-rate-radps</property>
+                      <product>
+                        <value>0.159</value>
+                        <atan2>
+                          <sin>
+                            <property>autopilot/heading-offset-rad</property>
+                          </sin>
+                          <cos>
+                            <property>autopilot/heading-offset-rad</property>
+                          </cos>
+                        </atan2>
+                      </product>
+                    </sum>
+                    <property>autopilot/true-speed-mps</property>
+                  </product>
+                  <value>9.80665</value>
+                </quotient>
+              </atan>
+              <value>-0.872664625997</value>
+            </max>
+            <value>0.872664625997</value>
+          </min>
+          <property>attitude/phi-rad</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/roll-gain">
+      <function>
+        <value>4</value>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/trim-aileron">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  0.121
+41.2  0.082
+48.8  0.06
+57.9  0.052
+68.6  0.048
+81.3  0.052
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/roll-rate-gain">
+      <function>
+        <table>
+          <independentVar lookup="row">autopilot/calibrated-speed-mps</independentVar>
+          <tableData>
+34.8  2.53
+41.2  2.13
+48.8  1.79
+57.9  1.27
+68.6  1.07
+81.3  0.899
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/aileron-integral-rate">
+      <function>
+        <product>
+          <value>0.3</value>
+          <property>autopilot/roll-gain</property>
+          <property>autopilot/bank-error-rad</property>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/aileron-integral-hold">
+      <function>
+        <or>
+          <and>
+            <gt>
+              <property>autopilot/aileron-unlimited</property>
+              <value>1</value>
+            </gt>
+            <gt>
+              <property>autopilot/aileron-integral-rate</property>
+              <value>0</value>
+            </gt>
+          </and>
+          <and>
+            <lt>
+              <property>autopilot/aileron-unlimited</property>
+              <value>-1</value>
+            </lt>
+            <lt>
+              <property>autopilot/aileron-integral-rate</property>
+              <value>0</value>
+            </lt>
+          </and>
+        </or>
+      </function>
+    </fcs_function>
+    <pid name="autopilot/aileron-integral">
+      <input>autopilot/aileron-integral-rate</input>
+      <ki type="rect">1</ki>
+      <trigger>autopilot/aileron-integral-hold</trigger>
+    </pid>
+    <fcs_function name="autopilot/aileron-unlimited">
+      <function>
+        <sum>
+          <difference>
+            <sum>
+              <property>autopilot/trim-aileron</property>
+              <product>
+                <property>autopilot/roll-gain</property>
+                <property>autopilot/bank-error-rad</property>
+              </product>
+            </sum>
+            <product>
+              <property>autopilot/roll-rate-gain</property>
+              <property>velocities/p-rad_sec</property>
+            </product>
+          </difference>
+          <property>autopilot/aileron-integral</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/aileron-command">
+      <function>
+        <min>
+          <max>
+            <property>autopilot/aileron-unlimited</property>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/aileron-cmd-norm</output>
+    </fcs_function>
+  </channel>
+  <channel name="sideslip">
+    <fcs_function name="autopilot/sideslip-gain">
+      <function>
+        <table>
+          <independentVar lookup="row">autopilot/calibrated-speed-mps</independentVar>
+          <tableData>
+34.8  -14
+41.2  -14
+48.8  -14
+57.9  -14
+68.6  -10.8
+81.3  -8.27
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/trim-rudder">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  -0.015
+41.2  -0.008
+48.8  -0.005
+57.9  -0.004
+68.6  -0.003
+81.3  -0.003
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/yaw-rate-gain">
+      <function>
+        <table>
+          <independentVar lookup="row">autopilot/calibrated-speed-mps</independentVar>
+          <tableData>
+34.8  -6.28
+41.2  -5.28
+48.8  -4.44
+57.9  -3.74
+68.6  -2.42
+81.3  -1.86
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/rudder-integral-rate">
+      <function>
+        <product>
+          <value>0.3</value>
+          <property>autopilot/sideslip-gain</property>
+          <property>aero/beta-rad</property>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/rudder-integral-hold">
+      <function>
+        <or>
+          <and>
+            <gt>
+              <property>autopilot/rudder-unlimited</property>
+              <value>1</value>
+            </gt>
+            <gt>
+              <property>autopilot/rudder-integral-rate</property>
+              <value>0</value>
+            </gt>
+          </and>
+          <and>
+            <lt>
+              <property>autopilot/rudder-unlimited</property>
+              <value>-1</value>
+            </lt>
+            <lt>
+              <property>autopilot/rudder-integral-rate</property>
+              <value>0</value>
+            </lt>
+          </and>
+        </or>
+      </function>
+    </fcs_function>
+    <pid name="autopilot/rudder-integral">
+      <input>autopilot/rudder-integral-rate</input>
+      <ki type="rect">1</ki>
+      <trigger>autopilot/rudder-integral-hold</trigger>
+    </pid>
+    <fcs_function name="autopilot/rudder-unlimited">
+      <function>
+        <sum>
+          <property>autopilot/trim-rudder</property>
+          <product>
+            <property>autopilot/sideslip-gain</property>
+            <property>aero/beta-rad</property>
+          </product>
+          <product>
+            <property>autopilot/yaw-rate-gain</property>
+            <difference>
+              <quotient>
+                <product>
+                  <value>9.80665</value>
+                  <sin>
+                    <property>attitude/phi-rad</property>
+                  </sin>
+                  <cos>
+                    <property>attitude/theta-rad</property>
+                  </cos>
+                </product>
+                <property>autopilot/true-speed-mps</property>
+              </quotient>
+              <property>velocities/r-rad_sec</property>
+            </difference>
+          </product>
+          <property>autopilot/rudder-integral</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/rudder-command">
+      <function>
+        <min>
+          <max>
+            <property>autopilot/rudder-unlimited</property>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/rudder-cmd-norm</output>
+    </fcs_function>
+  </channel>
+  <channel name="airspeed">
+    <fcs_function name="autopilot/speed-error-mps">
+      <function>
+        <difference>
+          <property>guidance/speed-mps</property>
+          <property>pitot/indicated-speed-mps</property>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/throttle-gain">
+      <function>
+        <table>
+          <independentVar lookup="row">autopilot/calibrated-speed-mps</independentVar>
+          <tableData>
+34.8  0.176
+41.2  0.18
+48.8  0.162
+57.9  0.128
+68.6  0.141
+81.3  0.219
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/trim-throttle">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  0.601
+41.2  0.604
+48.8  0.646
+57.9  0.699
+68.6  0.773
+81.3  0.939
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/speed-integral-rate">
+      <function>
+        <product>
+          <value>0.0968832</value>
+          <property>autopilot/throttle-gain</property>
+          <property>autopilot/speed-error-mps</property>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/speed-integral-hold">
+      <function>
+        <or>
+          <or>
+            <and>
+              <gt>
+                <property>autopilot/speed-unlimited</property>
+                <value>1</value>
+              </gt>
+              <gt>
+                <property>autopilot/speed-integral-rate</property>
+                <value>0</value>
+              </gt>
+            </and>
+            <and>
+              <lt>
+                <property>autopilot/speed-unlimited</property>
+                <value>0</value>
+              </lt>
+              <lt>
+                <property>autopilot/speed-integral-rate</property>
+                <value>0</value>
+              </lt>
+            </and>
+          </or>
+          <gt>
+            <property>guidance/escaping</property>
+            <value>0</value>
+          </gt>
+        </or>
+      </function>
+    </fcs_function>
+    <pid name="autopilot/speed-integral">
+      <input>autopilot/speed-integral-rate</input>
+      <ki type="rect">1</ki>
+      <trigger>autopilot/speed-integral-hold</trigger>
+    </pid>
+    <fcs_function name="autopilot/speed-unlimited">
+      <function>
+        <sum>
+          <property>autopilot/trim-throttle</property>
+          <product>
+            <property>autopilot/throttle-gain</property>
+            <sum>
+              <property>guidance/acceleration-mps2</property>
+              <quotient>
+                <product>
+                  <value>9.80665</value>
+                  <property>guidance/climb-rate-mps</property>
+                </product>
+                <property>autopilot/true-speed-mps</property>
+              </quotient>
+              <product>
+                <value>0.696</value>
+                <property>autopilot/speed-error-mps</property>
+              </product>
+            </sum>
+          </product>
+          <property>autopilot/speed-integral</property>
+        </sum>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/speed-command">
+      <function>
+        <min>
+          <max>
+            <property>autopilot/speed-unlimited</property>
+            <value>0</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/throttle">
+      <function>
+        <ifthen>
+          <gt>
+            <property>guidance/escaping</property>
+            <value>0</value>
+          </gt>
+          <value>1</value>
+          <property>autopilot/speed-command</property>
+        </ifthen>
+      </function>
+      <output>fcs/throttle-cmd-norm[0]</output>
+      <output>fcs/throttle-cmd-norm[1]</output>
+    </fcs_function>
+  </channel>
+</system>
