@@ -65,6 +65,8 @@ def picture(made: Figure, title: str, caption: str) -> Picture:
     """Finish a figure. Labelled artists get one legend, below the axes, where it covers nothing."""
     with matplotlib.rc_context(_STYLE):
         made.suptitle(plain(textwrap.fill(title, 56)), fontweight="bold", fontsize=11)
+        for axes in made.axes:
+            axes.title.set_fontsize(_STYLE["axes.titlesize"])  # titles are set outside the style's context
         labelled = {
             label: artist for axes in made.axes for artist, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
@@ -81,6 +83,8 @@ def picture(made: Figure, title: str, caption: str) -> Picture:
         canvas.draw()
     # A palette makes the file a third of the size.
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    # The palette averages near colours, which would turn the white ground grey.
+    image.putpalette([255 if level > 250 else level for level in image.getpalette() or ()])
     buffer = io.BytesIO()
     image.save(buffer, "PNG")
     return Picture(title, caption, buffer.getvalue())

@@ -13,7 +13,8 @@ def blocks(test: TestResult, units: Units) -> list[Block]:
     if case is None:
         return []
     flight = test.series(case, "flight")
-    return [_track(flight, case, units), _histories(flight, case, units)]
+    straight = np.ptp(flight["east_m"]) < 0.1 * np.ptp(flight["north_m"])
+    return [(_route if straight else _track)(flight, case, units), _histories(flight, case, units)]
 
 
 def _track(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
@@ -28,6 +29,21 @@ def _track(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
         f"Ground track of {case}",
         "The path over the ground. Wind carries it off the path flown through the air.",
     )
+
+
+def _route(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
+    """At equal scales a straight route would show nothing."""
+    figure, (above, side) = plotting.figure(2, height_in=4.6, sharex=True)
+    north = units.distance(flight["north_m"])
+    above.plot(north, units.height(flight["east_m"]), color=BLUE)
+    above.set_ylabel(f"East, {units.height.unit}")
+    above.invert_yaxis()
+    side.plot(north, units.height(flight["altitude_m"]), color=BLUE)
+    side.set(xlabel=f"North, {units.distance.unit}", ylabel=f"Altitude, {units.height.unit}")
+    caption = (
+        "The path from above and from the side, both stretched. The aircraft holds a heading, so wind moves it aside."
+    )
+    return plotting.picture(figure, f"Ground track and profile of {case}", caption)
 
 
 def _histories(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
