@@ -24,7 +24,8 @@ _MOST_PATH_CORRECTION_MPS = 4.0
 _LEAST_LIFT_SLOPE = 10.0  # m/s² per rad: past the stall the true slope would turn the loop around
 # The climb schedule.
 _NOMINAL_GRADIENT = 0.05
-_SINK_SHARE = 0.3  # of a shortfall in performance, paid in height; the rest is paid in airspeed
+# A shortfall in performance is paid partly in height and partly in airspeed. The share of height grows with it.
+_SINK_SHARE_PER_GRADIENT, _MOST_SINK_SHARE = 2.0, 0.6
 _FLOOR_M, _FLOOR_TIME_S = 30.0, 5.0
 _SPEED_TIME_S = 8.0
 
@@ -80,7 +81,8 @@ class InverseDynamics:
         along = self.z[d.Z_X_DDOT] * math.cos(x[d.GAMMA]) + (self.z[d.Z_H_DDOT] + GRAVITY_MPS2) * math.sin(x[d.GAMMA])
         along += (most_thrust_n - x[d.THRUST]) * self._F[d.V, d.THRUST]
         potential = speed * (along / GRAVITY_MPS2 - self.f_factor)  # eq. 8
-        climb = min(potential, _NOMINAL_GRADIENT * speed) if potential > 0 else _SINK_SHARE * potential
+        share = min(-_SINK_SHARE_PER_GRADIENT * potential / speed, _MOST_SINK_SHARE)
+        climb = min(potential, _NOMINAL_GRADIENT * speed) if potential > 0 else share * potential
         # Near the flap limit, what would have gone into speed goes into height.
         spare_mps = 0.9 * self.limits.flap_speed_mps * self._true_over_equivalent - speed
         climb = max(climb, potential - speed / GRAVITY_MPS2 * spare_mps / _SPEED_TIME_S)

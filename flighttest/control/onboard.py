@@ -19,7 +19,8 @@ from flighttest.sim.script import Script, Start
 FROZEN_FUEL = {"propulsion/fuel_freeze": 1.0}
 
 _STEP_S = 0.02
-_ALTITUDES_M = np.array([150.0, 600.0, 1500.0, 3500.0])  # the first is clear of ground effect
+_TUNNEL_ALTITUDE_M = 150.0  # clear of ground effect
+_ALTITUDES_M = np.array([20.0, 600.0, 1500.0, 3000.0])
 _THROTTLES = np.linspace(0.0, 1.0, 21)
 _STILL = {
     f"simulation/integrator/{what}/{how}": 0.0
@@ -56,13 +57,13 @@ _KNOWN: dict[tuple[bytes, str], Identified] = {}
 
 
 def identify(profile: Profile, configuration: Configuration) -> Identified:
-    """Takes about 0.2 s, once in a process."""
+    """Done once in a process. Raises BadKey for an aircraft that elevator and throttle do not control."""
     model = load_model(profile.model)
     properties = profile.properties | configuration.properties() | FROZEN_FUEL | _STILL
-    key = model.document, repr((model.engine_files, properties, configuration.stall_speed_mps))
+    key = model.document, repr((model.engine_files, properties)) + configuration.model_dump_json()
     if key not in _KNOWN:
         speed = 1.35 * configuration.stall_speed_mps
-        start = Start(0.0, 0.0, _ALTITUDES_M[0], (speed, 0.0, 0.0), 0.0, 0.0, 0.0)
+        start = Start(0.0, 0.0, _TUNNEL_ALTITUDE_M, (speed, 0.0, 0.0), 0.0, 0.0, 0.0)
         script = Script("tunnel", model, start, [], _STEP_S, 1, 1e6, properties, columns={})
         with tempfile.TemporaryDirectory() as folder:
             script.write(Path(folder))
@@ -82,9 +83,10 @@ class _Tunnel:
             speed_mps,
             engine_count,
         )
+        self.mixture: float | None = None
 
     def identify(self, configuration: Configuration) -> Identified:
-        fdm = self.fdm
+        fdm, self.mixture = self.fdm, configuration.mixture
         self._wait(40.0)  # for the flaps and the gear
         stick = np.linspace(-1.0, 1.0, 9)
         elevator = np.array([self._deflection_rad(command) for command in stick])
@@ -119,9 +121,12 @@ class _Tunnel:
 
     def _thrust_n(self, throttle: float, speed_mps: float, altitude_m: float) -> float:
         """Once it has settled."""
+        self.fdm["position/h-sl-ft"] = altitude_m / FOOT_M
+        self._wait(_STEP_S)
         for engine in range(self.engine_count):
             self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = throttle
-        self.fdm["position/h-sl-ft"] = altitude_m / FOOT_M
+            if self.mixture is not None:
+                self.fdm[f"fcs/mixture-cmd-norm[{engine}]"] = self.mixture * self.fdm["atmosphere/delta"]
         self._blow(speed_mps, 0.0)
         thrust = math.inf
         for _ in range(200):
@@ -136,7 +141,7 @@ class _Tunnel:
         idle, full = (
             np.array([[self._thrust_n(throttle, v, h) for v in speeds] for h in _ALTITUDES_M]).T for throttle in (0, 1)
         )
-        steady = np.array([self._thrust_n(throttle, self.speed_mps, _ALTITUDES_M[0]) for throttle in _THROTTLES])
+        steady = np.array([self._thrust_n(throttle, self.speed_mps, _TUNNEL_ALTITUDE_M) for throttle in _THROTTLES])
         if not (full > idle).all() or not steady[-1] > max(steady[0], 0.0):
             raise FlightFailure("its thrust does not rise with the throttle")
         shares = (steady - steady[0]) / (steady[-1] - steady[0])

@@ -83,6 +83,9 @@ class Approach(Maneuver):
         None, description="Full thrust with escape_pitch, or with a scheduled climb (default for inverse dynamics)."
     )
     escape_pitch_rad: Angle = Field(math.radians(15), ge=0, le=math.radians(25), description="Of the pitch escape.")
+    flap_speed_mps: Speed | None = Field(
+        None, gt=0, description="The indicated speed that the inverse dynamics stay below. Default: 1.3 times speed."
+    )
     thrust_cap_n: Force | None = Field(None, gt=0, description="Most thrust of all engines together. Default: no cap.")
     thrust_lag_s: Duration = Field(2.0, ge=0.2, le=5, description="First-order lag put on the thrust command.")
     onboard: Onboard = Field(default_factory=Onboard)
@@ -130,6 +133,10 @@ class Approach(Maneuver):
         if self.controller == "autopilot" and (self.escape == "climb" or self.hold not in ("both-speeds", "airspeed")):
             key = "escape" if self.escape == "climb" else "hold"
             raise BadKey(key, f'"{getattr(self, key)}" needs controller = "inverse-dynamics".')
+        if self.flap_speed_mps is not None and self.flap_speed_mps < 1.1 * self.speed_mps:
+            raise BadKey("flap_speed", f"must be at least 10% above the approach speed, {self.speed_mps:.1f} m/s.")
+        if self.flap_speed_mps is not None and self.controller == "autopilot":
+            raise BadKey("flap_speed", 'needs controller = "inverse-dynamics".')
         if self.feedback != "truth":
             approach_sensors.check(self.sensors, self.record_period_s())
         elif self.onboard.start != "measurements" or self.onboard.start_wind_error_mps:

@@ -13,6 +13,7 @@ from flighttest.control.onboard import identify
 from flighttest.errors import FlightFailure
 from flighttest.estimators.windshear import dynamics as d
 from flighttest.estimators.windshear.filters import Filter
+from flighttest.estimators.windshear.kalman import OUT_ALERT
 from flighttest.estimators.windshear.result import SETTLING_S
 from flighttest.estimators.windshear.signals import measurements_and_inputs
 from flighttest.maneuvers.approach_sensors import LiveSensors
@@ -25,6 +26,7 @@ from flighttest.sim.script import Script
 if TYPE_CHECKING:
     from flighttest.maneuvers.approach import Approach
 
+_FLAP_SPEED_RATIO = 1.3
 _ALPHA_LIMIT = 0.9  # of the stall angle, as the autopilot has it
 
 
@@ -117,7 +119,7 @@ class _Estimate:
         self._z[0], self._u[0] = measurements_and_inputs(self._sensors.read(row))
         if not self.winds and not self._start():
             return False
-        self.alert_f_factor = self._filter.alert_f_factor(self._filter.run(self._step, self._u, self._z)[0])
+        self.alert_f_factor = self._filter.run(self._step, self._u, self._z)[0, OUT_ALERT]
         if not math.isfinite(self.alert_f_factor):
             raise FlightFailure(f"the filter in the loop diverged at {true['time_s']:.1f} s")
         self._step[0] = 1 / self._rate_hz
@@ -153,7 +155,7 @@ class _Pilot:
             if approach.feedback == "truth"
             else approach.speed_mps,
             ground_speed_mps=approach.planned_ground_speed_mps(),
-            flap_speed_mps=configuration.top_speed_mps,
+            flap_speed_mps=approach.flap_speed_mps or _FLAP_SPEED_RATIO * approach.speed_mps,
             alpha_rad=_ALPHA_LIMIT * configuration.stall_alpha_rad,
             glide_slope_rad=approach.glide_slope_rad,
         )

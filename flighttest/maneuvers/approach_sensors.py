@@ -32,6 +32,8 @@ def check(sensors: Sensors, record_period_s: float) -> None:
         raise BadKey("sensors.omit", f"the filter in the loop needs {', '.join(missing)}.")
     if sensors.recovery_factor is not None:
         raise BadKey("sensors.recovery_factor", "the filter in the loop reads static temperature. Remove this key.")
+    if sensors.pitot_fault.kind != "none":
+        raise BadKey("sensors.pitot_fault", 'spoils only the log. Use it with feedback = "truth".')
     records = 1 / (sensors.rate_hz * record_period_s)
     if sensors.rate_hz < SLOWEST_LOOP_HZ or abs(records - round(records)) > 1e-6:
         raise BadKey(

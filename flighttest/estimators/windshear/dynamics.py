@@ -22,6 +22,7 @@ Z_H, Z_GROUND_SPEED, Z_V, Z_ALPHA, Z_PITCH, Z_Q, Z_CLIMB, Z_X_DDOT, Z_H_DDOT = r
 MEASUREMENTS = 9
 
 GUST_X_TIME_S, GUST_H_TIME_S = 4.0, 1.5  # Dryden's scales a few hundred feet up, at an approach speed
+HORIZONTAL_GUST_SHARE = 0.45  # of the vertical intensity: Dryden's ratio is 0.5 at 1,000 ft and 0.3 at 100 ft
 
 kernel = njit(cache=True, error_model="numpy")
 

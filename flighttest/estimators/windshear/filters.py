@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from flighttest.errors import CannotEstimate
+from flighttest.estimators.windshear import alert, kalman, signals
 from flighttest.estimators.windshear import dynamics as d
-from flighttest.estimators.windshear import kalman, signals
 from flighttest.estimators.windshear.aircraft import AircraftModel, as_record
-from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries
+from flighttest.estimators.windshear.result import WindshearSeries
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, POUND_FORCE_N, Array
 
@@ -20,10 +19,9 @@ _FICTITIOUS_NOISE = {d.V: 0.2 * FOOT_M**2, d.GAMMA: 0.05, d.ALPHA: 0.05}  # eq. 
 _PITCH_RATE_NOISE = 1e-4  # rad²/s³
 _THRUST_NOISE = 0.002  # of the weight, per √s
 _ADAPTIVE_NOISE = {
-    d.V: 1e-4, d.GAMMA: 2e-8, d.ALPHA: 2e-8, d.WX_DDOT: 4e-3, d.WH_DDOT: 2e-3, d.LIFT_SCALE: 1e-7, d.DRAG_SCALE: 1e-6,
+    d.V: 1e-4, d.GAMMA: 2e-8, d.ALPHA: 2e-8, d.WX_DDOT: 3e-3, d.WH_DDOT: 1.5e-3, d.LIFT_SCALE: 1e-7, d.DRAG_SCALE: 1e-6,
 }  # fmt: skip
 _FIRST_GUST_INTENSITY = 0.5  # m²/s³: light turbulence, until the measurements say otherwise
-_ALERT_SIGMAS = 2.0
 _GATE_SIGMAS = 5.0
 _MIN_AIRSPEED_MPS = 15.0
 _LONGEST_GAP_S = 5.0
@@ -59,11 +57,12 @@ class Filter:
             }
         )
         self.x, self.P, self.gusts = np.zeros(count), np.zeros((count, count)), np.zeros(3)
+        self._lags = np.zeros(alert.MEMORY_SHAPE)
 
     def start(self, z: Array, u: Array) -> None:
         """From one full set of measurements, with a prior so wide that the first update decides."""
         x, gamma = self.x, z[d.Z_PITCH] - z[d.Z_ALPHA]
-        x[:] = 0.0
+        x[:] = self._lags[:] = 0.0
         x[d.H : d.WX] = z[d.Z_H], z[d.Z_V], gamma, z[d.Z_ALPHA], z[d.Z_Q], u[d.THRUST_COMMAND]
         x[d.WX], x[d.WH] = z[d.Z_GROUND_SPEED] - x[d.V] * math.cos(gamma), z[d.Z_CLIMB] - x[d.V] * math.sin(gamma)
         sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self._weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
@@ -83,26 +82,21 @@ class Filter:
     def run(self, steps_s: Array, u: Array, z: Array) -> Array:
         """A step for each row. Returns a row of `kalman`'s outputs for each."""
         out = np.ones((len(steps_s), kalman.OUTPUTS))
-        kalman.run(self.x, self.P, self.gusts, self._aircraft, self.tuning, steps_s, u, z, out)
+        kalman.run(self.x, self.P, self.gusts, self._lags, self._aircraft, self.tuning, steps_s, u, z, out)
         return out
-
-    def alert_f_factor(self, out: Array) -> Any:
-        """The paper alerts on F as it is. The adaptive filter discounts it when gusts make it uncertain."""
-        f_factor, sigma = out[..., kalman.OUT_F], out[..., kalman.OUT_F_SIGMA]
-        return f_factor / np.maximum(sigma * (_ALERT_SIGMAS / ABORT_F_FACTOR), 1.0) if self.adaptive else f_factor
 
 
 def paper(log: Log, aircraft: AircraftModel, fictitious_noise: bool = False) -> WindshearSeries:
     running = Filter(aircraft, log.accuracy, adaptive=False, fictitious_noise=fictitious_noise)
     out, _ = _over_log(running, log)
-    wx, wh, f_factor, wx_sigma, wh_sigma = out.T[: kalman.OUT_F_SIGMA]
+    wx, wh, f_factor, wx_sigma, wh_sigma = out.T[: kalman.OUT_ALERT]
     return WindshearSeries(log["time_s"], wx, wh, f_factor, None, wx_sigma, wh_sigma)
 
 
 def adaptive(log: Log, aircraft: AircraftModel) -> WindshearSeries:
     running = Filter(aircraft, log.accuracy, adaptive=True)
     out, airspeed = _over_log(running, log)
-    wx, wh, f_factor, wx_sigma, wh_sigma, _, lift, drag, misfit = out.T
+    wx, wh, f_factor, wx_sigma, wh_sigma, level, lift, drag, misfit = out.T
     if np.nanmedian(misfit) > _WORST_MISFIT or not 0.5 < np.nanmedian(lift) < 2:
         raise CannotEstimate("the log does not fit the aircraft's model. Check its mass, flaps, units and signs.")
 
@@ -112,7 +106,7 @@ def adaptive(log: Log, aircraft: AircraftModel) -> WindshearSeries:
 
     wx_sigma = np.sqrt(wx_sigma**2 + bias("tas_mps", "v_north_mps"))
     wh_sigma = np.sqrt(wh_sigma**2 + bias("v_down_mps") + airspeed**2 * bias("alpha_rad", "pitch_rad"))
-    return WindshearSeries(log["time_s"], wx, wh, f_factor, running.alert_f_factor(out), wx_sigma, wh_sigma, lift, drag)
+    return WindshearSeries(log["time_s"], wx, wh, f_factor, level, wx_sigma, wh_sigma, lift, drag)
 
 
 def _over_log(running: Filter, log: Log) -> tuple[Array, float]:

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from flighttest.estimators.windshear.alert import discounted, smoothed_level
 from flighttest.estimators.windshear.dynamics import (
     ALPHA,
     DRAG_SCALE,
     GAMMA,
     GUST_H,
     GUST_X,
+    HORIZONTAL_GUST_SHARE,
     LIFT_SCALE,
     MEASUREMENTS,
     PAPER_STATES,
+    TURN_RATE_TIMES_CROSSWIND,
     WH,
     WX,
     WX_DOT,
@@ -28,18 +31,18 @@ from flighttest.physics.units import GRAVITY_MPS2, Array
 # a running sum of its innovations, and the time that it has watched them.
 INTENSITY, TREND, WATCHED_S = range(3)
 # The columns of a step's output.
-OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_F_SIGMA, OUT_LIFT, OUT_DRAG, OUT_MISFIT = range(9)
+OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_ALERT, OUT_LIFT, OUT_DRAG, OUT_MISFIT = range(9)
 OUTPUTS = 9
 
 _LONGEST_STEP_S = 0.06
-_HORIZONTAL_SHARE = 0.45  # of the vertical intensity: Dryden's ratio is 0.5 at 1,000 ft and 0.3 at 100 ft
 _INTENSITY_RANGE = (1e-4, 100.0)
 _GUST_MEMORY_S = 4.0
+_FIRST_WIND_S = 0.5  # until then a change in the wind is the filter settling
 
 
 @kernel
 def run(
-    x: Array, P: Array, gusts: Array, aircraft: Any, tuning: Any, dt: Array, u: Array, z: Array, out: Array
+    x: Array, P: Array, gusts: Array, lags: Array, aircraft: Any, tuning: Any, dt: Array, u: Array, z: Array, out: Array
 ) -> None:
     """Take a step for each row of `dt`, `u` and `z`, in place, and fill that row of `out`. NaN in `z` is skipped."""
     n = len(x)
@@ -66,6 +69,10 @@ def run(
         if n > PAPER_STATES and parts > 0 and information > 0:
             _learn_gusts(gusts, score / math.sqrt(information), information, dt[k])
         _report(x, P, out[k])
+        if n > PAPER_STATES:
+            turned_mps, settling = u[k, TURN_RATE_TIMES_CROSSWIND] * dt[k], gusts[WATCHED_S] < _FIRST_WIND_S
+            level = smoothed_level(lags, x, gusts[INTENSITY], turned_mps, dt[k], settling)
+            out[k, OUT_ALERT] = max(out[k, OUT_ALERT], level)
 
 
 @kernel
@@ -104,7 +111,7 @@ def _add_gusts(x: Array, P: Array, variance: float, forward: Array, up: Array) -
     up[V], up[GAMMA], up[ALPHA], up[WH], up[GUST_H] = -sin, -cos / x[V], cos / x[V], 1.0, 1.0
     for i in range(len(x)):
         for j in range(len(x)):
-            P[i, j] += variance * (_HORIZONTAL_SHARE * forward[i] * forward[j] + up[i] * up[j])
+            P[i, j] += variance * (HORIZONTAL_GUST_SHARE * forward[i] * forward[j] + up[i] * up[j])
     x[V] += variance / (2 * x[V])  # a gust across the path lengthens the air velocity, whatever its sign
 
 
@@ -174,8 +181,8 @@ def _learn_gusts(gusts: Array, innovation: float, information: float, dt: float)
 def _report(x: Array, P: Array, out: Array) -> None:
     out[OUT_WX], out[OUT_WH], out[OUT_F] = x[WX], x[WH], f_factor(x)
     out[OUT_WX_SIGMA], out[OUT_WH_SIGMA] = math.sqrt(P[WX, WX]), math.sqrt(P[WH, WH])
-    updraft_variance = P[WH, WH]
+    out[OUT_ALERT] = out[OUT_F]  # the paper alerts on F as it is
     if len(x) > PAPER_STATES:
-        updraft_variance += P[GUST_H, GUST_H] - 2 * P[WH, GUST_H]
-        out[OUT_LIFT], out[OUT_DRAG] = x[LIFT_SCALE], x[DRAG_SCALE]
-    out[OUT_F_SIGMA] = math.sqrt(P[WX_DOT, WX_DOT] / GRAVITY_MPS2**2 + updraft_variance / x[V] ** 2)
+        updraft_variance = P[WH, WH] + P[GUST_H, GUST_H] - 2 * P[WH, GUST_H]
+        sigma = math.sqrt(P[WX_DOT, WX_DOT] / GRAVITY_MPS2**2 + updraft_variance / x[V] ** 2)
+        out[OUT_ALERT], out[OUT_LIFT], out[OUT_DRAG] = discounted(out[OUT_F], sigma), x[LIFT_SCALE], x[DRAG_SCALE]

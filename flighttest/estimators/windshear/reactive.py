@@ -19,7 +19,7 @@ Lag = Callable[[str, Any, float], Any]  # (name, signal, time constant in s) -> 
 _SMOOTHING_S = {"fast": 0.7, "medium": 2.0, "slow": 4.0}
 _GUST_TIME_S = 4.0  # a 300 m scale length at an approach speed
 _METER_BAND_S, _METER_MEMORY_S = 0.3, 6.0
-_SIGMAS = 4.5  # how far F must stand above what the gusts alone would give
+_SIGMAS = 5.8  # how far F must stand above the gusts' share, which is metered roughly and on one axis
 _BLEND_S = 2.0  # ground velocity comes from the accelerometers above this time scale's frequency
 _MIN_AIRSPEED_MPS = 10.0
 
