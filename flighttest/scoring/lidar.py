@@ -19,8 +19,8 @@ METRICS = {
     "horizontal_rmse_500m_mps": "RMS error of the wind along the heading, 500 m ahead",
     "no_wind_vertical_rmse_500m_mps": "the vertical error of assuming no wind, at the same scans",
     "no_wind_horizontal_rmse_500m_mps": "the horizontal error of assuming no wind, at the same scans",
-    "availability_500m_percent": "share of scans with an estimate of the vertical wind 500 m ahead",
-    "within_2sigma_500m_percent": "share of those whose error is inside twice the estimator's sigma, if it gives one",
+    "availability_500m": "share of scans with an estimate of the vertical wind 500 m ahead",
+    "inside_2sigma_500m": "share of those whose error is inside twice the estimator's sigma, if it gives one",
 }
 _PARTS = ("horizontal", "vertical")
 _MOST_KEPT = 300
@@ -39,8 +39,8 @@ def score(result: WindAhead, truth: Truth) -> Score:
         "horizontal_rmse_500m_mps": rmse[0, at[500]],
         "no_wind_vertical_rmse_500m_mps": calm[1, at[500]],
         "no_wind_horizontal_rmse_500m_mps": calm[0, at[500]],
-        "availability_500m_percent": 100 * available.mean(),
-        "within_2sigma_500m_percent": np.nan,
+        "availability_500m": available.mean(),
+        "inside_2sigma_500m": np.nan,
     }
     rows, columns = slice(None, None, -(-len(time) // _MOST_KEPT)), list(at.values())
     kept = {"vertical_mps": np.array([given[1], true[1]])[:, rows][..., columns]}
@@ -48,7 +48,7 @@ def score(result: WindAhead, truth: Truth) -> Score:
         sigma = _resampled(result, result.vertical_sigma_mps, time)[:, at[500]]
         kept["sigma_500m_mps"] = sigma[rows]
         if (judged := available & np.isfinite(true[1, :, at[500]])).any():
-            metrics["within_2sigma_500m_percent"] = 100 * (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged].mean()
+            metrics["inside_2sigma_500m"] = (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged].mean()
     # Half precision is enough for pictures, and a card keeps these for thousands of cases.
     series = {name: np.clip(values, -6e4, 6e4).astype(np.float16) for name, values in kept.items()}
     series |= {"time_s": time[rows].astype(np.float32), "rmse_mps": np.array([rmse, calm], dtype=np.float32)}

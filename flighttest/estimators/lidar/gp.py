@@ -33,6 +33,7 @@ _NUGGET = 3e-6  # share of the prior's variance that cells differ by, for being 
 _VARIANCES = (1e-3, 1e4)  # m²/s², the limits of a prior's intensity
 _TEMPER = 0.15  # no prior is the truth, so their likelihoods count for less than they claim
 _HOPELESS = 60.0  # a prior this far behind in log likelihood is not refined
+_SHEAR_MARGIN = 4.0  # neighbouring cells share that error, and the shear across the beam is the stronger
 _LEAST_WEIGHT = 0.01
 _OUTLIER_MPS, _OUTLIER_SIGMAS, _OUTLIER_BINS = 4.0, 3.0, 6.0
 _AIRLINER = {"pitch_rad": Accuracy(math.radians(0.02)), "v_north_mps": Accuracy(0.05), "v_down_mps": Accuracy(0.05)}
@@ -136,7 +137,10 @@ class GaussianProcess(Tracker):
             [by_sweep * places[2][:, None] * self._ahead.noise, by_sweep * places[3][:, None] * across_mps]
         )
         common = np.hstack([navigation, _uniform(np.column_stack(places[2:]), sweeps[0])])
-        return _Cells(np.column_stack(places), mean, 1 / total, common @ common.T + np.diag(1 / total))
+        # A pitch error also misplaces the beam, which matters as much as the wind changes from place to place.
+        misplaced_m = np.bincount(cell, share * reach[used]) * self._pitch.noise
+        own = 1 / total + (_SHEAR_MARGIN * _shear(sweeps[0]) * misplaced_m) ** 2 * (by_sweep**2).sum(axis=1)
+        return _Cells(np.column_stack(places), mean, own, common @ common.T + np.diag(own))
 
     def _fits(self, cells: _Cells) -> list[_Fit]:
         pairs = self._priors.pair_geometry(cells.places, cells.places, True)
@@ -163,6 +167,12 @@ class GaussianProcess(Tracker):
                 first += weight * mean
                 second += weight * (mean**2 + before - (gain**2).sum(axis=0))
         return first, np.maximum(second - first**2, 0)
+
+
+def _shear(sweep: Sweep) -> float:
+    """The RMS change of the wind along the beams, in 1/s, over a few bins so that noise counts for little."""
+    slopes = (sweep.wind_mps[:, 4:] - sweep.wind_mps[:, :-4]) / (sweep.range_m[4:] - sweep.range_m[:-4])
+    return float(np.sqrt(np.nansum(slopes**2) / max(np.isfinite(slopes).sum(), 1)))
 
 
 def _uniform(directions: Array, newest: Sweep) -> Array:

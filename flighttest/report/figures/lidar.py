@@ -35,7 +35,7 @@ def colour(name: str) -> str:
 
 def estimators(test: TestResult, cases: pd.DataFrame) -> list[str]:
     """The lidar estimators that these cases were scored with."""
-    return [name for name in test.estimators("lidar") if cases[f"{name}.availability_500m_percent"].notna().any()]
+    return [name for name in test.estimators("lidar") if cases[f"{name}.availability_500m"].notna().any()]
 
 
 def pooled_curves_mps(test: TestResult, cases: pd.DataFrame, name: str) -> np.ndarray:
@@ -75,7 +75,7 @@ def _scores(test: TestResult) -> Table:
         for name in estimators(test, cases):
             errors = ("vertical_rmse", "no_wind_vertical_rmse", "horizontal_rmse")
             vertical, calm, horizontal = (statistics.pooled_rms(cases[f"{name}.{e}_500m_mps"]) for e in errors)
-            shares = [cases[f"{name}.{share}_500m_percent"].mean() for share in ("availability", "within_2sigma")]
+            shares = [100 * cases[f"{name}.{share}_500m"].mean() for share in ("availability", "inside_2sigma")]
             label = ", ".join(filter(None, [name, test.label(int(point))]))
             rows.append([label, str(vertical), calm.value, horizontal.value, *shares, vertical.count])
     caption = "RMS error 500 m ahead in m/s, pooled over routes, with its 95% interval."

@@ -163,8 +163,8 @@ def _conditions_table(run: Run, fields: dict[str, Point]) -> list[Block]:
             label,
             point.calm.value,
             *(str(point.error(name)) for name in (SIMPLE, EXTRAPOLATION, GP)),
-            statistics.mean(point.column(GP, "within_2sigma_500m_percent")).value,
-            min(point.column(name, "availability_500m_percent").mean() for name in point.names),
+            100 * statistics.mean(point.column(GP, "inside_2sigma_500m")).value,
+            100 * min(point.column(name, "availability_500m").mean() for name in point.names),
             point.routes,
         ]
         for label, point in labelled
@@ -182,7 +182,7 @@ def _ablation_table(run: Run) -> list[Block]:
     for point in sorted(points(run, "ablation", _STEPS, LEVEL), key=lambda point: str(point.written[LEVEL])):
         off = ", ".join(step for step, value in point.written[_STEPS].items() if value is False)
         errors = [str(point.error(EXTRAPOLATION, f"vertical_rmse_{m}m_mps")) for m in (100, 500)]
-        available = point.column(EXTRAPOLATION, "availability_500m_percent").mean()
+        available = 100 * point.column(EXTRAPOLATION, "availability_500m").mean()
         rows.append([str(point.written[LEVEL]), off or "none", *errors, available, point.routes])
     caption = "The five steps with one switched off: the vertical RMS error in the vortex, in m/s."
     columns = ["Backscatter", "Step off", "100 m ahead", "500 m ahead", "Available at 500 m, %", "Routes"]
