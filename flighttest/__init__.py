@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from flighttest.errors import InputError
 
 if TYPE_CHECKING:
+    from flighttest.api.calibrate import calibrate
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
@@ -19,6 +20,7 @@ _HOMES = {
     "Scan": "flighttest.logs.scans",
     "WindAhead": "flighttest.estimators.lidar.result",
     "LidarEstimator": "flighttest.estimators.lidar.onboard",
+    "calibrate": "flighttest.api.calibrate",
     "compare": "flighttest.api.compare",
     "read_log": "flighttest.logs.reading",
     "run": "flighttest.api.run",
@@ -32,6 +34,7 @@ __all__ = [
     "LidarEstimator",
     "Scan",
     "WindAhead",
+    "calibrate",
     "compare",
     "read_log",
     "rebuild_report",

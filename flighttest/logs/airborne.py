@@ -1,6 +1,7 @@
 """Finds the flights in a log, from a hand-launched model's to an airliner's."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,23 @@ def find_flights(log: Log, slowest_flight_mps: float, on_ground: Array | None = 
     return numbers
 
 
+def runway_ends(log: Log, numbers: Array, number: int) -> dict[str, Any]:
+    """A Flight's `field_heights_m` and `runway_speed_mps`: from the rows just before and just after it."""
+    own, time = np.flatnonzero(numbers == number), log["time_s"]
+    ends = [
+        row
+        for row, beside in ((own[0] - 1, own[0]), (own[-1] + 1, own[-1]))
+        if 0 <= row < len(time) and numbers[row] == 0 and abs(time[row] - time[beside]) < 10
+    ]
+    height, speeds = _bridged(motion.height_m(log)), motion.indicated_mps(log)[ends]
+    # The lowest close by, as the row beside a vertical take-off is in the hover.
+    heights = np.array([height[(numbers == 0) & (np.abs(time - time[row]) < 90)].min() for row in ends])
+    return {
+        "field_heights_m": tuple(heights[np.isfinite(heights)].tolist()),
+        "runway_speed_mps": min(speeds[speeds > 0].tolist(), default=None),
+    }
+
+
 def _bridged(values: Array) -> Array:
     """Gaps filled and single wild values removed."""
     return pd.Series(values).rolling(5, center=True, min_periods=1).median().ffill().bfill().to_numpy()
@@ -48,8 +66,7 @@ def _bridged(values: Array) -> Array:
 def _speed_mps(log: Log) -> Array:
     """The greater of airspeed and ground speed, so that neither a blocked pitot nor a headwind ends a flight."""
     ground = log["ground_speed_mps"] if log.has("ground_speed_mps") else np.abs(motion.ground_vector_mps(log))
-    air = log["ias_mps"] if log.has("ias_mps") else motion.airspeed_mps(log)
-    return np.nan_to_num(_bridged(np.fmax(ground, air)))
+    return np.nan_to_num(_bridged(np.fmax(ground, motion.indicated_mps(log))))
 
 
 def _position_m(log: Log) -> np.ndarray:

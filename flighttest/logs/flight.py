@@ -28,12 +28,16 @@ class Flight:
 
     `logged_wind` is the avionics' wind (`time_s`, `north_mps`, `east_mps`, row for row with the log). It is kept
     out of `log`, so that no estimator can use it. `epoch` is the UTC moment at which `time_s` is zero.
+    `field_heights_m` are those of its take-off and landing, where the file holds them, by pressure if it can;
+    `runway_speed_mps` is the lower of its indicated speeds there.
     """
 
     number: int
     log: Log
     logged_wind: pd.DataFrame | None = None
     epoch: datetime | None = None
+    field_heights_m: tuple[float, ...] = ()
+    runway_speed_mps: float | None = None
 
     @property
     def start_s(self) -> float:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from flighttest.errors import CannotEstimate
 from flighttest.logs.log import COLUMNS, Log
+from flighttest.physics import airdata
 from flighttest.physics.atmosphere import pressure_altitude_m
 from flighttest.physics.units import Array
 
@@ -75,11 +76,23 @@ def ground_vector_mps(log: Log) -> NDArray[np.complex128]:
 
 
 def airspeed_mps(log: Log) -> Array:
-    """True airspeed; NaN if the log cannot give it."""
+    """True airspeed, for checks: on a standard day if it must be, and NaN if the log has no airspeed."""
+    if log.has("tas_mps"):
+        return log.filled("tas_mps")
+    if not (log.has("ias_mps") or log.has("impact_pressure_pa")):
+        return np.full(len(log.table), np.nan)
     try:
         return log.true_airspeed_mps()
     except CannotEstimate:
-        return np.full(len(log.table), np.nan)
+        indicated = airdata.calibrated_speed_mps(log.impact_pressure_pa())
+        return airdata.true_from_calibrated_mps(indicated, np.nan_to_num(height_m(log)))
+
+
+def indicated_mps(log: Log) -> Array:
+    """Or true airspeed, where the log has no other."""
+    if log.has("ias_mps") or log.has("impact_pressure_pa"):
+        return airdata.calibrated_speed_mps(log.impact_pressure_pa())
+    return airspeed_mps(log)
 
 
 def height_m(log: Log) -> Array:

@@ -1,6 +1,7 @@
 """From a file of any known format to its flights."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
@@ -123,7 +124,10 @@ def _flights(recording: Recording, variation_deg: float | None) -> list[Flight]:
     values.wrap_angles(recording)
     by_row = np.repeat(numbers, np.diff(rows, append=len(recording.columns["time_s"])))
     recording.notes.add("dropped", "rows on the ground", np.sum(by_row == 0))
-    return [_flight(recording, number, by_row == number) for number in range(1, int(numbers.max()) + 1)]
+    return [
+        replace(_flight(recording, number, by_row == number), **airborne.runway_ends(log, numbers, number))
+        for number in range(1, int(numbers.max()) + 1)
+    ]
 
 
 def _flight(recording: Recording, number: int, mask: motion.Mask) -> Flight:

@@ -141,13 +141,14 @@ def wrap_angles(recording: Recording) -> None:
 
 
 def assume_atmosphere(recording: Recording) -> None:
-    """Airspeed needs pressure and temperature. What is missing comes from the standard atmosphere, with its doubt."""
+    """True airspeed needs pressure and temperature. What is missing is taken as standard, with its doubt."""
     columns, notes = recording.columns, recording.notes
-    if not any(map(recording.has, ("ias_mps", "tas_mps", "impact_pressure_pa"))):
+    if recording.has("tas_mps") or not any(map(recording.has, ("ias_mps", "impact_pressure_pa"))):
         return
     if _static_pa(columns) is None and "altitude_m" in columns:
         columns["pressure_altitude_m"] = atmosphere.geopotential_m(columns["altitude_m"])
         recording.accuracy["pressure_altitude_m"] = Accuracy(2.0, 100.0)
+        recording.accuracy["static_pressure_pa"] = Accuracy(20.0, 1100.0)
         notes.add("assumed", "The log has no static pressure: the altitude stands in for pressure altitude (±100 m).")
     if not any(map(recording.has, ("temperature_k", "total_temperature_k"))) and _static_pa(columns) is not None:
         height_m = columns.get("pressure_altitude_m")

@@ -1,0 +1,61 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flighttest.cli import log_options, options, terminal
+
+
+class ErrorSource(StrEnum):
+    pitot = "pitot"
+    static = "static"
+
+
+def command(
+    log: log_options.LogPath,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. Default: calibration-<log's name>.", metavar="DIR")
+    ] = None,
+    error_source: Annotated[ErrorSource, typer.Option(help="Which port has the error.")] = ErrorSource.pitot,
+    recovery_factor: Annotated[
+        float | None,
+        typer.Option(help="The share of the ram rise that the thermometer feels, if it is known.", metavar="SHARE"),
+    ] = None,
+    start: log_options.Start = None,
+    end: log_options.End = None,
+    flight: log_options.FlightNumber = None,
+    columns: log_options.Columns = None,
+    variation: log_options.Variation = None,
+    units: options.Units = None,
+) -> None:
+    """Calibrate the airspeed from a log's turns, or from a table of GPS legs."""
+    from flighttest.api.calibrate import calibrate
+    from flighttest.files import safe_name
+    from flighttest.report.calibrate_page import correction_table, headline, summary_text
+    from flighttest.report.plotting import UNITS
+
+    result = calibrate(
+        log,
+        out or Path(f"calibration-{safe_name(log.stem)}"),
+        error_source=error_source.value,
+        recovery_factor=recovery_factor,
+        columns=columns,
+        variation_deg=variation,
+        flight=flight,
+        start=start,
+        end=end,
+        units=units.value if units else "aviation",
+    )
+    log_options.print_notes(result.file)
+    for reason, count in result.dropped.items():
+        print(f"  left out of the fit: {reason} ({count:,})")
+    print()
+    if not result.curve.empty:
+        terminal.print_table(correction_table(result))
+    print(f"{headline(result)}. {summary_text(result, UNITS[units or 'aviation'])}")
+    print(*(f"Warning: {warning}\n" for warning in result.warnings), sep="", end="")
+    if result.parameter:
+        print(result.parameter)
+    print(f"Report: {result.report}")
+    raise typer.Exit(1 if result.verdict == "exceeds" else 0)

@@ -1,0 +1,142 @@
+"""What `calibrate` finds, by whichever method."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import InputError
+from flighttest.estimators.airspeed.result import BAND_SIGMAS, Calibration, Verdict, limit_mps
+from flighttest.logs.flight import AirspeedParameter, LogFile
+from flighttest.logs.log import Accuracy, Log
+from flighttest.physics.units import KNOT_MPS, Array
+
+CURVE_COLUMNS = ["indicated_mps", "calibrated_mps", "sigma_mps"]
+WIND_COLUMNS = ["speed_mps", "from_deg", "speed_sigma_mps", "from_sigma_deg"]
+
+
+@dataclass(frozen=True)
+class ParameterAdvice:
+    """The value to give an autopilot's airspeed parameter. `value` is None if the log lacks the one flown."""
+
+    autopilot: str
+    name: str
+    flown: float | None
+    value: float | None
+    sigma: float | None
+    factor: float  # new value over the one behind the logged airspeed
+    remaining_mps: float  # the largest error that no single scale removes
+    caution: str
+
+    def __str__(self) -> str:
+        if self.value is None:
+            advice = f"Multiply {self.autopilot}'s {self.name} by {self.factor:.3f}; the log does not hold its value."
+        else:
+            flown = "" if self.flown is None else f" (flown with {self.flown:.3f})"
+            band = BAND_SIGMAS * (self.sigma or 0.0)
+            advice = f"Set {self.autopilot}'s {self.name} to {self.value:.3f} ± {band:.3f}{flown}."
+            if self.flown is not None and abs(self.value - self.flown) < band:
+                advice += " The value flown is within that band, so this flight gives no reason to change it."
+        if self.remaining_mps > 0.3:
+            advice += f" An error of up to {self.remaining_mps:.1f} m/s remains, as no one scale fits every speed."
+        return f"{advice} {self.caution}".strip()
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    """An airspeed calibration from a real flight.
+
+    `curve` has `indicated_mps`, `calibrated_mps` and `sigma_mps` over the speeds flown. It is empty for a table of
+    legs that lacks the indicated speed or the altitude, and `verdict` is then None. `segments` has a row for each
+    part of the flight or set of legs, with its wind; `wind` is that of the best-determined one.
+    """
+
+    file: LogFile
+    method: Literal["turns", "legs"]
+    error_source: str
+    curve: pd.DataFrame
+    segments: pd.DataFrame
+    residuals: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    dropped: dict[str, int] = field(default_factory=dict)  # rows left out, by reason
+    static_error: pd.DataFrame | None = None  # mach, static_error = (Ps - Pa)/Ps, sigma, and the altimeter's error_m
+    heading_bias_deg: tuple[float, float] | None = None  # logged minus true, and its sigma
+    parameter: ParameterAdvice | None = None
+    report: Path | None = None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Against the greater of 3% and 5 kt. It is undecided while the 95% band straddles that limit."""
+        if self.curve.empty:
+            return None
+        indicated, calibrated, sigma = self.curve[CURVE_COLUMNS].to_numpy().T
+        return Calibration(indicated, calibrated, 0.0, 0.0, sigma_mps=sigma).verdict
+
+    @property
+    def wind(self) -> dict[str, float]:
+        """`speed_mps`, `from_deg`, and their sigmas."""
+        best = self.segments.loc[self.segments["speed_sigma_mps"].idxmin()]
+        return {name: float(best[name]) for name in WIND_COLUMNS}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Corrections in knots, at round indicated speeds within those flown; for legs, at the speeds flown."""
+        indicated, calibrated, sigma = self.curve[CURVE_COLUMNS].to_numpy().T / KNOT_MPS
+        if self.method == "turns":
+            speeds = _round_speeds(indicated[0], indicated[-1])
+            indicated, calibrated, sigma = (
+                np.interp(speeds, indicated, each) for each in (indicated, calibrated, sigma)
+            )
+        columns = {
+            "indicated_kt": indicated,
+            "correction_kt": calibrated - indicated,
+            "calibrated_kt": calibrated,
+            "band_kt": BAND_SIGMAS * sigma,
+            "limit_kt": limit_mps(calibrated * KNOT_MPS) / KNOT_MPS,
+        }
+        return pd.DataFrame(columns)
+
+
+def _round_speeds(low: float, high: float) -> Array:
+    step = next((step for step in (2, 5, 10, 20) if (high - low) / step <= 12), 50)
+    speeds = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
+    return speeds if len(speeds) >= 2 else np.array([(low + high) / 2])
+
+
+def with_recovery_factor(file: LogFile, factor: float) -> LogFile:
+    """The log's thermometer, whatever its column is called, is a probe that feels this share of the ram rise."""
+
+    def probed(table: pd.DataFrame) -> pd.DataFrame:
+        if "total_temperature_k" in table:
+            return table.drop(columns="temperature_k", errors="ignore")
+        if "temperature_k" not in file.columns:
+            raise InputError(f"{file.path}: has no temperature, so --recovery-factor means nothing. Leave it out.")
+        return table.rename(columns={"temperature_k": "total_temperature_k"})
+
+    if file.legs is not None:
+        return replace(file, legs=probed(file.legs).assign(recovery_factor=factor))
+    flights = []
+    for flight in file.flights:
+        # With the probe's accuracy stated, the estimator takes its recovery factor as known.
+        accuracy = {"total_temperature_k": flight.log.accuracy.get("temperature_k", Accuracy(bias=1.0))}
+        log = Log(probed(flight.log.table), accuracy=accuracy | flight.log.accuracy, recovery_factor=factor)
+        flights.append(replace(flight, log=log))
+    return replace(file, flights=tuple(flights))
+
+
+def advise(parameter: AirspeedParameter, curve: pd.DataFrame, flown_mps: Array) -> ParameterAdvice:
+    """The one scale that fits best, weighted by the time spent at each speed."""
+    indicated, calibrated, sigma = curve[CURVE_COLUMNS].to_numpy().T
+    speeds = np.clip(flown_mps, indicated[0], indicated[-1])
+    scale, doubt = (float(speeds @ np.interp(speeds, indicated, y) / (speeds @ speeds)) for y in (calibrated, sigma))
+    factor = scale**parameter.exponent
+    base = parameter.value if parameter.applied else 1.0
+    value = None if base is None else base * factor
+    value_sigma = None if value is None else value * parameter.exponent * doubt / scale
+    remaining = float(np.abs(calibrated - scale * indicated).max())
+    return ParameterAdvice(
+        parameter.autopilot, parameter.name, parameter.value, value, value_sigma, factor, remaining, parameter.caution
+    )

@@ -1,0 +1,192 @@
+"""Finds the parts of a flight that can calibrate its airspeed."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flighttest.estimators.airspeed.adequacy import arc_deg
+from flighttest.logs import motion
+from flighttest.logs.flight import Flight
+from flighttest.logs.log import Log
+from flighttest.logs.motion import Mask, runs
+from flighttest.physics import airdata, atmosphere
+from flighttest.physics.units import Array
+
+Rows = NDArray[np.intp]
+
+MOST_MACH = 0.9
+LEAST_ARC_DEG, _FULL_ARC_DEG = 170.0, 235.0
+_LEVEL_M = 60.0  # half a turn counts only if it is this level: shear in a climb would pass for an airspeed error
+_MOST_ALPHA_RAD = np.radians(16.0)
+_MOST_PATH_SINE = 0.35
+_NEAR_GROUND_S = 2.0  # of flight at the usual speed: 100 m for a light aircraft, 30 m for a model
+_NEAR_TURN_S = 240.0  # straight flight this close to a turn shares its wind
+_LONGEST_S = 1200.0
+_SHORTEST_S = 12.0
+_HEIGHT_BANDS_M = (200.0, 600.0, np.inf)  # a wider one is tried only if the last found nothing
+MOST_SEGMENTS = 12
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch with one wind. `log` holds its usable rows."""
+
+    flight: int
+    log: Log
+    arc_deg: float  # of the compass that it covers
+    worth: float  # seconds, weighted by how evenly it covers the compass
+
+    def without(self, rows: Mask) -> "Segment":
+        return replace(self, log=replace(self.log, table=self.log.table[~rows].reset_index(drop=True)))
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """A flight at about a row a second."""
+
+    flight: Flight
+    rows: Rows  # of the flight's log
+    time_s: Array
+    height_m: Array
+    direction: NDArray[np.complex128]
+    faults: dict[str, Mask]
+
+    @property
+    def usable(self) -> Mask:
+        return ~np.any(list(self.faults.values()), axis=0)
+
+    def spread_out(self, mask: Mask) -> Mask:
+        return np.repeat(mask, np.diff(self.rows, append=len(self.flight.log.table)))
+
+    def worth(self, part: Rows) -> float:
+        step_s = np.median(np.diff(self.time_s[part]))
+        return float(len(part) * step_s * (1 - abs(self.direction[part].mean()) ** 2))
+
+    def segment(self, part: Rows) -> Segment:
+        chosen = np.zeros(len(self.rows), dtype=bool)
+        chosen[part] = True
+        whole = Segment(self.flight.number, self.flight.log, arc_deg(self.direction[part]), self.worth(part))
+        return whole.without(~self.spread_out(chosen))
+
+
+def find_segments(flights: tuple[Flight, ...], whole: bool) -> tuple[list[Segment], Counter[str], float]:
+    """The segments, the rows left out by reason, and the widest arc of any stretch.
+
+    With `whole`, the user has chosen the times, and each flight is one segment.
+    """
+    surveys = [_survey(flight) for flight in flights]
+    dropped: Counter[str] = Counter()
+    for survey in surveys:
+        counted = np.zeros(len(survey.rows), dtype=bool)
+        for reason, rows in survey.faults.items():
+            dropped[reason] += int(survey.spread_out(rows & ~counted).sum())
+            counted |= rows
+    usable = [(survey, np.flatnonzero(survey.usable)) for survey in surveys]
+    usable = [(survey, part) for survey, part in usable if len(part) > 3]
+    found = usable
+    if not whole:
+        usable = [(survey, part) for survey, rows in usable for part in _around_turns(survey, rows)]
+        for band_m in _HEIGHT_BANDS_M:
+            found = [(survey, level) for survey, part in usable for level in _level_turns(survey, part, band_m)]
+            if found:
+                break
+    best = sorted(found, key=lambda each: -each[0].worth(each[1]))[:MOST_SEGMENTS]
+    segments = [
+        survey.segment(part) for survey, part in sorted(best, key=lambda each: (each[0].flight.number, each[1][0]))
+    ]
+    rest = sum(len(flight.log.table) for flight in flights) - dropped.total() - sum(len(s.log.table) for s in segments)
+    dropped["not in or beside one of the best level turns"] = rest
+    widest = max((arc_deg(survey.direction[part]) for survey, part in usable), default=0.0)
+    return segments, +dropped, widest
+
+
+def _survey(flight: Flight) -> _Survey:
+    log, rows = motion.thinned({str(name): flight.log[str(name)] for name in flight.log.table})
+    time, height = log["time_s"], motion.height_m(log)
+    ground, speed = motion.ground_vector_mps(log), motion.airspeed_mps(log)
+    indicated = motion.indicated_mps(log)
+    heading = log["heading_rad"] if log.has("heading_rad") else np.angle(ground)
+    missing = ~np.isfinite(ground + speed + heading)
+    usual_mps = float(np.median(indicated[~missing])) if not missing.all() else 0.0
+    path_sine = np.nan_to_num(motion.rate(time, height, 6.0) / np.maximum(speed, 1.0))
+    near_ground = np.zeros(len(time), dtype=bool)
+    for field_m in flight.field_heights_m:
+        near_ground |= np.abs(height - field_m) < min(_NEAR_GROUND_S * usual_mps, 150.0)
+    faults = {
+        "a value is missing": missing,
+        "near the ground, where flaps, gear and wind shear change the error": near_ground,
+        f"transonic (above Mach {MOST_MACH})": _mach(log, speed, height) > MOST_MACH,
+        "near the stall": _near_stall(flight, log, indicated, usual_mps, path_sine),
+        "climbing or diving at more than 20°": np.abs(path_sine) > _MOST_PATH_SINE,
+    }
+    return _Survey(flight, rows, time, np.nan_to_num(height, nan=_middle(height)), np.exp(1j * heading), faults)
+
+
+def _middle(values: Array) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
+
+
+def _mach(log: Log, speed_mps: Array, height_m: Array) -> Array:
+    if log.has("impact_pressure_pa", "static_pressure_pa"):
+        return airdata.mach_number(log["impact_pressure_pa"], log["static_pressure_pa"])
+    return speed_mps / atmosphere.speed_of_sound_mps(atmosphere.temperature_k(np.nan_to_num(height_m)))
+
+
+def _near_stall(flight: Flight, log: Log, indicated_mps: Array, usual_mps: float, path_sine: Array) -> Mask:
+    """No log states a stall speed. The signs are the angle of attack, and a speed below that over the runway."""
+    nothing = np.zeros(len(indicated_mps))
+    roll = np.nan_to_num(log["roll_rad"]) if log.has("roll_rad") else nothing
+    upright = np.maximum(np.cos(roll), 0.3)
+    alpha = log["alpha_rad"] if log.has("alpha_rad") else nothing
+    if log.has("pitch_rad"):
+        alpha = np.fmax(alpha, (log["pitch_rad"] - np.arcsin(np.clip(path_sine, -1, 1))) / upright)
+    slowest_mps = max(min(0.9 * (flight.runway_speed_mps or 0.0), 0.7 * usual_mps), 0.3 * usual_mps)
+    return (alpha > _MOST_ALPHA_RAD) | (indicated_mps * np.sqrt(upright) < slowest_mps)
+
+
+def _around_turns(survey: _Survey, rows: Rows) -> list[Rows]:
+    """Stretches of turning, with the straight flight beside them, none longer than a wind lasts."""
+    time, direction = survey.time_s[rows], survey.direction[rows]
+    later = np.minimum(np.searchsorted(time, time + 90.0), len(rows) - 1)
+    turns = (np.abs(np.angle(direction[later] / direction)) > np.radians(30)) & (time[later] - time < _NEAR_TURN_S)
+    if not turns.any():
+        return [rows] if np.ptp(time) < _LONGEST_S else []
+    turn_s = np.sort(np.r_[time[turns], time[later][turns]])
+    nearest = np.rint(np.interp(time, turn_s, np.arange(len(turn_s)))).astype(int)
+    parts = []
+    for first, end in runs(np.abs(time - turn_s[nearest]) < _NEAR_TURN_S - 90.0):
+        parts += np.split(rows[first:end], np.flatnonzero(np.diff(time[first:end]) > _NEAR_TURN_S) + 1)
+    return [part for part in parts if len(part) > 3]
+
+
+def _level_turns(survey: _Survey, rows: Rows, band_m: float) -> list[Rows]:
+    """The best window within a band of height, then the best of what is left on each side, and so on."""
+    found: list[Rows] = []
+    waiting = [rows]
+    while waiting:
+        part = waiting.pop()
+        window = _best_window(survey, part, band_m)
+        if window is not None:
+            found.append(part[window])
+            waiting += [side for side in (part[: window.start], part[window.stop :]) if len(side) > 3]
+    return found
+
+
+def _best_window(survey: _Survey, rows: Rows, band_m: float) -> slice | None:
+    time, height, direction = survey.time_s[rows], survey.height_m[rows], survey.direction[rows]
+    # A long stretch is cut evenly, so that no scrap with too little turning is left over.
+    longest_s = np.ptp(time) / max(np.ceil(np.ptp(time) / _LONGEST_S), 1) + 1
+    total = np.r_[0, np.cumsum(direction)]
+    windows = []
+    for first in range(0, len(rows), max(3, len(rows) // 400)):
+        heights = height[first : np.searchsorted(time, time[first] + longest_s)]
+        count = int(np.sum(np.maximum.accumulate(heights) - np.minimum.accumulate(heights) <= band_m))
+        if count > 3 and time[first + count - 1] - time[first] >= _SHORTEST_S:
+            windows.append((count - abs(total[first + count] - total[first]) ** 2 / count, first, first + count))
+    for _, first, end in sorted(windows, reverse=True):
+        least_deg = LEAST_ARC_DEG if np.ptp(height[first:end]) <= _LEVEL_M else _FULL_ARC_DEG
+        if arc_deg(direction[first:end]) >= least_deg:
+            return slice(first, end)
+    return None

@@ -1,0 +1,161 @@
+"""Airspeed calibration from the turns and legs of a logged flight."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.airspeed.adequacy import WHAT_TO_FLY
+from flighttest.estimators.airspeed.calibration import CalibrationFit, Options, estimate_segments
+from flighttest.estimators.wind import monitor
+from flighttest.logs import motion
+from flighttest.logs.flight import LogFile
+from flighttest.logs.log import Log
+from flighttest.physics import atmosphere
+from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult, advise
+from flighttest.reduction.segments import LEAST_ARC_DEG, Segment, find_segments
+
+_AIRSPEEDS = ("ias_mps", "tas_mps", "impact_pressure_pa")
+_FAULTY = "where the airspeed monitor finds the reading faulty"
+
+
+def calibrate_turns(file: LogFile, error_source: str, whole: bool) -> CalibrationResult:
+    """With `whole`, the user has chosen the times. Raises CannotEstimate with what to fly."""
+    flights = tuple(flight for flight in file.flights if any(map(flight.log.has, _AIRSPEEDS)))
+    if not flights:
+        raise CannotEstimate(
+            "the log has no airspeed to calibrate: it needs ias_mps, tas_mps or impact_pressure_pa, "
+            "or a column map (--columns) that names one."
+        )
+    segments, dropped, widest_deg = find_segments(flights, whole)
+    low = []
+    if not segments:
+        refusal = _nothing_to_use(dropped, widest_deg)
+        segments, dropped, _ = find_segments(tuple(replace(each, field_heights_m=()) for each in flights), whole)
+        if not any(segment.arc_deg >= 300 for segment in segments):
+            raise CannotEstimate(refusal)
+        low = ["The only turns are near the ground, where wind shear, flaps and gear disturb the result. Fly higher."]
+    options = Options.parse({"error_source": error_source})
+    fit, segments, warnings = _fit_healthy(segments, options, dropped)
+    curve = pd.DataFrame(dict(zip(CURVE_COLUMNS, (fit.indicated_mps, fit.calibrated_mps, fit.sigma_mps), strict=True)))
+    residuals = pd.DataFrame(vars(fit.residuals))
+    numbers = {wind.segment: number for number, wind in enumerate(fit.winds, 1)}
+    residuals["segment"] = residuals["segment"].map(numbers)
+    parameter = file.airspeed_parameter
+    bias_deg = float(np.degrees(fit.heading_bias_rad)), float(np.degrees(fit.heading_bias_sigma_rad))
+    return CalibrationResult(
+        file,
+        "turns",
+        error_source,
+        curve,
+        _segment_table(fit, segments, residuals),
+        residuals,
+        (*low, *warnings, *fit.warnings, *_other_warnings(fit, segments)),
+        fit.assumptions,
+        dict(dropped + Counter(fit.dropped)),
+        _static_error(fit) if error_source == "static" else None,
+        bias_deg if np.isfinite(bias_deg[0]) else None,
+        advise(parameter, curve, fit.residuals.indicated_mps) if parameter else None,
+    )
+
+
+def _nothing_to_use(dropped: Counter[str], widest_deg: float) -> str:
+    beyond = [
+        f"{count:,} rows {reason.partition(',')[0]}" for reason, count in dropped.most_common() if "level" not in reason
+    ]
+    left_out = f" Left out were: {'; '.join(beyond)}." if beyond else ""
+    turned = f"turns through only {widest_deg:.0f}°" if 0 < widest_deg < LEAST_ARC_DEG else "has no level turn"
+    return (
+        f"the flight {turned}, so a headwind cannot be told from an airspeed error: that takes at least "
+        f"{LEAST_ARC_DEG:.0f}° in level flight, clear of the ground.{left_out} {WHAT_TO_FLY}"
+    )
+
+
+def _fit_healthy(
+    segments: list[Segment], options: Options, dropped: Counter[str]
+) -> tuple[CalibrationFit, list[Segment], list[str]]:
+    """The monitor takes a large but steady error for a fault, so it judges the airspeed after a first correction."""
+    try:
+        fit = estimate_segments([segment.log for segment in segments], options)
+    except CannotEstimate as error:
+        fit, refusal = None, error
+    warnings, healthy = [], []
+    for segment in segments:
+        time = segment.log["time_s"]
+        faulty = np.zeros(len(time), dtype=bool)
+        for alarm in _alarms(segment.log, fit):
+            onset_s = max(np.fmin(alarm.onset_s, alarm.time_s), time[0])
+            faulty |= (time >= onset_s) & (time <= alarm.end_s)
+            warnings.append(
+                f"From {onset_s:.0f} s the airspeed looks faulty: {alarm.cause}. That stretch is left out. "
+                "Check the pitot-static system before you rely on this calibration."
+            )
+        dropped[_FAULTY] += int(faulty.sum())
+        if (~faulty).sum() > 3:
+            healthy.append(segment.without(faulty))
+    if not warnings:
+        if fit is None:
+            raise refusal
+        return fit, segments, []
+    try:
+        return estimate_segments([segment.log for segment in healthy], options), healthy, warnings
+    except CannotEstimate as error:
+        raise CannotEstimate(f"{error} {warnings[0]}" if fit else str(refusal)) from None
+
+
+def _alarms(log: Log, fit: CalibrationFit | None) -> tuple[monitor.Alarm, ...]:
+    if fit is not None:
+        indicated = np.clip(motion.indicated_mps(log), *fit.indicated_mps[[0, -1]])
+        gain = np.interp(indicated, fit.indicated_mps, fit.calibrated_mps / fit.indicated_mps)
+        log = replace(log, table=log.table.assign(tas_mps=motion.airspeed_mps(log) * gain))
+    try:
+        return monitor.estimate(log).alarms
+    except CannotEstimate:
+        return ()
+
+
+def _segment_table(fit: CalibrationFit, segments: list[Segment], residuals: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for number, wind in enumerate(fit.winds, 1):
+        segment, own = segments[wind.segment], residuals[residuals["segment"] == number]
+        rows.append(
+            {
+                "segment": number,
+                "flight": segment.flight,
+                "start_s": wind.start_s,
+                "end_s": wind.end_s,
+                "altitude_m": pd.Series(motion.height_m(segment.log)).mean(),
+                "arc_deg": segment.arc_deg,
+                "slowest_mps": own["indicated_mps"].min(),
+                "fastest_mps": own["indicated_mps"].max(),
+                "speed_mps": wind.speed_mps,
+                "from_deg": np.degrees(wind.from_rad),
+                "speed_sigma_mps": wind.speed_sigma_mps,
+                "from_sigma_deg": np.degrees(wind.from_sigma_rad),
+                "residual_rms_mps": np.sqrt(np.mean(own["along_mps"] ** 2 + own["across_mps"] ** 2)),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _other_warnings(fit: CalibrationFit, segments: list[Segment]) -> list[str]:
+    warnings = []
+    if len({segment.flight for segment in segments}) > 1:
+        warnings.append(
+            "Several flights share this curve. If the aircraft changed between them, choose one with --flight."
+        )
+    ratio = float(np.median(fit.calibrated_mps / fit.indicated_mps))
+    if min(abs(np.log(ratio * factor)) for factor in (1.1508, 1 / 1.1508)) < 0.02:
+        warnings.append(
+            f"The correction is a factor of {ratio:.2f}, as between knots and mph. Check the airspeed's unit."
+        )
+    return warnings
+
+
+def _static_error(fit: CalibrationFit) -> pd.DataFrame:
+    mach, error, sigma = fit.static_error(fit.indicated_mps)
+    heights = atmosphere.pressure_altitude_m(fit.static_pressure_pa * np.array([np.ones_like(error), 1 - error]))
+    columns = {"indicated_mps": fit.indicated_mps, "mach": mach, "static_error": error, "sigma": sigma}
+    return pd.DataFrame(columns | {"altimeter_error_m": heights[0] - heights[1]})
