@@ -84,7 +84,8 @@ class InverseDynamics:
         share = min(-_SINK_SHARE_PER_GRADIENT * potential / speed, _MOST_SINK_SHARE)
         climb = min(potential, _NOMINAL_GRADIENT * speed) if potential > 0 else share * potential
         # Near the flap limit, what would have gone into speed goes into height.
-        spare_mps = 0.9 * self.limits.flap_speed_mps * self._true_over_equivalent - speed
+        best_mps = max(0.9 * self.limits.flap_speed_mps, self.limits.approach_mps)
+        spare_mps = best_mps * self._true_over_equivalent - speed
         climb = max(climb, potential - speed / GRAVITY_MPS2 * spare_mps / _SPEED_TIME_S)
         return max(climb, (_FLOOR_M - x[d.H]) / _FLOOR_TIME_S)
 

@@ -142,11 +142,14 @@ class _Tunnel:
             np.array([[self._thrust_n(throttle, v, h) for v in speeds] for h in _ALTITUDES_M]).T for throttle in (0, 1)
         )
         steady = np.array([self._thrust_n(throttle, self.speed_mps, _TUNNEL_ALTITUDE_M) for throttle in _THROTTLES])
-        if not (full > idle).all() or not steady[-1] > max(steady[0], 0.0):
+        running = (full > idle).all(axis=0)  # a piston engine on a rich mixture stops high up
+        if running.sum() < 2 or not steady[-1] > max(steady[0], 0.0):
             raise FlightFailure("its thrust does not rise with the throttle")
         shares = (steady - steady[0]) / (steady[-1] - steady[0])
         rising = np.diff(np.maximum.accumulate(shares), prepend=-1.0) > 1e-6
-        return Engines(speeds, _ALTITUDES_M, idle, full, _THROTTLES[rising], shares[rising])
+        return Engines(
+            speeds, _ALTITUDES_M[running], idle[:, running], full[:, running], _THROTTLES[rising], shares[rising]
+        )
 
     def _sweep(self) -> Array:
         """Rows of _READ. Speed and pitch rate both vary, which tells pitch damping from the effect of α̇."""

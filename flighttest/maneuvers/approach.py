@@ -84,7 +84,7 @@ class Approach(Maneuver):
     )
     escape_pitch_rad: Angle = Field(math.radians(15), ge=0, le=math.radians(25), description="Of the pitch escape.")
     flap_speed_mps: Speed | None = Field(
-        None, gt=0, description="The indicated speed that the inverse dynamics stay below. Default: 1.3 times speed."
+        None, gt=0, description="The inverse dynamics stay below it. Default: 1.3 times speed, at most the top speed."
     )
     thrust_cap_n: Force | None = Field(None, gt=0, description="Most thrust of all engines together. Default: no cap.")
     thrust_lag_s: Duration = Field(2.0, ge=0.2, le=5, description="First-order lag put on the thrust command.")
@@ -212,7 +212,9 @@ class Approach(Maneuver):
         return fly_in_python(self, folder, script, setup)
 
     def check_flight(self, flight: pd.DataFrame, setup: Setup) -> None:
-        encounter.check(flight, self.configuration(setup.profile), allow_crash=self.allow_crash)
+        holds_airspeed = self.controller == "autopilot" or self.hold == "airspeed"
+        configuration = self.configuration(setup.profile)
+        encounter.check(flight, configuration, allow_crash=self.allow_crash, holds_airspeed=holds_airspeed)
 
     def observe(self, flight: pd.DataFrame, setup: Setup) -> Log:
         log = super().observe(flight, setup)

@@ -155,7 +155,8 @@ class _Pilot:
             if approach.feedback == "truth"
             else approach.speed_mps,
             ground_speed_mps=approach.planned_ground_speed_mps(),
-            flap_speed_mps=approach.flap_speed_mps or _FLAP_SPEED_RATIO * approach.speed_mps,
+            flap_speed_mps=approach.flap_speed_mps
+            or min(_FLAP_SPEED_RATIO * approach.speed_mps, configuration.top_speed_mps),
             alpha_rad=_ALPHA_LIMIT * configuration.stall_alpha_rad,
             glide_slope_rad=approach.glide_slope_rad,
         )

@@ -28,9 +28,10 @@ _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
 _CRASHES = ("hit the ground", "stalled", "lost the commanded altitude")
 
 
-def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: bool) -> None:
+def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: bool, holds_airspeed: bool) -> None:
     """Raise FlightFailure for an approach that must not be scored."""
-    flight.check(table, configuration, allowed=_CRASHES if allow_crash else ())
+    off_speed = () if holds_airspeed and not allow_crash else ("could not hold the commanded speed",)
+    flight.check(table, configuration, allowed=(*off_speed, *(_CRASHES if allow_crash else ())))
     end = table.iloc[-1]
     below_m = end["altitude_command_m"] - end["altitude_m"]
     if not allow_crash and end["escaping"] < 0.5 and below_m > _SHORT_BELOW_PATH_M:
@@ -65,7 +66,7 @@ def score(truth: Truth, configuration: Configuration) -> Score:
 
 def _survived(truth: Truth, configuration: Configuration) -> bool:
     try:
-        check(truth.table, configuration, allow_crash=False)
+        check(truth.table, configuration, allow_crash=False, holds_airspeed=False)
     except FlightFailure:
         return False
     return True

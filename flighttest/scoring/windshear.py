@@ -12,8 +12,8 @@ METRICS = {
     "horizontal_rmse_mps": "RMS error of the wind along the heading, against the wind at the aircraft, gusts included",
     "vertical_rmse_mps": "RMS error of the vertical wind, gusts included",
     "f_factor_rmse": "RMS error of the F-factor, against the mean wind field's",
-    "horizontal_inside_2sigma_pct": "share of the horizontal errors within twice the reported sigma",
-    "vertical_inside_2sigma_pct": "share of the vertical errors within twice the reported sigma",
+    "horizontal_inside_2sigma": "share of the horizontal errors within twice the reported sigma",
+    "vertical_inside_2sigma": "share of the vertical errors within twice the reported sigma",
     "f_factor_1km_max": "highest estimated F averaged over 1 km: hazardous above 0.10, and must alert at 0.13",
     "alerted": "1 if its alert passed abort_f_factor, else 0",
     "false_alert": "1 if it alerted on a flight whose true F never passed half of abort_f_factor, else 0",
@@ -75,7 +75,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         error = series[f"{axis}_mps"] - true[f"{axis}_mps"]
         metrics[f"{axis}_rmse_mps"] = rms(error)
         if sigma is not None and (known := np.isfinite(error)).any():
-            metrics[f"{axis}_inside_2sigma_pct"] = 100 * float(np.mean(np.abs(error[known]) <= 2 * sigma[known]))
+            metrics[f"{axis}_inside_2sigma"] = float(np.mean(np.abs(error[known]) <= 2 * sigma[known]))
             series[f"{axis}_sigma_mps"] = sigma
     for name, scale in (("lift_scale", result.lift_scale), ("drag_scale", result.drag_scale)):
         if scale is not None and np.isfinite(scale).any():

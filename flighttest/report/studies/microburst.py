@@ -70,7 +70,7 @@ def _claims(run: Run, units: Units) -> Table:
 
     def inside(words: str, paper: str, test: str, honest: bool) -> None:
         for axis in ("horizontal", "vertical"):
-            ours = statistics.mean(_values(run, test, f"{_EKF}.{axis}_inside_2sigma_pct"))
+            ours = statistics.mean(100 * _values(run, test, f"{_EKF}.{axis}_inside_2sigma"))
             claim(f"{words}, {axis} wind", paper, ours, "% inside", lambda share: (share >= 88) == honest)
 
     peak = statistics.mean(_values(run, "ekf", "flight.f_factor_max"))
@@ -107,7 +107,7 @@ def _accuracy(run: Run, units: Units) -> Table:
             cases = flown[flown["status"] == "ok"]
             winds = [units.speed(cases[f"{estimator}.{axis}_rmse_mps"]) for axis in ("horizontal", "vertical")]
             errors = [str(statistics.pooled_rms(values)) for values in (*winds, cases[f"{estimator}.f_factor_rmse"])]
-            shares = [cases[f"{estimator}.{axis}_inside_2sigma_pct"].mean() for axis in ("horizontal", "vertical")]
+            shares = [100 * cases[f"{estimator}.{axis}_inside_2sigma"].mean() for axis in ("horizontal", "vertical")]
             inside = "–" if np.isnan(shares).any() else "{:.0f} / {:.0f}".format(*shares)
             label = f"{name} ({test.label(point)})" if test.label(point) else name
             rows.append([label, estimator, *errors, inside, f"{len(cases)} of {len(flown)}"])
