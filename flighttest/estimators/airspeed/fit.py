@@ -153,13 +153,10 @@ def _inverse(normal: Array, sigma: Array) -> Array:
 
 
 def _widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:
-    """Widen the prior that the data contradict most, to the size that they show. No prior may force a wrong fit."""
+    """Widen the priors that the data contradict most, to the size that they show. None may force a wrong fit."""
     inverse = _inverse(normal, sigma)
     mean = inverse @ evidence
     resolved = np.maximum(np.einsum("ij,ji->i", inverse, normal), 1e-9)
     surprise = np.abs(mean) / np.hypot(sigma * np.sqrt(resolved), inverse @ feedback)
-    worst = int(np.argmax(surprise))
-    widened = sigma.copy()
-    if surprise[worst] > _SURPRISE_SIGMAS:
-        widened[worst] = abs(mean[worst]) / resolved[worst]
-    return widened
+    worst = surprise > max(_SURPRISE_SIGMAS, 0.7 * surprise.max())  # the rest may be surprised only because of these
+    return np.where(worst, np.abs(mean) / resolved, sigma)

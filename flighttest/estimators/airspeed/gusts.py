@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from flighttest.errors import CannotEstimate
 from flighttest.estimators.airspeed.samples import Vectors
 from flighttest.physics.units import Array
 
 # The correlation times that are weighed, and their log-normal prior. A Dryden scale of 533 m at 50 m/s gives 11 s.
 _TIMES_S = np.geomspace(0.6, 300.0, 13)
 _USUAL_TIME_S, _TIME_SPREAD = 10.0, 1.2
+_LEAST_FREEDOM = 8
 _QUIETEST_MPS = 1e-3  # keeps a noise-free log solvable
 
 
@@ -49,7 +51,9 @@ class Gusts:
         columns = stacked(jacobian)[:rows]
         left, singular, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-30), full_matrices=False)
         data = np.column_stack([left[:, singular > 1e-2], stacked(residual_mps)[:rows]]).reshape(axes, len(time_s), -1)
-        freedom = max(rows - data.shape[2] + 1, 3)
+        freedom = rows - data.shape[2] + 1
+        if freedom < _LEAST_FREEDOM:
+            raise CannotEstimate("the flight is in pieces too short to show its gusts. Fly longer without a break.")
         variance, log_weight = np.empty((2, len(_TIMES_S)))
         for index, correlation_s in enumerate(_TIMES_S):
             memory = np.exp(-np.abs(np.diff(time_s)) / correlation_s)[:, None]

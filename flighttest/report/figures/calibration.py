@@ -25,7 +25,7 @@ def blocks(test: TestResult, units: Units) -> list[Block]:
         if "along_mps" in series:
             pictures.append(_residuals(series, f"{name}, {case}", units))
         if "iteration" in series:
-            pictures += _convergence(series, case, units)
+            pictures.append(_convergence(series, case, units))
     return pictures
 
 
@@ -72,39 +72,30 @@ def _residuals(series: Series, subject: str, units: Units) -> Picture:
     return plotting.picture(figure, f"Residuals of {subject}", caption)
 
 
-def _convergence(series: Series, case: str, units: Units) -> list[Picture]:
+def _convergence(series: Series, case: str, units: Units) -> Picture:
     speed, same = units.speed, plotting.Scale("", 1.0)
-    pictures = {
-        "the wind": (
-            "As the paper's Fig. 1. The wind is found first; what remains is the method's error, not the search's.",
-            [("wind_speed_mps", f"Speed, {speed.unit}", speed), ("wind_direction_deg", "Direction, deg", same)],
-        ),
-        "K1, K2 and K3": (
-            "As the paper's Fig. 2. The coefficients settle slowly and far from the truth, K3 most of all: "
-            "many sets of them give nearly one curve over the speeds flown.",
-            [(f"k{k}_pa", f"K{k}, Pa", same) for k in (1, 2, 3)],
-        ),
-        "the curve": (
-            "As the paper's Fig. 3. The curve over the speeds flown settles long before its coefficients do.",
-            [
-                ("pressure_mean_pa", "Mean, Pa", same),
-                ("pressure_max_pa", "Largest, Pa", same),
-                ("airspeed_max_mps", f"Largest, {speed.unit}", speed),
-            ],
-        ),
-    }
-    made = []
-    for subject, (caption, rows) in pictures.items():
-        figure, panels = plotting.figure(len(rows), sharex=True, height_in=1.2 + 1.3 * len(rows))
-        for axes, (name, label, scale) in zip(panels, rows, strict=True):
-            errors = np.maximum(scale(series[f"swarm_{name}"]), 1e-4)
-            axes.semilogy(series["iteration"], errors.T, color=plotting.BLUE, alpha=0.6, lw=1)
-            axes.set_ylabel(label)
-            low, high = axes.get_ylim()
-            axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.minorticks_off()
-        panels[-1].set_xlabel("Iteration")
-        title = f"Error of each swarm's best: {subject}, {case}"
-        made.append(plotting.picture(figure, title, f"One line for each swarm. {caption}"))
-    return made
+    rows = (
+        ("wind_speed_mps", f"Wind speed, {speed.unit}", speed),
+        ("wind_direction_deg", "Wind direction, deg", same),
+        *((f"k{k}_pa", f"K{k}, Pa", same) for k in (1, 2, 3)),
+        ("pressure_mean_pa", "Pressure, mean, Pa", same),
+        ("pressure_max_pa", "Pressure, largest, Pa", same),
+        ("airspeed_max_mps", f"Airspeed, largest, {speed.unit}", speed),
+    )
+    figure, panels = plotting.figure(4, 2, sharex=True, height_in=6.6)
+    for axes, (name, title, scale) in zip(panels.flat, rows, strict=True):
+        errors = np.maximum(scale(series[f"swarm_{name}"]), 1e-3)
+        axes.semilogy(series["iteration"], errors.T, color=plotting.BLUE, alpha=0.6, lw=1)
+        low, high = axes.get_ylim()
+        axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+        axes.set_title(title, fontsize=10)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    for axes in panels[-1]:
+        axes.set_xlabel("Iteration")
+    caption = (
+        "As the paper's Figs. 1 to 3, one line for each swarm. Once the lines meet, the error that remains is the "
+        "method's and not the search's. K1 to K3 may end far from the truth: many sets of them give nearly one curve "
+        "over the speeds flown."
+    )
+    return plotting.picture(figure, f"Error of each swarm's best, {case}", caption)
