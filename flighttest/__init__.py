@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
+    from flighttest.estimators.airspeed.result import Calibration
     from flighttest.estimators.lidar.onboard import LidarEstimator
     from flighttest.estimators.lidar.result import WindAhead
     from flighttest.logs.reading import read_log
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Calibration": "flighttest.estimators.airspeed.result",
     "Scan": "flighttest.logs.scans",
     "WindAhead": "flighttest.estimators.lidar.result",
     "LidarEstimator": "flighttest.estimators.lidar.onboard",
@@ -30,6 +32,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Calibration",
     "InputError",
     "LidarEstimator",
     "Scan",
