@@ -10,14 +10,20 @@ if TYPE_CHECKING:
     from flighttest.api.compare import compare
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
+    from flighttest.api.wind import estimate_wind
     from flighttest.estimators.airspeed.result import Calibration
     from flighttest.estimators.lidar.onboard import LidarEstimator
     from flighttest.estimators.lidar.result import WindAhead
+    from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
     from flighttest.logs.reading import read_log
     from flighttest.logs.scans import Scan
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "estimate_wind": "flighttest.api.wind",
+    "AirspeedHealth": "flighttest.estimators.wind.result",
+    "Alarm": "flighttest.estimators.wind.result",
+    "WindSeries": "flighttest.estimators.wind.result",
     "Calibration": "flighttest.estimators.airspeed.result",
     "Scan": "flighttest.logs.scans",
     "WindAhead": "flighttest.estimators.lidar.result",
@@ -32,13 +38,17 @@ _HOMES = {
 }
 
 __all__ = [
+    "AirspeedHealth",
+    "Alarm",
     "Calibration",
     "InputError",
     "LidarEstimator",
     "Scan",
     "WindAhead",
+    "WindSeries",
     "calibrate",
     "compare",
+    "estimate_wind",
     "read_log",
     "rebuild_report",
     "run",

@@ -72,8 +72,7 @@ def score(result: WindSeries, truth: Truth) -> Score:
 def _met(truth: Truth, column: str, result: WindSeries) -> Array:
     if result.window_s is None:
         return truth.at(column, result.time_s)
-    half_s = np.nan_to_num(result.window_s) / 2
-    return signals.span_mean(truth["time_s"], truth[column], result.time_s - half_s, result.time_s + half_s)
+    return signals.span_mean(truth["time_s"], truth[column], *result.window_s)
 
 
 def _inside(errors: Array, limits: Array) -> float:

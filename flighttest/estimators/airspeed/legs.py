@@ -10,6 +10,7 @@ from pydantic import Field
 
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import signals
+from flighttest.logs import motion
 from flighttest.logs.log import Log
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.frames import wind_from_rad
@@ -155,7 +156,7 @@ def find_legs(log: Log, options: Options | None = None) -> pd.DataFrame:
         heading = log.filled("heading_rad")[samples.index]
         direction = np.where(np.isfinite(heading), heading, direction)
     direction = signals.unwrapped(direction)
-    turning = signals.rate(time, direction, 4.0)
+    turning = motion.rate(time, direction, 4.0)
     straight = (np.abs(turning) < options.straight_rate_radps) & (indicated > 5.0)
     # A gust's brief swerve does not end a leg.
     straight = signals.moving_mean(time, straight.astype(float), 6.0) > 0.5
@@ -174,7 +175,7 @@ def find_legs(log: Log, options: Options | None = None) -> pd.DataFrame:
 
 
 def _samples(log: Log) -> pd.DataFrame:
-    north, east = signals.ground_velocity_mps(log)
+    north, east = motion.ground_velocity_mps(log)
     impact_pa, static_pa = log.impact_pressure_pa(), log.static_pressure_pa()
     mach = airdata.mach_number(impact_pa, static_pa)
     temperature_k = log.temperature_k(mach)
@@ -195,7 +196,7 @@ def _samples(log: Log) -> pd.DataFrame:
 def _steady_parts(leg: pd.DataFrame, tolerance_mps: float) -> list[pd.DataFrame]:
     """Split a straight stretch where its speed steps, and leave the change itself out."""
     time = leg["time_s"].to_numpy()
-    change = 20.0 * signals.rate(time, signals.moving_mean(time, leg["indicated_mps"].to_numpy(), 10.0), 20.0)
+    change = 20.0 * motion.rate(time, signals.moving_mean(time, leg["indicated_mps"].to_numpy(), 10.0), 20.0)
     steady = ~(np.abs(change) > 3 * tolerance_mps)
     return [part for _, part in leg[steady].groupby(np.cumsum(~steady)[steady])]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from flighttest.estimators.wind import signals
+from flighttest.logs import motion
 from flighttest.logs.log import CIRCULAR, Accuracy, Log
 from flighttest.physics import atmosphere
 from flighttest.physics.units import KNOT_MPS, Array
@@ -35,7 +36,7 @@ def sigma(log: Log, column: str, values: Array) -> Array:
     accuracy = stated(log, column)
     variance = np.full(len(values), accuracy.noise**2 + accuracy.bias**2)
     if accuracy.latency_s:
-        change = signals.rate(log["time_s"], signals.unwrapped(values) if column in CIRCULAR else values)
+        change = motion.rate(log["time_s"], signals.unwrapped(values) if column in CIRCULAR else values)
         variance += (accuracy.latency_s * np.nan_to_num(change)) ** 2
     return np.sqrt(variance)
 

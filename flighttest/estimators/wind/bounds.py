@@ -42,3 +42,27 @@ def error_bounds(
     divisor = np.where(calm, 1.0, wind)
     any_way = np.hypot(np.add(ground_speed_error_mps, airspeed_error_mps), track_mps + heading_mps)
     return np.where(calm, any_way, speed / divisor), np.where(calm, np.pi, np.minimum(direction / divisor**2, np.pi))
+
+
+def direction_bound_rad(
+    ground_speed_mps: ArrayLike,
+    airspeed_mps: ArrayLike,
+    wind_mps: ArrayLike,
+    *,
+    ground_speed_error_mps: ArrayLike,
+    airspeed_error_mps: ArrayLike,
+    track_error_rad: ArrayLike,
+    wind_error_mps: ArrayLike,
+) -> Array:
+    """Eq. 8 as Figs. 13 and 14 plot it: the direction from eq. 2, with the wind speed's error as an input of its own.
+
+    It is infinite in a pure headwind or tailwind, so the estimator uses `error_bounds`.
+    """
+    ground, air, wind = (np.asarray(each, dtype=float) for each in (ground_speed_mps, airspeed_mps, wind_mps))
+    cos = (ground**2 + wind**2 - air**2) / (2 * ground * wind)  # eq. 2: of the angle between track and wind
+    total = (
+        air * airspeed_error_mps
+        + np.abs(ground - wind * cos) * ground_speed_error_mps
+        + np.abs(wind - ground * cos) * wind_error_mps
+    )
+    return total / (ground * wind * np.sqrt(1 - cos**2)) + track_error_rad

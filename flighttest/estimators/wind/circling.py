@@ -8,12 +8,13 @@ from pydantic import Field
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import accuracy, signals
 from flighttest.estimators.wind.result import WindSeries
+from flighttest.logs import motion
 from flighttest.logs.log import Log
 from flighttest.physics.quantities import Duration
 from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
-_STEP_S, _STRIDE_S = 2.0, 10.0  # of the samples fitted, and of the windows
+_STEP_S, _STRIDE_S = 2.0, 20.0  # of the samples fitted, and of the windows
 _MOST_SAMPLES, _FEWEST_SAMPLES = 90, 12
 _WIDEST_GAP_RAD = np.radians(75.0)  # between the directions flown in a window
 _STRAIGHT_RADPS = np.radians(0.4)
@@ -46,26 +47,28 @@ def estimate(log: Log, options: Options | None = None) -> WindSeries:
     options = options or Options()
     samples = _samples(log)
     turning = np.abs(samples.turn_rate_radps) > _STRAIGHT_RADPS
-    centres = np.unique(np.round(samples.time_s[turning] / _STRIDE_S)) * _STRIDE_S
-    fits = [fit for centre in centres if (fit := _window(log, samples, centre, options))]
+    ends = np.unique(np.minimum(np.ceil(samples.time_s[turning] / _STRIDE_S) * _STRIDE_S, log["time_s"][-1]))
+    fits = [fit for end_s in ends if (fit := _window(log, samples, end_s, options))]
     if not fits:
         longest = max(options.window_s, options.longest_window_s)
         steady = "" if samples.airspeed_mps is not None or samples.heading_rad is not None else " at a steady airspeed"
         raise CannotEstimate(f"the circling method needs a full turn{steady} within {longest:g} s; the log has none.")
-    centre_s, *values = np.array(fits).T
+    start_s, end_s, *values = np.array(fits).T
+    # A sample takes the latest fit, as an instrument would show it. Failing that, it takes the next that it is part of.
     time = log["time_s"]
-    # Each fit stands for the time up to its neighbours, and for one stride at the end of a run of turns.
-    after = np.minimum(np.searchsorted(centre_s, time), len(centre_s) - 1)
-    nearest_s = np.minimum(np.abs(time - centre_s[after]), np.abs(time - centre_s[np.maximum(after - 1, 0)]))
-    north, east, north_sigma, east_sigma, correlation, window = (
-        np.where(nearest_s <= _STRIDE_S, np.interp(time, centre_s, each), np.nan) for each in values
+    latest = np.searchsorted(end_s, time, side="right") - 1
+    fresh = (latest >= 0) & (time - end_s[latest] < _STRIDE_S)
+    own = np.where(fresh, latest, np.minimum(latest + 1, len(fits) - 1))
+    covered = fresh | ((time >= start_s[own]) & (time <= end_s[own]))
+    north, east, north_sigma, east_sigma, correlation, start, end = (
+        np.where(covered, each[own], np.nan) for each in (*values, start_s, end_s)
     )
-    return WindSeries(time, north, east, None, north_sigma, east_sigma, correlation=correlation, window_s=window)
+    return WindSeries(time, north, east, None, north_sigma, east_sigma, None, correlation, window_s=(start, end))
 
 
 def _samples(log: Log) -> _Samples:
     time = log["time_s"]
-    north, east = signals.ground_velocity_mps(log)
+    north, east = motion.ground_velocity_mps(log)
     airspeed = heading = None
     known = np.isfinite(north + east)
     if signals.has_airspeed(log):
@@ -77,18 +80,18 @@ def _samples(log: Log) -> _Samples:
     rows = np.flatnonzero(known)
     rows = rows[np.unique(np.floor(time[rows] / _STEP_S), return_index=True)[1]]
     turn_rate = np.full(len(time), np.nan)
-    turn_rate[rows] = signals.rate(time[rows], np.unwrap(np.arctan2(east[rows], north[rows])), 8.0)
+    turn_rate[rows] = motion.rate(time[rows], np.unwrap(np.arctan2(east[rows], north[rows])), 8.0)
     samples = _Samples(time, north + 1j * east, airspeed, heading, turn_rate)
     if airspeed is None:  # pilots cruise and circle at different speeds
         rows = rows[np.abs(turn_rate[rows]) > _STRAIGHT_RADPS]
     return samples.take(rows)
 
 
-def _window(log: Log, samples: _Samples, centre_s: float, options: Options) -> tuple[float, ...] | None:
-    """The fit of the shortest window about `centre_s` that holds a full turn."""
+def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tuple[float, ...] | None:
+    """The fit of the shortest window up to `end_s` that holds a full turn."""
     length_s = options.window_s
     while True:
-        low, high = np.searchsorted(samples.time_s, [centre_s - length_s / 2, centre_s + length_s / 2])
+        low, high = np.searchsorted(samples.time_s, [end_s - length_s, end_s], side="right")
         own = samples.take(np.arange(low, high, max(1, -(-(high - low) // _MOST_SAMPLES))))
         if own.airspeed_mps is None and own.heading_rad is None and len(own.time_s):
             rate = np.abs(own.turn_rate_radps)
@@ -97,13 +100,13 @@ def _window(log: Log, samples: _Samples, centre_s: float, options: Options) -> t
             break
         if length_s >= options.longest_window_s:
             return None
-        length_s = min(1.25 * length_s, options.longest_window_s)
+        length_s = min(1.5 * length_s, options.longest_window_s)
     wind, covariance = _fit(log, own, wind)
     sigma = np.sqrt(np.diag(covariance))
     if not sigma.max() < 0.1 * np.abs(own.ground_mps - wind).mean():
         return None
     correlation = covariance[0, 1] / max(sigma.prod(), 1e-18)
-    return centre_s, wind.real, wind.imag, sigma[0], sigma[1], correlation, length_s
+    return own.time_s[0], end_s, wind.real, wind.imag, sigma[0], sigma[1], correlation
 
 
 def _circle_centre(ground: Array) -> complex | None:
@@ -122,7 +125,7 @@ def _circle_centre(ground: Array) -> complex | None:
 def _fit(log: Log, own: _Samples, wind: complex) -> tuple[complex, Array]:
     """The wind and its covariance, by Gauss-Newton with Huber's weights."""
     weights, third = np.ones(len(own.time_s)), 0.0
-    for _ in range(5):
+    for _ in range(4):
         jacobian, residuals = _equations(own, wind)
         residuals = residuals - third * jacobian[:, 2]
         gain = np.linalg.solve(jacobian.T @ (jacobian * weights[:, None]), jacobian.T * weights)

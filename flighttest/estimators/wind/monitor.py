@@ -11,6 +11,7 @@ from flighttest.estimators.wind import circling, signals, triangle
 from flighttest.estimators.wind.plausibility import wind_test
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.estimators.wind.stuck import stuck_alarms
+from flighttest.logs import motion
 from flighttest.logs.log import Log
 from flighttest.physics.quantities import Speed
 from flighttest.physics.schema import Schema
@@ -45,7 +46,7 @@ def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
 def _seconds(log: Log) -> pd.DataFrame:
     """Means over each second, stamped with its last sample. The `row` column is that sample's place in the log."""
     time = log["time_s"]
-    north, east = signals.ground_velocity_mps(log)
+    north, east = motion.ground_velocity_mps(log)
     sink = signals.sink_rate_mps(log)
     speed = signals.level_speed_mps(np.maximum(signals.true_airspeed_mps(log), 0.0), sink)
     forward, right = speed, np.zeros(len(time))

@@ -24,7 +24,7 @@ class WindSeries:
     correlation: Array | None = None  # of the north and east errors
     speed_bound_mps: Array | None = None  # first-order worst cases
     direction_bound_rad: Array | None = None
-    window_s: Array | None = None  # where each value is a mean over a window centred on its time
+    window_s: tuple[Array, Array] | None = None  # the start and end times, if each value is a mean
 
     @property
     def speed_mps(self) -> Array:
@@ -53,6 +53,8 @@ class WindSeries:
 
 @dataclass(frozen=True)
 class Alarm:
+    """One finding of an airspeed monitor. Times are on the log's clock."""
+
     time_s: float  # when it was raised, from the data up to then
     cause: str = ""
     onset_s: float = np.nan  # when the fault seems to have begun

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flighttest.errors import CannotEstimate
 from flighttest.logs.log import Log
+from flighttest.logs.motion import rate
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
 
@@ -33,31 +33,6 @@ def unwrapped(angle_rad: Array) -> Array:
     result = angle_rad.copy()
     result[known] = np.unwrap(angle_rad[known])
     return result
-
-
-def rate(time_s: Array, values: Array, span_s: float = 2.0) -> Array:
-    """A central difference over `span_s`, or over the neighbouring samples if they lie farther apart."""
-    known = np.isfinite(values)
-    time, samples = time_s[known], values[known]
-    result = np.full(len(time_s), np.nan)
-    if len(time) > 1:
-        index = np.arange(len(time))
-        joined = np.diff(time) <= _LONGEST_STEP_S
-        low = np.minimum(np.searchsorted(time, time - span_s / 2), index - np.append(False, joined))
-        high = np.maximum(np.searchsorted(time, time + span_s / 2, side="right") - 1, index + np.append(joined, False))
-        result[known] = (samples[high] - samples[low]) / np.where(high > low, time[high] - time[low], np.nan)
-    return result
-
-
-def ground_velocity_mps(log: Log) -> tuple[Array, Array]:
-    """North and east: as measured, else from the positions."""
-    try:
-        return log.ground_velocity_mps()
-    except CannotEstimate:
-        if not (log.has("north_m", "east_m") or log.has("lat_deg", "lon_deg")):
-            raise
-    north, east = log.position_m()
-    return rate(log["time_s"], north), rate(log["time_s"], east)
 
 
 def altitude_m(log: Log) -> Array | None:

@@ -11,7 +11,7 @@ from flighttest.physics.units import Array
 # Windows count seconds, or samples if those are rarer. Readings are in m/s of airspeed.
 _QUIET, _BEFORE = 11, 40
 _QUIET_SHARE = 0.2  # of the earlier roughness
-_ROUGH_MPS = 0.15  # from one second to the next
+_ROUGH_MPS, _STILL_MPS = 0.15, 0.07  # from one second to the next
 _FLAT_MPS = 0.2
 _FLAT_WINDOWS = (12, 30, 90)
 _RELEASE_MPS = 0.6
@@ -73,7 +73,7 @@ def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, second
         return np.sqrt((changes**2).rolling(_QUIET).mean()), before
 
     (now, before), (shaken, shaken_before) = now_and_before(reading.diff()), now_and_before(across)
-    quiet = (now < _QUIET_SHARE * before) & (before > max(_ROUGH_MPS, 2 * resolution))
+    quiet = (now < np.minimum(_QUIET_SHARE * before, _STILL_MPS)) & (before > max(_ROUGH_MPS, 2 * resolution))
     quiet &= shaken > np.maximum(_ROUGH_MPS, 0.35 * shaken_before)
     # A finely logged value that repeats to its last digit needs no gusts, only a log that is still alive.
     frozen = (now < 1e-9) & (before > 3 * resolution) & (seconds["ground_speed_mps"].rolling(_QUIET).std() > 1e-3)
@@ -110,12 +110,13 @@ def _episodes(time_s: Array, reading: Array, onset_row: Array, cause: str) -> li
     """Each lasts until the reading leaves the value that it held."""
     alarms, free = [], 0
     for row in np.flatnonzero(np.isfinite(onset_row)):
-        if row < free:
+        if onset_row[row] < free:
             continue
         start = int(onset_row[row])
         while start > free and abs(reading[start - 1] - reading[row]) < _FLAT_MPS / 2:
             start -= 1
         moved = np.flatnonzero(np.abs(reading[row:] - reading[row]) > _RELEASE_MPS)
         free = row + moved[0] if len(moved) else len(reading)
-        alarms.append(Alarm(time_s[row], cause, time_s[max(start - 1, 0)], time_s[free] if len(moved) else np.inf))
+        end_s = float(time_s[free]) if len(moved) else np.inf
+        alarms.append(Alarm(float(time_s[row]), cause, float(time_s[max(start - 1, 0)]), end_s))
     return alarms

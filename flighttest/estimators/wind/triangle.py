@@ -9,6 +9,7 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import accuracy, signals
 from flighttest.estimators.wind.bounds import error_bounds
 from flighttest.estimators.wind.result import WindSeries
+from flighttest.logs import motion
 from flighttest.logs.log import Log
 from flighttest.physics.quantities import Angle, Speed
 from flighttest.physics.schema import Schema
@@ -43,7 +44,7 @@ class AirVelocity:
 def estimate(log: Log, options: Options | None = None) -> WindSeries:
     if not log.has("heading_rad"):
         raise CannotEstimate("the log has no heading_deg. Without one, use the circling method.")
-    north, east = signals.ground_velocity_mps(log)
+    north, east = motion.ground_velocity_mps(log)
     heading, sink = log.filled("heading_rad"), signals.sink_rate_mps(log)
     air = air_velocity(log, sink, options or Options())
     cos, sin = np.cos(heading), np.sin(heading)
@@ -107,7 +108,7 @@ def air_velocity(log: Log, sink_mps: Array, options: Options) -> AirVelocity:
 
 def _along_heading(log: Log, speed: Array, speed_sigma: Array, sink: Array, options: Options) -> AirVelocity:
     """The paper's triangle. In a bank the air velocity leaves the heading by α·sin(bank), which goes into the sigma."""
-    turn_rate = np.nan_to_num(signals.rate(log["time_s"], signals.unwrapped(log.filled("heading_rad")), 4.0))
+    turn_rate = np.nan_to_num(motion.rate(log["time_s"], signals.unwrapped(log.filled("heading_rad")), 4.0))
     bank = np.arctan(turn_rate * speed / GRAVITY_MPS2)
     sideways_rad = np.hypot(options.sideslip_sigma_rad, _UNSEEN_ALPHA_RAD * np.sin(bank))
     return AirVelocity(signals.level_speed_mps(speed, sink), np.zeros(len(speed)), speed_sigma, speed * sideways_rad)

@@ -1,24 +1,32 @@
 """Estimated wind along the flight, against the truth."""
 
+import numpy as np
+
 from flighttest.campaign.results import TestResult
 from flighttest.report import plotting
-from flighttest.report.page import Block
-from flighttest.report.plotting import Units
+from flighttest.report.page import Block, Picture
+from flighttest.report.plotting import BLUE, Units
 
 
 def blocks(test: TestResult, units: Units) -> list[Block]:
     case = test.example()
     if case is None:
         return []
-    pictures: list[Block] = []
-    for name in test.estimators("wind"):
-        if not (wind := test.series(case, name)):
-            continue
-        figure, panels = plotting.figure(2, sharex=True)
-        for axes, axis in zip(panels, ("north", "east"), strict=True):
-            axes.plot(wind["time_s"], units.speed(wind[f"{axis}_mps"]), label=name)
-            axes.plot(wind["time_s"], units.speed(wind[f"true_{axis}_mps"]), color=plotting.TRUTH, label="truth")
-            axes.set_ylabel(f"Toward {axis}, {units.speed.unit}")
-        panels[-1].set_xlabel("Time, s")
-        pictures.append(plotting.picture(figure, f"Wind by {name}, {case}", "The estimate should follow the truth."))
-    return pictures
+    return [history(wind, name, case, units) for name in test.estimators("wind") if (wind := test.series(case, name))]
+
+
+def history(wind: dict[str, np.ndarray], estimator: str, case: str, units: Units) -> Picture:
+    shown = ["north", "east"] + (["down"] if np.isfinite(wind["down_mps"]).any() else [])
+    figure, panels = plotting.figure(len(shown), height_in=2.2 + len(shown), sharex=True)
+    time = wind["time_s"]
+    for axes, axis in zip(panels, shown, strict=True):
+        estimate, sigma = units.speed(wind[f"{axis}_mps"]), 2 * units.speed(wind[f"{axis}_sigma_mps"])
+        if np.isfinite(sigma).any():
+            axes.fill_between(time, estimate - sigma, estimate + sigma, color=BLUE, alpha=0.2, lw=0, label="±2 sigma")
+        axes.plot(time, estimate, color=BLUE, label=estimator)
+        true = np.where(np.isfinite(estimate), units.speed(wind[f"true_{axis}_mps"]), np.nan)
+        axes.plot(time, true, color=plotting.TRUTH, linewidth=0.7, label="truth")
+        axes.set_ylabel(f"{axis.capitalize()}, {units.speed.unit}")
+    panels[-1].set_xlabel("Time, s")
+    caption = "The air's velocity. The truth should lie inside the band 95% of the time."
+    return plotting.picture(figure, f"Wind by {estimator}, {case}", caption)

@@ -1,0 +1,47 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flighttest.cli import log_options, options, terminal
+
+
+class Method(StrEnum):
+    auto = "auto"
+    triangle = "triangle"
+    circling = "circling"
+
+
+def command(
+    log: log_options.LogPath,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. Default: runs/wind-<log name>.", metavar="DIR")
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="auto takes what the log allows, and removes errors that its turns prove.")
+    ] = Method.auto,
+    columns: log_options.Columns = None,
+    variation: log_options.Variation = None,
+    flight: log_options.FlightNumber = None,
+    start: log_options.Start = None,
+    end: log_options.End = None,
+    units: options.Units = None,
+) -> None:
+    """Estimate the wind along a recorded flight, and check its airspeed for faults."""
+    from flighttest.api.wind import estimate_wind
+    from flighttest.files import safe_name
+    from flighttest.report import wind_page
+    from flighttest.report.plotting import UNITS
+
+    folder = out or Path("runs") / f"wind-{safe_name(Path(log).stem)}"
+    reading = {"columns": columns, "variation_deg": variation, "flight": flight, "start": start, "end": end}
+    result = estimate_wind(log, folder, method=method.value, units=str(units or "si"), **reading)
+    shown = UNITS[units or "si"]
+    log_options.print_notes(result.file)
+    terminal.print_table(wind_page.flights_table(result.summary, shown))
+    for line in wind_page.warnings(result.flights, result.summary, shown):
+        print(line)
+    print("{}. {}".format(*wind_page.verdict(result.flights, result.summary, shown)))
+    print(f"Report: {folder / 'report.html'}")
+    raise typer.Exit(1 if result.alarms else 0)

@@ -1,0 +1,177 @@
+"""The wind of one real flight: by the best method that its log allows, with the airspeed monitor's verdict."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.wind import circling, monitor, signals, triangle
+from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
+from flighttest.logs.flight import Flight
+from flighttest.logs.log import Log
+from flighttest.physics.frames import wind_from_rad
+from flighttest.reduction.wind_check import InstrumentErrors, corrected_triangle, heading_is_track
+
+METHODS = ("auto", "triangle", "circling")
+_AIRSPEED = ["tas_mps", "ias_mps", "impact_pressure_pa"]
+_BAND_HEIGHTS_M = (10, 20, 50, 100, 200, 250, 500, 1000, 2000)
+_MOST_BANDS, _SHORTEST_BAND_S = 16, 10.0
+
+
+@dataclass(frozen=True)
+class FlightWind:
+    """`table` has this flight's rows of wind.csv. `health` is None where the monitor could not run."""
+
+    flight: Flight
+    table: pd.DataFrame
+    profile: pd.DataFrame
+    health: AirspeedHealth | None
+    corrections: InstrumentErrors
+    notes: tuple[str, ...]
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return self.health.alarms if self.health else ()
+
+    @property
+    def methods(self) -> list[str]:
+        return [str(name) for name, count in self.table["method"].value_counts().items() if count]
+
+
+def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
+    log, notes = flight.log, []
+    if log.has("heading_rad") and heading_is_track(log) and method != "triangle":
+        log = _without(log, ["heading_rad"])
+        notes.append("The heading only repeats the GPS track, so it is not used.")
+    health = None
+    if signals.has_airspeed(log):
+        try:
+            health = monitor.estimate(log)
+        except CannotEstimate as error:
+            notes.append(f"The airspeed was not checked: {error}")
+    suspect = np.zeros(len(log.table), dtype=bool)
+    for alarm in health.alarms if health and method == "auto" else ():
+        suspect |= (log["time_s"] >= alarm.onset_s) & (log["time_s"] <= alarm.end_s)
+
+    wind, used, errors = _estimate(_blanked(log, suspect), method)
+    if suspect.any():
+        wind, used = _patched(wind, used, suspect, _without(log, _AIRSPEED))
+        notes.append("Where the airspeed is suspect it is not used: the wind there comes from turns or is left empty.")
+    if not suspect.any() and not np.isfinite(wind.speed_mps).any():
+        raise CannotEstimate("airspeed, heading and ground velocity are never logged at the same time.")
+    table = _table(flight, wind, used)
+    by_altitude = table
+    if wind.window_s is not None and "altitude_m" in table:  # a window's mean belongs to its mean altitude
+        by_altitude = table.assign(
+            altitude_m=signals.span_mean(wind.time_s, table["altitude_m"].to_numpy(), *wind.window_s)
+        )
+    return FlightWind(flight, table, profile(by_altitude), health, errors, tuple(notes))
+
+
+def _estimate(log: Log, method: str) -> tuple[WindSeries, np.ndarray, InstrumentErrors]:
+    """The wind, and at each sample the index in METHODS of the method that gave it."""
+    count, lacking = len(log.table), [] if signals.has_airspeed(log) else ["airspeed"]
+    lacking += [] if log.has("heading_rad") else ["heading"]
+    if method == "triangle" or (method == "auto" and not lacking):
+        wind, errors = corrected_triangle(log) if method == "auto" else (triangle.estimate(log), InstrumentErrors())
+        return wind, np.full(count, METHODS.index("triangle")), errors
+    try:
+        return circling.estimate(log), np.full(count, METHODS.index("circling")), InstrumentErrors()
+    except CannotEstimate as error:
+        if method == "circling":
+            raise
+        raise CannotEstimate(
+            f"the wind triangle needs {' and '.join(lacking)}, which the log lacks; and {error}"
+        ) from None
+
+
+def _without(log: Log, columns: list[str]) -> Log:
+    return replace(log, table=log.table.drop(columns=columns, errors="ignore"))
+
+
+def _blanked(log: Log, rows: np.ndarray) -> Log:
+    """With the airspeed zero in those rows: no method uses that, nor bridges it as it would a gap."""
+    if not rows.any():
+        return log
+    return replace(log, table=log.table.assign(**{c: np.where(rows, 0.0, log[c]) for c in _AIRSPEED if log.has(c)}))
+
+
+def _patched(wind: WindSeries, used: np.ndarray, rows: np.ndarray, log: Log) -> tuple[WindSeries, np.ndarray]:
+    """The wind with those rows taken from the circling method on `log`, or empty."""
+    try:
+        other = vars(circling.estimate(log))
+    except CannotEstimate:
+        other = {}
+    mixed = {
+        name: np.where(rows, np.nan if other.get(name) is None else other[name], values)
+        for name, values in vars(wind).items()
+        if name not in ("time_s", "window_s") and values is not None
+    }
+    return replace(wind, **mixed), np.where(rows, METHODS.index("circling"), used)
+
+
+def _table(flight: Flight, wind: WindSeries, used: np.ndarray) -> pd.DataFrame:
+    log, speed = flight.log, wind.speed_mps
+    optional = {name: log[name] for name in ("lat_deg", "lon_deg") if name in log.table}
+    if (altitude := signals.altitude_m(log)) is not None:
+        optional["altitude_m"] = altitude
+    columns = {
+        "time_s": wind.time_s,
+        **optional,
+        "wind_north_mps": wind.north_mps,
+        "wind_east_mps": wind.east_mps,
+        "wind_down_mps": np.nan if wind.down_mps is None else wind.down_mps,
+        "wind_speed_mps": speed,
+        "wind_from_deg": np.degrees(wind.from_rad),
+        "wind_north_sigma_mps": wind.north_sigma_mps,
+        "wind_east_sigma_mps": wind.east_sigma_mps,
+        "wind_down_sigma_mps": np.nan if wind.down_sigma_mps is None else wind.down_sigma_mps,
+        "wind_speed_sigma_mps": wind.speed_sigma_mps,
+        "wind_from_sigma_deg": np.degrees(wind.from_sigma_rad),
+        "method": pd.Categorical.from_codes(np.where(np.isfinite(speed), used, -1), METHODS),
+        "flight": flight.number,
+    }
+    if flight.logged_wind is not None:
+        columns |= {f"logged_{name}": flight.logged_wind[name].to_numpy() for name in ("north_mps", "east_mps")}
+    return pd.DataFrame(columns, copy=False)
+
+
+def mean_wind(table: pd.DataFrame) -> dict[str, float]:
+    """The vector mean of wind.csv's rows. Biases make up most of a sigma, and averaging does not shrink those."""
+    north, east = table["wind_north_mps"], table["wind_east_mps"]
+    return {
+        "north_mps": north.mean(),
+        "east_mps": east.mean(),
+        "speed_mps": np.hypot(north.mean(), east.mean()),
+        "from_deg": float(np.degrees(wind_from_rad(north.mean(), east.mean()))),
+        "sigma_mps": np.sqrt((table["wind_north_sigma_mps"] ** 2 + table["wind_east_sigma_mps"] ** 2).median() / 2),
+        "spread_mps": np.sqrt((north.var(ddof=0) + east.var(ddof=0)) / 2),
+    }
+
+
+def profile(table: pd.DataFrame) -> pd.DataFrame:
+    """`mean_wind` by band of altitude, with the band's mean `altitude_m` and the `duration_s` spent in it."""
+    rows = []
+    if "altitude_m" in table:
+        needed = ["altitude_m", "wind_north_mps", "wind_east_mps", "wind_north_sigma_mps", "wind_east_sigma_mps"]
+        known, step_s = table[needed].dropna(), signals.step_s(table["time_s"].to_numpy())
+        span_m = known["altitude_m"].max() - known["altitude_m"].min()
+        height_m = next((each for each in _BAND_HEIGHTS_M if span_m <= each * _MOST_BANDS), _BAND_HEIGHTS_M[-1])
+        rows = [
+            {"altitude_m": band["altitude_m"].mean(), **mean_wind(band), "duration_s": len(band) * step_s}
+            for _, band in known.groupby(np.round(known["altitude_m"] / height_m))
+            if len(band) * step_s >= _SHORTEST_BAND_S
+        ]
+    return pd.DataFrame(rows)
+
+
+def logged_difference(table: pd.DataFrame) -> dict[str, float] | None:
+    """The length of our wind minus the avionics' own, over the samples that have both."""
+    if "logged_north_mps" not in table:
+        return None
+    north, east = (table[f"wind_{axis}_mps"] - table[f"logged_{axis}_mps"] for axis in ("north", "east"))
+    length = np.hypot(north, east).dropna()
+    if length.empty:
+        return None
+    return {"median_mps": length.median(), "percentile_95_mps": length.quantile(0.95), "samples": len(length)}
