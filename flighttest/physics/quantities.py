@@ -2,10 +2,14 @@
 
 import math
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import ValidationError
+from pydantic_core import core_schema
+
+from flighttest.physics.schema import broken_bound
 
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _UNIT_SYNTAX = re.compile(r"(1\s*/\s*)?[^\W\d_]{1,24}((\^|\*\*)-?\d)?(\s*[/* ]\s*[^\W\d_]{1,24}((\^|\*\*)-?\d)?){0,3}")
@@ -72,9 +76,16 @@ class Unit:
         self.si, self.example, self.difference = si, example, difference
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        read = BeforeValidator(lambda text: to_si(text, self.si, self.example, difference=self.difference))
-        write = PlainSerializer(lambda value: f"{float(value)!r} {self.si}", return_type=str)
-        return handler.generate_schema(Annotated[source, read, write])
+        write = core_schema.plain_serializer_function_ser_schema(lambda value: f"{float(value)!r} {self.si}")
+        return core_schema.no_info_wrap_validator_function(self._read, handler(source), serialization=write)
+
+    def _read(self, text: Any, check_bounds: Callable[[float], float]) -> float:
+        value = to_si(text, self.si, self.example, difference=self.difference)
+        try:
+            return check_bounds(value)
+        except ValidationError as error:
+            bound = broken_bound(error.errors()[0], self.si)
+            raise ValueError(f'must be {bound or "finite"}, but is "{text}".') from None
 
 
 Length = Annotated[float, Unit("m", "3000 ft")]

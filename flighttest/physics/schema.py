@@ -1,5 +1,6 @@
 """The base of every table that users write in TOML, and the wording of its errors."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -70,16 +71,25 @@ class Schema(BaseModel):
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
+def broken_bound(problem: Mapping[str, Any], unit: str) -> str | None:
+    """The bound that one of pydantic's errors is about, as "at most 60 m/s"."""
+    if problem["type"] not in _BOUNDS:
+        return None
+    name, words = _BOUNDS[problem["type"]]
+    limit = problem["ctx"][name]
+    if "rad" in unit:
+        limit, unit = math.degrees(limit), unit.replace("rad", "deg")
+    return f"{words} {limit:g} {unit if limit else ''}".rstrip()
+
+
 def _explain(problem: Mapping[str, Any]) -> str:
     kind, context = problem["type"], problem.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
     if kind == "missing":
         return "is missing. Add it."
-    if kind in _BOUNDS:
-        name, words = _BOUNDS[kind]
-        in_si = " (in SI units)" if isinstance(problem["input"], str) and context[name] else ""
-        return f"must be {words} {context[name]:g}{in_si}, but is {problem['input']}."
+    if bound := broken_bound(problem, "(in SI units)" if isinstance(problem["input"], str) else ""):
+        return f"must be {bound}, but is {problem['input']}."
     if kind in ("model_type", "dict_type"):
         return f"must be a table of keys, as in {{ key = value }}, but is {problem['input']!r}."
     wanted = problem["msg"].replace("Input should", "must").replace("Tuple", "the list").replace("tuple", "list")
