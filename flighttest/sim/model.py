@@ -12,6 +12,7 @@ from lxml import etree
 
 from flighttest.errors import InputError, suggest
 from flighttest.physics.units import POUND_KG
+from flighttest.sim.flightgear import link_flightgear
 
 _ENGINE_FOLDERS = ("Engines", "engines", "Engine", "engine")
 _SYSTEM_FOLDERS = ("Systems", "systems")
@@ -111,6 +112,7 @@ def _load(path: Path) -> Model:
             stem += "_"
         part.set("file", stem)
     count = len(root.findall("propulsion/engine"))
+    link_flightgear(root, count)
     return Model(path.stem, etree.tostring(_sealed(root)), tuple(sorted(engines.items())), count)
 
 

@@ -137,7 +137,7 @@ def _why_no_trim(tunnel: Tunnel, stall: Stall) -> str:
     if not np.isfinite([idle, full, pulled]).all():
         return "its forces are not finite numbers"
     if full[SPEED] - idle[SPEED] < 0.05:
-        return "its throttle (fcs/throttle-cmd-norm) does not change the thrust"
+        return "its engines give hardly more thrust at full throttle (fcs/throttle-cmd-norm) than at idle"
     if abs(pulled[PITCH] - full[PITCH]) < 1e-3:
         return "its elevator (fcs/elevator-cmd-norm) has no steady effect, as when a fly-by-wire law integrates it"
     if full[SPEED] < 0:

@@ -1,6 +1,7 @@
 """From a JSBSim model to a proven profile."""
 
 import contextlib
+import math
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
 _CAUTIONS = (1.0, 2.0, 4.0)
 _FUEL_FREEZE = "propulsion/fuel_freeze"
 _LANDING_SPEED_BANDWIDTH = 0.25  # 1/s: the approach puts an engine lag of 2 s after the throttle
+_SHORTEST_LEG_S = 30.0
 _LANDING_FLAPS = (0.75, 1.0, 0.3333)
 
 
@@ -133,7 +135,10 @@ class _Tuner:
             "turn": defaults.turn_defaults(self.clean, pitot.curve),
             "cruise": defaults.cruise_defaults(self.clean, cruises),
         }
-        return _as_written(profile, defaults=merged(chosen, self.given.defaults))
+        profile = _as_written(profile, defaults=merged(chosen, self.given.defaults))
+        return _as_written(
+            profile, defaults=merged(profile.defaults, merged(_legs_defaults(profile), self.given.defaults))
+        )
 
     def with_landing(self, profile: Profile) -> tuple[Profile, list[Proof]]:
         """Gear down, a quarter of the fuel, and the first flap setting that holds a glide path and flies the steps."""
@@ -159,6 +164,13 @@ class _Tuner:
             "No landing configuration holds a 3° path and flies the steps, so it cannot fly the approach."
         )
         return profile, []
+
+
+def _legs_defaults(profile: Profile) -> dict[str, Any]:
+    """A fast aircraft spends so long in the turns between its legs that it needs more time."""
+    legs: Any = proof.prepared(MANEUVERS["legs"], profile, {})
+    lacking_s = (_SHORTEST_LEG_S - legs.leg_s) * legs.speeds * legs.legs
+    return {"legs": {"duration": f"{60 * math.ceil((legs.duration_s() + lacking_s) / 60)} s"}} if lacking_s > 0 else {}
 
 
 def _time_step_s(found: Survey) -> float:

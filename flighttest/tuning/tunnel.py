@@ -18,6 +18,7 @@ from flighttest.physics.units import FOOT_M, Array
 from flighttest.sim import runner
 from flighttest.sim.model import Model
 from flighttest.sim.script import Script, Start
+from flighttest.sim.system import System
 
 ALTITUDE_M = 3000 * FOOT_M
 _FROZEN = {
@@ -90,6 +91,7 @@ class Tunnel:
     def command(self, controls: Controls) -> None:
         for surface in ("elevator", "aileron", "rudder"):
             self.fdm[f"fcs/{surface}-cmd-norm"] = getattr(controls, surface)
+        self.fdm["tunnel/throttle"] = controls.throttle
         for engine in range(self.model.engine_count):
             self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = controls.throttle
             if self.mixture is not None:
@@ -136,7 +138,12 @@ def tunnel(model: Model, properties: Mapping[str, float], time_step_s: float) ->
     # With the engines named as running, every change of state would restart them at full throttle.
     start = Start(math.radians(45), 0.0, ALTITUDE_M, (50.0, 0.0, 0.0), 0.0, 0.0, 0.0, engines_running=False)
     held = {**properties, **_FROZEN, "propulsion/fuel_freeze": 1}
-    script = Script("Wind tunnel", model, start, [], time_step_s, 1, 1e9, held, columns={})
+    # Set again at every step, as the autopilot does, because some models write over the levers.
+    levers = System("tunnel", "Holds the throttles.")
+    levers.let(
+        "levers", levers.setting("throttle", 0), *(f"fcs/throttle-cmd-norm[{i}]" for i in range(model.engine_count))
+    )
+    script = Script("Wind tunnel", model, start, [levers], time_step_s, 1, 1e9, held, columns={})
     with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
         script.write(Path(folder))
         with runner.load(Path(folder), script) as simulation:

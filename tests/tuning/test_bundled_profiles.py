@@ -47,6 +47,11 @@ def test_it_flies_the_cruise(aircraft):
     assert checked("cruise", aircraft=aircraft).metrics["altitude_error_max_m"] < 30
 
 
+@pytest.mark.parametrize("aircraft", ["J3Cub", "A320"])
+def test_the_slowest_and_the_fastest_fly_the_legs(aircraft):
+    assert checked("legs", aircraft=aircraft).metrics["altitude_error_max_m"] < 10
+
+
 def test_the_papers_loadings():
     assert fly("turn").flight["mass_kg"].iloc[0] / POUND_KG == pytest.approx(2950 + 180 + 320, abs=5)
     assert fly("approach").flight["mass_kg"].iloc[0] / POUND_KG == pytest.approx(85000, abs=5)

@@ -6,6 +6,7 @@ import jsbsim
 import numpy as np
 import pytest
 from flights import prepare
+from tuning.hangar import append, own_aircraft
 
 from flighttest.control.profile import Loading
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, POUND_KG
@@ -55,3 +56,14 @@ def test_the_stall_is_the_peak_of_the_models_lift_table(found):
     assert found.stall.alpha_rad == pytest.approx(alphas[coefficients.argmax()], abs=math.radians(0.25))
     # The elevator's download raises it a little.
     assert wing_alone_mps < found.stall.speed_mps < 1.05 * wing_alone_mps
+
+
+def test_a_model_that_reads_flightgears_throttle_flies_as_the_plain_one(found, tmp_path):
+    levers = "".join(
+        f"""<pure_gain name="lever-{i}"><input>/controls/engines/engine[{i}]/throttle</input>
+        <output>fcs/throttle-pos-norm[{i}]</output></pure_gain>"""
+        for i in range(2)
+    )
+    append(main := own_aircraft(tmp_path), f'<system name="s"><channel name="c">{levers}</channel></system>')
+    linked = survey(load_model(str(main)), {}, Loading(), 0.02)
+    assert linked.responses[2].trim.controls == pytest.approx(found.responses[2].trim.controls, abs=0.005)
