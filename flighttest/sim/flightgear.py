@@ -16,7 +16,7 @@ _LINKS = {
 
 def link_flightgear(aircraft: etree._Element, engine_count: int) -> None:
     """Add a system, ahead of the aircraft's own, that sets those of FlightGear's properties that it reads."""
-    words = set(re.findall(r"/[\w/\[\]-]+", aircraft.xpath("string()").replace("[0]", "")))
+    words = set(re.findall(r"/[\w/\[\]-]+", " ".join(aircraft.xpath("//text()")).replace("[0]", "")))
     system = System("flightgear", "Copies JSBSim's levers and gauges to where this model reads them.")
     for engine in range(engine_count):
         for theirs, ours in _LINKS.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _APPROACH_MARGIN = 1.35
 _GLIDE_DECELERATION_MPS2 = GRAVITY_MPS2 * math.sin(math.radians(3))
 
 
-def _along(found: Survey, speeds_mps: Array | float, values: list[float]) -> Array:
+def _along(found: Survey, speeds_mps: Array | float, values: list[float]) -> Any:
     return np.interp(speeds_mps, [r.trim.speed_mps for r in found.responses], values)
 
 

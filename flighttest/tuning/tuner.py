@@ -22,6 +22,7 @@ from flighttest.tuning.gains import design_gains
 from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.proof import Proof
+from flighttest.tuning.response import Response
 from flighttest.tuning.survey import Survey
 
 _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
@@ -179,19 +180,20 @@ def _time_step_s(found: Survey) -> float:
     return next((step for step in _TIME_STEPS_S if step * fastest < 0.6), _TIME_STEPS_S[-1])
 
 
+def _operating_point(response: Response, gains: dict[str, Any]) -> OperatingPoint:
+    return OperatingPoint.model_construct(
+        speed_mps=response.trim.speed_mps,
+        alpha_rad=response.trim.state.alpha_rad,
+        acceleration_mps2=response.acceleration_mps2,
+        deceleration_mps2=response.deceleration_mps2,
+        **response.trim.controls._asdict(),
+        **gains,
+    )
+
+
 def _configuration(found: Survey, time_step_s: float, caution: float) -> Configuration:
     gains = [design_gains(response, time_step_s, caution) for response in found.responses]
-    schedule = tuple(
-        OperatingPoint.model_construct(
-            speed_mps=response.trim.speed_mps,
-            alpha_rad=response.trim.state.alpha_rad,
-            acceleration_mps2=response.acceleration_mps2,
-            deceleration_mps2=response.deceleration_mps2,
-            **response.trim.controls._asdict(),
-            **{name: float(value) for name, value in point.inner.items()},
-        )
-        for response, point in zip(found.responses, gains, strict=True)
-    )
+    schedule = tuple(_operating_point(r, point.inner) for r, point in zip(found.responses, gains, strict=True))
     # The outer loops have one bandwidth each, which the slower half of the schedule sets: the maneuvers fly there.
     usual = gains[min(1, len(gains) - 1) : 4]
     names = ("path_bandwidth", "speed_bandwidth", "heading_bandwidth")
