@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from flighttest.errors import InputError
+from flighttest.errors import CannotEstimate, InputError
 
 if TYPE_CHECKING:
     from flighttest.api.calibrate import calibrate
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from flighttest.estimators.lidar.onboard import LidarEstimator
     from flighttest.estimators.lidar.result import WindAhead
     from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
+    from flighttest.estimators.windshear.result import WindshearSeries
+    from flighttest.logs.log import Log
     from flighttest.logs.reading import read_log
     from flighttest.logs.scans import Scan
 
@@ -25,6 +27,8 @@ _HOMES = {
     "Alarm": "flighttest.estimators.wind.result",
     "WindSeries": "flighttest.estimators.wind.result",
     "Calibration": "flighttest.estimators.airspeed.result",
+    "Log": "flighttest.logs.log",
+    "WindshearSeries": "flighttest.estimators.windshear.result",
     "Scan": "flighttest.logs.scans",
     "WindAhead": "flighttest.estimators.lidar.result",
     "LidarEstimator": "flighttest.estimators.lidar.onboard",
@@ -41,11 +45,14 @@ __all__ = [
     "AirspeedHealth",
     "Alarm",
     "Calibration",
+    "CannotEstimate",
     "InputError",
     "LidarEstimator",
+    "Log",
     "Scan",
     "WindAhead",
     "WindSeries",
+    "WindshearSeries",
     "calibrate",
     "compare",
     "estimate_wind",

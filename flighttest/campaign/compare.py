@@ -22,7 +22,7 @@ TOLERANCE = 0.05
 PAIRED, STATISTICAL = "same flights", "statistical"
 _NEGLIGIBLE = 1e-6  # in the metric's unit: rounding
 _MOST_FLIPPED_BITS = 4  # of a case's 32 `draws`, on average; unrelated streams flip 16
-_ERROR_WORDS, _NOT_ERROR_WORDS = {"error", "rmse", "rms", "delay", "false"}, {"ratio", "sigma", "sigmas", "normalized"}
+_ERROR_WORDS, _NOT_ERROR_WORDS = {"error", "rmse", "rms", "false"}, {"ratio", "sigma", "sigmas", "normalized"}
 _WORST_NAMED = 3
 
 Point = dict[str, Any]  # of a summary's results
@@ -105,7 +105,7 @@ def _test_changes(
         if test not in old or test not in new:
             yield Change(test, "", "the whole test", "new" if test in new else "missing")
             continue
-        before, after = ({_place(point): point for point in points[test]} for points in (old, new))
+        before, after = _by_place(old[test]), _by_place(new[test])
         for place, point in (before | after).items():
             if place in before and place in after:
                 yield from _point_changes(test, before[place], after[place], tolerances)
@@ -113,10 +113,14 @@ def _test_changes(
                 yield Change(test, point["point"], "the whole point", "new" if place in after else "missing")
 
 
-def _place(point: Point) -> str:
+def _by_place(points: list[Point]) -> dict[str, Point]:
     """By value, so that "light" is severity 3 and "1 km" is "1000 m"."""
-    values = {key: f"{v:.9g}" if isinstance(v, int | float) else v for key, v in point["values"].items()}
-    return json.dumps(values, sort_keys=True)
+    found: dict[str, Point] = {}
+    for point in points:
+        values = {key: f"{v:.9g}" if isinstance(v, int | float) else v for key, v in point["values"].items()}
+        place = json.dumps(values, sort_keys=True)
+        found[place + point["point"] if place in found else place] = point
+    return found
 
 
 def _pairs(old: Point, new: Point) -> int:

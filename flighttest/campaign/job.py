@@ -9,6 +9,7 @@ from flighttest.estimators.entry import Estimator
 
 if TYPE_CHECKING:
     from flighttest.maneuvers.base import Maneuver, Setup
+    from flighttest.sim.script import Script
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -41,10 +42,10 @@ class Outcome:
     flight: bytes | None = None  # the truth, if it was flown just now and is needed
 
 
-def script_files(maneuver: "Maneuver", setup: "Setup") -> dict[str, bytes]:
+def script_files(maneuver: "Maneuver", setup: "Setup", script: "Script | None" = None) -> dict[str, bytes]:
     """A case's JSBSim folder. If part of its loop runs in Python, a script would fly something else: then a note."""
     note = maneuver.python_loop()
-    return {"no-script.txt": f"{note}\n".encode()} if note else maneuver.script(setup).files()
+    return {"no-script.txt": f"{note}\n".encode()} if note else (script or maneuver.script(setup)).files()
 
 
 def keeps_logs(keep_logs: str, reason: str) -> bool:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
@@ -72,6 +73,10 @@ def make_plan(card: Card, seed: int | None = None) -> Plan:
         with _blaming(card, test):
             record = records[test.name]
             record["require"] = [r.resolved(record, records, f"require[{n}]") for n, r in enumerate(test.require, 1)]
+    metrics = {name for record in records.values() for name in record["metrics"]}
+    for pattern in card.settings.tolerance:
+        if not any(fnmatchcase(name, pattern) for name in metrics):
+            raise InputError(f"{card.path}: tolerance: '{pattern}' fits no metric. {suggest(pattern, metrics)}")
     header = card.settings.model_dump(exclude={"test"}) | {"name": card.name, "seed": root_seed}
     return Plan(card, header | {"tests": list(records.values())}, cases, keys)
 

@@ -9,6 +9,7 @@ from flighttest.errors import BadKey, suggest
 from flighttest.physics.schema import Schema, lower_keys
 
 Record = dict[str, Any]  # a resolved test, as the plan stores it
+_MOST_LISTED = 6
 
 
 class Reference(Schema):
@@ -108,7 +109,13 @@ def _shared_label(test: Record, points: list[int]) -> str:
     taken = {
         key: dict.fromkeys(str(test["points"][point]["written"][key]) for point in points) for key in test["sweep"]
     }
-    return point_label({key: " + ".join(values) for key, values in taken.items()})
+    return point_label({key: _listed(list(values)) for key, values in taken.items()})
+
+
+def _listed(words: list[str]) -> str:
+    if len(words) > _MOST_LISTED:
+        return f"{words[0]} … {words[-1]} ({len(words)} values)"
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _wanted(test: Record, where: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, list[Any]]:

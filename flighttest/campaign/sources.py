@@ -8,6 +8,7 @@ import sysconfig
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -110,22 +111,36 @@ def _imported(start: str, find: Callable[[str], ModuleSpec | None], *, whole: bo
             continue
         files.add(path := Path(spec.origin))
         package = name if spec.submodule_search_locations else name.rpartition(".")[0]
-        for node in _nodes(path):
-            waiting += _names(node, package)
-            if whole and isinstance(node, ast.Constant) and isinstance(node.value, str):
-                with suppress(OSError, ValueError):  # most strings are no paths
-                    if (path.parent / node.value).is_file():
-                        files.add((path.parent / node.value).resolve())
-                    elif (path.parent / f"{node.value}.py").is_file():
-                        waiting.append(f"{package}.{node.value}".lstrip("."))
+        source = path.read_bytes() if path.suffix == ".py" else b""
+        waiting += _imports(source, package)
+        for text in _strings(source) if whole else ():
+            with suppress(OSError, ValueError):  # most strings are no paths
+                if (path.parent / text).is_file():
+                    files.add((path.parent / text).resolve())
+                elif (path.parent / f"{text}.py").is_file():
+                    waiting.append(f"{package}.{text}".lstrip("."))
     return files
 
 
-def _nodes(path: Path) -> Iterable[ast.AST]:
+def _parsed(source: bytes) -> ast.Module:
     try:
-        return ast.walk(ast.parse(path.read_bytes())) if path.suffix == ".py" else ()
+        return ast.parse(source)
     except (SyntaxError, ValueError):  # importing it will say so
-        return ()
+        return ast.Module([], [])
+
+
+@lru_cache(maxsize=512)
+def _imports(source: bytes, package: str) -> tuple[str, ...]:
+    names: list[str] = []
+    nodes: list[ast.AST] = [_parsed(source)]
+    while nodes:
+        names += _names(node := nodes.pop(), package)
+        nodes += [inner for inner in ast.iter_child_nodes(node) if not isinstance(inner, ast.expr)]
+    return tuple(names)
+
+
+def _strings(source: bytes) -> set[str]:
+    return {n.value for n in ast.walk(_parsed(source)) if isinstance(n, ast.Constant) and isinstance(n.value, str)}
 
 
 def _names(node: ast.AST, package: str) -> list[str]:

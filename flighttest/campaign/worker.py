@@ -26,6 +26,7 @@ from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Setup
 from flighttest.physics.randomness import stream
 from flighttest.scoring.truth import Score, Truth
+from flighttest.sim.script import Script
 
 _LONGEST_REASON = 400
 _own_environment = cache(environment)
@@ -59,6 +60,7 @@ class _Attempt:
         self.job, self.scratch = job, scratch
         self.maneuver = MANEUVERS[job.kind].parse(job.settings, folder=job.card_folder)
         self.setup = Setup(Profile.parse(job.profile), job.seed)
+        self.script: Script | None = None
         self.flight: pd.DataFrame | None = None
         self.log: Log | None = None
         self.scores: dict[str, Score] = {}
@@ -88,7 +90,7 @@ class _Attempt:
     def _evaluate(self) -> None:
         maneuver, setup = self.maneuver, self.setup
         self.flight = self._fly() if self.job.flight is None else pd.read_parquet(io.BytesIO(self.job.flight))
-        flight = _laid_out(self.flight)
+        flight = self.flight.copy()  # one layout in memory, so that stored and fresh flights give the very same sums
         try:
             maneuver.check_flight(flight, setup)
         except FlightFailure:
@@ -105,9 +107,9 @@ class _Attempt:
 
     def _fly(self) -> pd.DataFrame:
         try:
-            script = self.maneuver.script(self.setup)
-            script.write(self.scratch)
-            return self.maneuver.fly(self.scratch, script, self.setup)
+            self.script = self.maneuver.script(self.setup)
+            self.script.write(self.scratch)
+            return self.maneuver.fly(self.scratch, self.script, self.setup)
         finally:
             shutil.rmtree(self.scratch, ignore_errors=True)
 
@@ -132,19 +134,12 @@ class _Attempt:
     def _logs(self) -> dict[str, bytes]:
         files = {}
         with suppress(Exception):  # a script that cannot be made has failed the case already
-            files |= script_files(self.maneuver, self.setup)
+            files |= script_files(self.maneuver, self.setup, self.script)
         if self.log is not None:
             files["log.parquet"] = _parquet(self.log.table)
             if self.log.scans is not None:
                 files["scans.parquet"] = _parquet(self.log.scans)
         return files
-
-
-def _laid_out(flight: pd.DataFrame) -> pd.DataFrame:
-    """One layout in memory, so that a stored flight gives the very same sums as a fresh one."""
-    table = pd.DataFrame({name: np.array(column) for name, column in flight.items()})
-    table.attrs = flight.attrs
-    return table
 
 
 def _parquet(table: Any) -> bytes:
