@@ -1,0 +1,132 @@
+"""Comparisons of made-up runs, whose truth is known."""
+
+import json
+
+import lxml.html
+import numpy as np
+import pytest
+from flights import fly
+from scipy import stats
+
+import flighttest
+from flighttest.campaign import evidence
+from flighttest.campaign.compare import compare_summaries
+from flighttest.campaign.worker import _draws
+
+ERROR, HEIGHT, DELAY = "mine.wind_rmse_mps", "flight.altitude_min_m", "mine.alert_delay_s"
+USUAL = np.array([1.0, 1.4, 0.7, 1.1, 2.0, 0.9])
+
+
+def summary(metrics, seed=1, platform=0, test="t", ok=None, **card):
+    count = len(next(iter(metrics.values())))
+    point = {
+        "point": "",
+        "values": {},
+        "cases": [f"t-{n + 1:04d}" for n in range(count)],
+        "seeds": [1000 * seed + n for n in range(count)],
+        "draws": np.random.default_rng([seed, platform]).integers(2**32, size=count).tolist(),
+        "ok": ok or [True] * count,
+        "metrics": {name: [None if np.isnan(v) else float(v) for v in values] for name, values in metrics.items()},
+    }
+    tests = [{"name": test, "require": [], "settings": card.pop("settings", {})}]
+    return {
+        "format_version": 1,
+        "passed": True,
+        "seed": seed,
+        "versions": {"jsbsim": f"1.{platform}"},
+        "card_file": "c.toml",
+        "counts": {"cases_failed": 0, "requirements_missed": 0},
+        "requirements": [],
+        "card": {"name": "c", "units": "si", "tolerance": {}, "tests": tests} | card,
+        "results": {test: [point]},
+    }
+
+
+def verdicts(new, old):
+    return {change.metric: change.verdict for change in compare_summaries(new, old).changes}
+
+
+@pytest.mark.parametrize(
+    ("factor", "error", "height"), [(1.04, "same", "same"), (1.1, "worse", "changed"), (0.9, "better", "changed")]
+)
+def test_on_the_same_flights_a_small_move_is_real(factor, error, height):
+    old, new = ({ERROR: USUAL * each, HEIGHT: USUAL * each} for each in (1, factor))
+    assert verdicts(summary(new), summary(old)) == {ERROR: error, HEIGHT: height}
+    assert compare_summaries(summary(new, tolerance={"*": 0.2}), summary(old)).passed
+
+
+@pytest.mark.parametrize("other", [{"seed": 2}, {"platform": 1}])
+def test_in_other_streams_it_must_be_beyond_chance(other):
+    old = summary({ERROR: USUAL, HEIGHT: [100.5] * 6})
+    assert verdicts(summary({ERROR: USUAL * 1.3, HEIGHT: [100.5] * 6}, **other), old)[ERROR] == "within scatter"
+    moved = summary({ERROR: USUAL * 5, HEIGHT: [90.5] * 6}, **other)
+    assert verdicts(moved, old) == {ERROR: "worse", HEIGHT: "changed"}
+    assert verdicts(summary({ERROR: [9.0]}, **other), summary({ERROR: [1.0]})) == {ERROR: "too few cases"}
+
+
+def test_real_flights_are_recognised_by_their_gusts():
+    keys = {"turns": 0.05, "speed_cycles": 0, "turbulence": 2}
+    usual, altered = fly("turn", 2, **keys), fly("turn", 2, **keys, speed_deviation="0 m/s", mean_speed="47 m/s")
+    elsewhere = fly("turn", 3, **keys)  # as if seed 2 gave another stream
+    flipped = [(_draws(usual.flight, 2) ^ _draws(other.flight, 2)).bit_count() for other in (altered, elsewhere)]
+    assert flipped[0] <= 2 and flipped[1] >= 8
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_what_is_missing_never_passes(seed):
+    old, nothing = summary({ERROR: USUAL, HEIGHT: USUAL}), USUAL * np.nan
+    assert verdicts(summary({ERROR: USUAL}, seed), old)[HEIGHT] == "missing"
+    assert verdicts(summary({ERROR: USUAL, HEIGHT: nothing}, seed), old)[HEIGHT] == "missing"
+    renamed = compare_summaries(summary({ERROR: USUAL}, seed, test="u"), old)
+    assert [(change.test, change.verdict) for change in renamed.changes] == [("t", "missing"), ("u", "new")]
+    broken = summary({ERROR: [np.nan, *USUAL[1:]], HEIGHT: [np.nan, *USUAL[1:]]}, seed, ok=[False] + [True] * 5)
+    assert [(c.metric, c.worst) for c in compare_summaries(broken, old).alarms] == [
+        ("share of cases scored", ("t-0001",))
+    ]
+    moved = summary({ERROR: USUAL, HEIGHT: USUAL}, seed)
+    moved["results"]["t"][0]["values"] = {"turns": 2.0}
+    assert not compare_summaries(moved, old).passed
+
+
+def test_a_metric_that_only_some_cases_have():
+    def delays(count):
+        return {DELAY: np.where(np.arange(40) < count, np.resize(USUAL, 40), np.nan)}
+
+    assert verdicts(summary(delays(37)), summary(delays(38))) == {DELAY: "missing"}
+    assert verdicts(summary(delays(37), 2), summary(delays(38))) == {DELAY: "same"}
+    assert verdicts(summary(delays(12), 2), summary(delays(38))) == {DELAY: "missing"}
+    assert verdicts(summary(delays(0), 2), summary(delays(1))) == {DELAY: "too few cases"}
+
+
+def test_the_tests_are_scipys():
+    new = USUAL[::-1] * 1.5
+    assert evidence.chance(USUAL, new, skewed=True) == pytest.approx(stats.ttest_ind(np.log(USUAL), np.log(new)).pvalue)
+    low, high = stats.ttest_ind(new[:4], USUAL, equal_var=False).confidence_interval()
+    assert evidence.half_width(USUAL, new[:4], paired=False) == pytest.approx((high - low) / 2)
+
+
+def test_false_alarms_stay_rare_however_many_metrics_there_are():
+    rng = np.random.default_rng(0)
+
+    def night(seed):
+        errors = {f"e{n}.error_m": np.abs(rng.standard_normal(6)) for n in range(12)}
+        return summary(errors | {f"f{n}.height_m": rng.standard_t(3, 6) for n in range(12)}, seed)
+
+    # Testing each of the 24 at 1% would alarm on about 30 of these nights.
+    assert sum(not compare_summaries(night(2), night(1)).passed for _ in range(150)) <= 4
+
+
+def test_the_report_lists_what_differs_and_how_to_fly_the_worst(tmp_path):
+    worse = USUAL * [1, 1, 3, 1, 1, 1]
+    for name, values, turns in (("old", USUAL, 1), ("new", worse, 2)):
+        content = summary({ERROR: values}, settings={"turns": turns}) | {"versions": {"numpy": name}}
+        (tmp_path / f"{name}.json").write_text(json.dumps(content))
+    for _ in range(2):
+        found = flighttest.compare(tmp_path / "new.json", tmp_path / "old.json", tmp_path / "out")
+    assert found.differences == [("version of numpy", "old", "new"), ("test t: turns", "1", "2")]
+    page = lxml.html.fromstring((tmp_path / "out/report.html").read_bytes())
+    assert page.xpath("//h1")[0].text == "1 regression"
+    section = page.get_element_by_id(page.xpath("//a[text()='worse']/@href")[0][1:])
+    assert section.xpath(".//pre")[0].text == "flighttest run c.toml --seed 1 --case t-0003"
+    with pytest.raises(flighttest.InputError, match="not a comparison's"):
+        flighttest.compare(tmp_path / "new.json", tmp_path / "old.json", tmp_path)
