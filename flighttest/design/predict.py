@@ -19,7 +19,7 @@ from flighttest.winds.turbulence import scale_length_m
 
 _SPEEDS = 41
 _STEPS_PER_SCALE = 4  # two to the shorter, eastward scale: the sigmas are then within 1% of the integral's
-_OVERSHOOT = 1.0  # gusts carry the speed past each end of its range by about this many times their RMS
+_OVERSHOOT = 1.4  # gusts carry the speed past each end of its range by this many times their RMS; fitted to JSBSim
 _QUIETEST_MPS2_S = 1e-6  # keeps perfect sensors in calm air solvable
 _FREE = 1e3  # the prior of an unknown that has none
 _CURVE, _WIND = slice(0, CURVE_TERMS), slice(CURVE_TERMS, CURVE_TERMS + 2)
