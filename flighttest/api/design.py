@@ -1,0 +1,135 @@
+"""Design a calibration maneuver."""
+
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flighttest.api.run import run
+from flighttest.campaign.keys import environment
+from flighttest.design import folder as names
+from flighttest.design.confirm import CARD_COMMENT, Confirmation, confirmation_card, read_confirmation
+from flighttest.design.findings import Findings
+from flighttest.design.folder import Folder
+from flighttest.design.problem import load_problem
+from flighttest.design.run_card import design_card, simulated_aircraft
+from flighttest.design.schedule import checkpoints
+from flighttest.design.solution import Solution, predicted_map, solve, time_trade
+from flighttest.design.study import run_study
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.files import read_text, safe_name, write_atomic
+from flighttest.report.design_page import design_page
+from flighttest.report.html import to_html
+from flighttest.report.page import Page
+from flighttest.report.pilot_card import pilot_card
+from flighttest.report.plotting import UNITS
+from flighttest.report.run_words import versions_text
+
+_STUDIES = ("fast", "swarm", "none")
+_REPEATS = 10
+
+
+@dataclass(frozen=True)
+class Design:
+    """What `design_maneuver` found and wrote. Speeds are indicated."""
+
+    folder: Path
+    report: Path
+    pilot_card: Path
+    card: Path | None  # for `run`; None if no JSBSim aircraft can fly the design
+    passed: bool  # False only if a confirmation in JSBSim contradicted the design
+    duration_s: float
+    worst_sigma_mps: float  # the predicted RMS error of the calibrated airspeed, at the worst speed
+    gain: float  # the share of that error by which it beats Table 5, or a run card's own maneuver
+    schedule: pd.DataFrame = field(repr=False)  # the rows of the pilot's card
+    grids: dict[str, pd.DataFrame] = field(repr=False)  # the files in grids/, by stem
+    summary: dict[str, Any] = field(repr=False)  # as in summary.json
+
+
+def design_maneuver(
+    card: str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    study: str = "fast",
+    confirm: bool = False,
+    repeats: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    units: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Design:
+    """Find the turn that calibrates an aircraft's airspeed best, and write it into `out`, by default designs/<name>.
+
+    `card` is a design card, or a run card with a turn test; with none, the design is for the paper's c310. The other
+    arguments are the options of `flighttest design`. `progress` is called with the points or flights done, and their
+    total. Raises InputError, naming the limit that binds, if no maneuver is possible.
+    """
+    options = {"study": study, "confirm": confirm, "repeats": repeats, "seed": seed, "jobs": jobs, "units": units}
+    return design_with_page(card, out, overwrite=overwrite, progress=progress, **options)[0]
+
+
+def design_with_page(card: str | Path | None, out: str | Path | None, **options: Any) -> tuple[Design, Page]:
+    """`design_maneuver`, and its report's page, from which the command prints."""
+    _check(options)
+    problem = load_problem(card)
+    problem = replace(problem, **{name: options[name] for name in ("seed", "units") if options[name] is not None})
+    solution = solve(problem)
+    aircraft = simulated_aircraft(solution)
+    if options["confirm"] and aircraft is None:
+        raise InputError(f"{card}: --confirm needs a JSBSim model, and no bundled aircraft can stand in. Name an aircraft.")
+    folder = Folder(Path("designs", safe_name(problem.name)) if out is None else Path(out), options["overwrite"])
+
+    confirmation = _confirm(solution, aircraft, folder, options) if aircraft and options["confirm"] else None
+    swarm, shared = options["study"] == "swarm", {name: options[name] for name in ("jobs", "progress")}
+    study = None if options["study"] == "none" else run_study(problem.seed, swarm=swarm, **shared)
+    findings = Findings(solution, aircraft, time_trade(solution), predicted_map(solution), study, confirmation)
+    return _write(findings, folder, str(card or "none: the paper's c310"), _command(card, out, options))
+
+
+def _check(options: dict[str, Any]) -> None:
+    for name, known in (("study", _STUDIES), ("units", (*UNITS, None))):
+        if options[name] not in known:
+            raise BadKey(name, f"cannot be '{options[name]}'. {suggest(str(options[name]), filter(None, known))}")
+    for name, least in (("repeats", 1), ("jobs", 1), ("seed", 0)):
+        if options[name] is not None and (not isinstance(options[name], int) or options[name] < least):
+            raise BadKey(name, f"must be a whole number, {least} or more, but is {options[name]!r}.")
+    if options["repeats"] is not None and not options["confirm"]:
+        raise InputError("--repeats counts the flights of --confirm. Give that too.")
+
+
+def _confirm(solution: Solution, aircraft: str, folder: Folder, options: dict[str, Any]) -> Confirmation:
+    card = folder.path / "confirmation" / "card.toml"
+    if card.exists() and CARD_COMMENT not in read_text(card) and not folder.overwrite:
+        raise InputError(f"{card}: is not a design's, and was left as it is. Choose another --out, or give --overwrite.")
+    card.parent.mkdir(exist_ok=True)
+    write_atomic(card, confirmation_card(solution, aircraft, options["repeats"] or _REPEATS, card.parent))
+    passed_on = {name: options[name] for name in ("jobs", "progress", "overwrite")}
+    return read_confirmation(solution, run(card, card.parent / "run", **passed_on))
+
+
+def _write(findings: Findings, folder: Folder, source: str, command: str) -> tuple[Design, Page]:
+    solution, problem, grids = findings.solution, findings.solution.problem, findings.grids()
+    files = {f"{names.GRIDS}/{stem}.csv": grid.to_csv(index=False, float_format="%.6g") for stem, grid in grids.items()}
+    files[names.PILOT_CARD] = pilot_card(solution)
+    card = None
+    if findings.simulated:
+        card, files[names.CARD] = folder.path / names.CARD, design_card(solution, findings.simulated, folder.path)
+    versions = environment()
+    provenance = {"Card": source, "Seed": str(problem.seed), "Versions": versions_text(versions), "Command": command}
+    run_command = shlex.join(["flighttest", "run", str(card)]) if card else None
+    page = design_page(findings, UNITS[problem.units or "si"], run_command, provenance)
+    summary = findings.summary() | {"seed": problem.seed, "versions": versions}
+    folder.write(files | {names.REPORT: to_html(page)}, summary)
+    paths = folder.path, folder.path / names.REPORT, folder.path / names.PILOT_CARD, card
+    figures = findings.passed, solution.pattern.duration_s, solution.accuracy.worst_sigma_mps, solution.gain
+    return Design(*paths, *figures, checkpoints(solution.pattern, problem.turn), grids, summary), page
+
+
+def _command(card: str | Path | None, out: str | Path | None, options: dict[str, Any]) -> str:
+    given = {"out": out} | {name: options[name] for name in ("study", "repeats", "seed", "units")}
+    words = [word for name, value in given.items() if value is not None for word in (f"--{name}", str(value))]
+    return shlex.join(["flighttest", "design", *([str(card)] if card else []), *words, *["--confirm"] * options["confirm"]])
