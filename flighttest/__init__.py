@@ -8,6 +8,7 @@ from flighttest.errors import CannotEstimate, InputError
 if TYPE_CHECKING:
     from flighttest.api.calibrate import calibrate
     from flighttest.api.compare import compare
+    from flighttest.api.design import design_maneuver
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
     from flighttest.api.wind import estimate_wind
@@ -34,6 +35,7 @@ _HOMES = {
     "LidarEstimator": "flighttest.estimators.lidar.onboard",
     "calibrate": "flighttest.api.calibrate",
     "compare": "flighttest.api.compare",
+    "design_maneuver": "flighttest.api.design",
     "read_log": "flighttest.logs.reading",
     "run": "flighttest.api.run",
     "write_scripts": "flighttest.api.run",
@@ -55,6 +57,7 @@ __all__ = [
     "WindshearSeries",
     "calibrate",
     "compare",
+    "design_maneuver",
     "estimate_wind",
     "read_log",
     "rebuild_report",

@@ -22,7 +22,7 @@ from flighttest.design.study import run_study
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import read_text, safe_name, write_atomic
 from flighttest.report.design_page import design_page
-from flighttest.report.html import to_html
+from flighttest.report.html import write_html
 from flighttest.report.page import Page
 from flighttest.report.pilot_card import pilot_card
 from flighttest.report.plotting import UNITS
@@ -80,7 +80,9 @@ def design_with_page(card: str | Path | None, out: str | Path | None, **options:
     solution = solve(problem)
     aircraft = simulated_aircraft(solution)
     if options["confirm"] and aircraft is None:
-        raise InputError(f"{card}: --confirm needs a JSBSim model, and no bundled aircraft can stand in. Name an aircraft.")
+        raise InputError(
+            f"{card}: --confirm needs a JSBSim model, and no bundled aircraft can stand in. Name an aircraft."
+        )
     folder = Folder(Path("designs", safe_name(problem.name)) if out is None else Path(out), options["overwrite"])
 
     confirmation = _confirm(solution, aircraft, folder, options) if aircraft and options["confirm"] else None
@@ -104,7 +106,9 @@ def _check(options: dict[str, Any]) -> None:
 def _confirm(solution: Solution, aircraft: str, folder: Folder, options: dict[str, Any]) -> Confirmation:
     card = folder.path / "confirmation" / "card.toml"
     if card.exists() and CARD_COMMENT not in read_text(card) and not folder.overwrite:
-        raise InputError(f"{card}: is not a design's, and was left as it is. Choose another --out, or give --overwrite.")
+        raise InputError(
+            f"{card}: is not a design's, and was left as it is. Choose another --out, or give --overwrite."
+        )
     card.parent.mkdir(exist_ok=True)
     write_atomic(card, confirmation_card(solution, aircraft, options["repeats"] or _REPEATS, card.parent))
     passed_on = {name: options[name] for name in ("jobs", "progress", "overwrite")}
@@ -123,7 +127,7 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
     run_command = shlex.join(["flighttest", "run", str(card)]) if card else None
     page = design_page(findings, UNITS[problem.units or "si"], run_command, provenance)
     summary = findings.summary() | {"seed": problem.seed, "versions": versions}
-    folder.write(files | {names.REPORT: to_html(page)}, summary)
+    folder.write(files | {names.REPORT: lambda path: write_html(page, path)}, summary)
     paths = folder.path, folder.path / names.REPORT, folder.path / names.PILOT_CARD, card
     figures = findings.passed, solution.pattern.duration_s, solution.accuracy.worst_sigma_mps, solution.gain
     return Design(*paths, *figures, checkpoints(solution.pattern, problem.turn), grids, summary), page
@@ -132,4 +136,6 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
 def _command(card: str | Path | None, out: str | Path | None, options: dict[str, Any]) -> str:
     given = {"out": out} | {name: options[name] for name in ("study", "repeats", "seed", "units")}
     words = [word for name, value in given.items() if value is not None for word in (f"--{name}", str(value))]
-    return shlex.join(["flighttest", "design", *([str(card)] if card else []), *words, *["--confirm"] * options["confirm"]])
+    return shlex.join(
+        ["flighttest", "design", *([str(card)] if card else []), *words, *["--confirm"] * options["confirm"]]
+    )

@@ -16,6 +16,7 @@ from flighttest.physics.units import Array
 from flighttest.scoring import statistics
 from flighttest.scoring.statistics import Interval
 
+CARD_COMMENT = "Written by `flighttest design --confirm`, which replaces it each time."
 GRID = (1.0, 2.0, 3.0, 4.0)  # of turns, and of cycles
 _MEAN, _MAX = "calibration.airspeed_error_mean_mps", "calibration.airspeed_error_max_mps"
 
@@ -99,7 +100,7 @@ def confirmation_card(solution: Solution, aircraft: str, repeats: int, folder: P
         )
         for name, pattern in (pair | {name: pattern for name, (_, _, pattern) in _cells(solution).items()}).items()
     ]
-    return card_text(solution.problem, tests, ["Written by `flighttest design --confirm`."])
+    return card_text(solution.problem, tests, [CARD_COMMENT])
 
 
 def read_confirmation(solution: Solution, run: Run) -> Confirmation:

@@ -75,7 +75,8 @@ class Findings:
                 "accuracy_mps": solution.problem.accuracy_mps,
             },
             "design": self._described(solution.pattern, solution.accuracy),
-            "baseline": {"name": solution.baseline_name} | self._described(solution.baseline, solution.baseline_accuracy),
+            "baseline": {"name": solution.baseline_name}
+            | self._described(solution.baseline, solution.baseline_accuracy),
             "gain": solution.gain,
             "study": study and {"points": study.points, "samples": study.samples, "swarm": study.with_swarm},
             "confirmation": self.confirmation and _flown(self.confirmation),

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +24,18 @@ class Folder:
         self._check([SUMMARY, REPORT, PILOT_CARD, CARD])
         path.mkdir(parents=True, exist_ok=True)
 
-    def write(self, files: dict[str, str], summary: dict[str, Any]) -> None:
-        """`files` is text by relative path. An earlier design's other files go, unless they were edited."""
+    def write(self, files: Mapping[str, str | Callable[[Path], None]], summary: dict[str, Any]) -> None:
+        """`files` has a text or a writer by relative path. An earlier design's other files go, unless edited."""
         self._check(list(files))
         for name in self._ours() - {SUMMARY, *files}:
             (self.path / name).unlink()
         (self.path / GRIDS).mkdir(exist_ok=True)
-        for name, text in files.items():
-            write_atomic(self.path / name, text)
-        written = {name: _digest(text.encode()) for name, text in files.items()}
+        for name, content in files.items():
+            if isinstance(content, str):
+                write_atomic(self.path / name, content)
+            else:
+                content(self.path / name)
+        written = {name: _digest((self.path / name).read_bytes()) for name in files}
         stored = {"format_version": FORMAT_VERSION} | summary | {"design_files": written}
         write_atomic(self.path / SUMMARY, json.dumps(stored, indent=1, allow_nan=False))
 

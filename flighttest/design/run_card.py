@@ -19,7 +19,7 @@ from flighttest.files import bundled_names
 
 _REPEATS = 5
 _ALLOWANCE = 2.0  # times the prediction: four sigmas of the mean of five flights
-_MODEL_ERROR_MPS = 0.1  # what the fit leaves in calm air, which the prediction does not hold
+MODEL_ERROR_MPS = 0.1  # what the fit leaves in calm air, which the prediction does not hold
 
 
 def simulated_aircraft(solution: Solution) -> str | None:
@@ -45,7 +45,7 @@ def simulated_aircraft(solution: Solution) -> str | None:
 def design_card(solution: Solution, aircraft: str, folder: Path) -> str:
     """The text of a card, to be stored in `folder`, that flies the design and holds it to its prediction."""
     problem, accuracy = solution.problem, solution.accuracy
-    limit_mps = float(f"{_ALLOWANCE * accuracy.max_error_mps + _MODEL_ERROR_MPS:.2g}")
+    limit_mps = float(f"{_ALLOWANCE * accuracy.max_error_mps + MODEL_ERROR_MPS:.2g}")
     require = [{"metric": "calibration.airspeed_error_max_mps", "statistic": "mean", "max": limit_mps}]
     test = turn_test("design", problem, solution.pattern, aircraft, folder, repeats=_REPEATS) | {"require": require}
     comments = [

@@ -40,9 +40,8 @@ class Solution:
         paper = isinstance(shape, Sinusoid) and shape.cycles == _TABLE_5_CYCLES
         return "Table 5" if paper and math.isclose(self.baseline.turns, _TABLE_5_TURNS) else "the card's own"
 
-    def bank_rad(self, pattern: Pattern) -> float:
-        """The steepest."""
-        return bank_rad(self.problem.turn, self.problem.limits.fastest_mps, pattern.turn_rate_radps)
+    def bank_rad(self, pattern: Pattern, indicated_mps: float) -> float:
+        return bank_rad(self.problem.turn, indicated_mps, pattern.turn_rate_radps)
 
     def stall_margin_mps(self, pattern: Pattern) -> float | None:
         limits = self.problem.limits

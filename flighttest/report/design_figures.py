@@ -13,9 +13,14 @@ from flighttest.report.plotting import BLUE, FAINT, LIMIT, ORANGE, Units, figure
 
 def speeds(solution: Solution, units: Units) -> Picture:
     made, axes = figure(height_in=3.4)
-    for pattern, name, colour in ((solution.baseline, solution.baseline_name, ORANGE), (solution.pattern, "Design", BLUE)):
+    for pattern, name, colour in (
+        (solution.baseline, solution.baseline_name, ORANGE),
+        (solution.pattern, "Design", BLUE),
+    ):
         time = np.linspace(0, pattern.duration_s, 1200)
-        axes.plot(time / 60, units.speed(pattern.speed_mps(time)), color=colour, label=f"{name}: {pattern.turns:.1f} turns")
+        axes.plot(
+            time / 60, units.speed(pattern.speed_mps(time)), color=colour, label=f"{name}: {pattern.turns:.1f} turns"
+        )
     axes.set(xlabel="Time, min", ylabel=f"Indicated airspeed, {units.speed.unit}")
     caption = "The design spends its time where the curve is least known: at the ends of the range, and at a few speeds between."
     return picture(made, "The speeds to fly", caption)
@@ -39,7 +44,13 @@ def errors(solution: Solution, confirmation: Confirmation | None, units: Units) 
 
 def time_trade(solution: Solution, trade: pd.DataFrame, units: Units) -> Picture:
     made, axes = figure(height_in=3.4)
-    axes.plot(trade["duration_s"] / 60, units.speed(trade["worst_band_sigma_mps"]), "o-", color=FAINT, label="Best in that time")
+    axes.plot(
+        trade["duration_s"] / 60,
+        units.speed(trade["worst_band_sigma_mps"]),
+        "o-",
+        color=FAINT,
+        label="Best in that time",
+    )
     own = units.speed(solution.accuracy.worst_band_sigma_mps)
     axes.plot(solution.pattern.duration_s / 60, own, "o", color=BLUE, markersize=9, label="Design")
     if wanted_mps := solution.problem.accuracy_mps:
@@ -52,11 +63,20 @@ def time_trade(solution: Solution, trade: pd.DataFrame, units: Units) -> Picture
 def predicted_maps(solution: Solution, table: pd.DataFrame, units: Units) -> Picture:
     made, axes = figure(1, 2, height_in=3.4, sharey=True)
     beyond = table[~table["flyable"]]
-    for own, (column, title) in zip(axes, {"worst_sigma_mps": "Airspeed, worst", "wind_sigma_mps": "Wind"}.items(), strict=True):
+    for own, (column, title) in zip(
+        axes, {"worst_sigma_mps": "Airspeed, worst", "wind_sigma_mps": "Wind"}.items(), strict=True
+    ):
         colour_bar(made, draw_map(own, table, MAIN_MAP, units.speed(table[column])), own)
         mark_ridges(own)
         if len(beyond):
-            own.plot(beyond["turns"], beyond["speed_cycles"], "x", color=LIMIT, ms=3, label="Beyond the aircraft's acceleration")
+            own.plot(
+                beyond["turns"],
+                beyond["speed_cycles"],
+                "x",
+                color=LIMIT,
+                ms=3,
+                label="Beyond the aircraft's acceleration",
+            )
         own.set_title(title)
         own.label_outer()
     minutes = solution.sinusoid(1, 1).duration_s / 60
@@ -87,10 +107,13 @@ def flown_grid(grid: pd.DataFrame, units: Units) -> Picture:
 def flown_against_predicted(grid: pd.DataFrame, units: Units) -> Picture:
     made, axes = figure(height_in=3.6)
     predicted, flown, low, high = (
-        units.speed(grid[f"{name}.airspeed_error_max_mps"]) for name in ("predicted", "flown", "flown_low", "flown_high")
+        units.speed(grid[f"{name}.airspeed_error_max_mps"])
+        for name in ("predicted", "flown", "flown_low", "flown_high")
     )
     line = np.array([0.9 * predicted.min(), 1.1 * predicted.max()])
     axes.fill_between(line, 0.75 * line, 1.25 * line, color=FAINT, alpha=0.25, linewidth=0, label="Within 25%")
-    axes.errorbar(predicted, flown, [flown - low, high - flown], fmt="o", ms=4, lw=0.8, label="A cell, with its 95% interval")
+    axes.errorbar(
+        predicted, flown, [flown - low, high - flown], fmt="o", ms=4, lw=0.8, label="A cell, with its 95% interval"
+    )
     axes.set(xlabel=f"Predicted, {units.speed.unit}", ylabel=f"Flown, {units.speed.unit}", ylim=(0, None))
     return picture(made, "The grid's cells against their predictions", "Each bar should reach the grey band.")

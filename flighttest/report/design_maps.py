@@ -51,4 +51,6 @@ def plain_ticks(axis: Any, low: float, high: float) -> None:
 
 def mark_ridges(axes: Any) -> None:
     """Cycles = turns, and cycles = turns / 2."""
-    axes.plot([0.5, 4], [0.5, 4], [1, 4], [0.5, 2], color="white", linestyle=":", linewidth=1, scalex=False, scaley=False)
+    axes.plot(
+        [0.5, 4], [0.5, 4], [1, 4], [0.5, 2], color="white", linestyle=":", linewidth=1, scalex=False, scaley=False
+    )

@@ -1,4 +1,7 @@
-"""The page of a design: what to fly and what to expect of it, then its confirmation and the paper's study."""
+"""The page of a design: what to fly and what to expect of it, then its confirmation and the paper's study.
+
+The command prints the tables and the warnings of the sections that have an anchor.
+"""
 
 import math
 
@@ -40,9 +43,9 @@ def design_page(findings: Findings, units: Units, run_command: str | None, prove
         design_figures.time_trade(solution, findings.trade, units),
         design_figures.predicted_maps(solution, findings.map, units),
     ]
-    sections = [Section("The maneuver", maneuver), Section("Other choices", others)]
+    sections = [Section("The maneuver", maneuver, "maneuver"), Section("Other choices", others)]
     if confirmation:
-        sections.append(Section("Flown in JSBSim", _confirmation(solution, confirmation, units)))
+        sections.append(Section("Flown in JSBSim", _confirmation(solution, confirmation, units), "flown"))
     if findings.study:
         sections.append(Section("The paper's sensitivity study", design_study.blocks(findings.study)))
     status: Status = "bad" if not findings.passed else "warning" if findings.warnings else "good"
@@ -70,7 +73,12 @@ def expectation(solution: Solution, units: Units) -> str:
 def holds_table(solution: Solution, units: Units) -> Table:
     pattern, turn = solution.pattern, solution.problem.turn
     rows = [
-        [clock(hold.start_s), clock(hold.end_s), f"{units.speed(hold.speed_mps):.1f}", f"{math.degrees(solution.bank_rad(pattern, hold.speed_mps)):.0f}"]
+        [
+            clock(hold.start_s),
+            clock(hold.end_s),
+            f"{units.speed(hold.speed_mps):.1f}",
+            f"{math.degrees(solution.bank_rad(pattern, hold.speed_mps)):.0f}",
+        ]
         for hold in pattern.holds
     ]
     caption = (
@@ -85,13 +93,23 @@ def accuracy_table(solution: Solution, units: Units) -> Table:
         return [float(units.speed(accuracy.figures()[name])) for name in _FIGURES]
 
     rows = list(zip(_FIGURES.values(), column(solution.accuracy), column(solution.baseline_accuracy), strict=True))
-    caption = "" if solution.flyable(solution.baseline) else f"{solution.baseline_name} needs more bank or acceleration than the limits allow."
+    caption = (
+        ""
+        if solution.flyable(solution.baseline)
+        else f"{solution.baseline_name} needs more bank or acceleration than the limits allow."
+    )
     return Table(caption, [f"Predicted, {units.speed.unit}", "Design", solution.baseline_name], rows)
 
 
 def flown_table(solution: Solution, confirmation: Confirmation, units: Units) -> Table:
     rows = [
-        [name, _FIGURES[figure], float(units.speed(predicted)), _scaled(found, 1 / units.speed.si_per_unit), f"{found.count} of {len(flown.errors_mps)}"]
+        [
+            name,
+            _FIGURES[figure],
+            float(units.speed(predicted)),
+            _scaled(found, 1 / units.speed.si_per_unit),
+            f"{found.count} of {len(flown.errors_mps)}",
+        ]
         for name, flown in (("Design", confirmation.design), (solution.baseline_name, confirmation.baseline))
         if flown
         for figure, (predicted, found) in flown.comparisons().items()
@@ -105,7 +123,12 @@ def _confirmation(solution: Solution, confirmation: Confirmation, units: Units) 
     if confirmation.baseline:
         new, old = solution.accuracy.figures(), solution.baseline_accuracy.figures()
         rows = [
-            [_FIGURES[figure], f"{100 * (1 - new[figure] / old[figure]):.0f}" if old[figure] else None, _scaled(gain, 100), str(gain.count)]
+            [
+                _FIGURES[figure],
+                f"{100 * (1 - new[figure] / old[figure]):.0f}" if old[figure] else None,
+                _scaled(gain, 100),
+                str(gain.count),
+            ]
             for figure, gain in paired_gains(confirmation.design, confirmation.baseline).items()
         ]
         caption = "The design's gain, on the same seeds. It takes some hundreds of --repeats to measure it well."
@@ -131,7 +154,9 @@ def _limits_table(solution: Solution, units: Units) -> Table:
     wanted_mps, margin_mps = solution.problem.accuracy_mps, solution.stall_margin_mps(pattern)
     steepest_deg = math.degrees(solution.bank_rad(pattern, limits.fastest_mps))
     rows = [
-        row("time_budget", f"{clock(limits.time_budget_s)} min", f"{clock(pattern.duration_s)} min", wanted_mps is None),
+        row(
+            "time_budget", f"{clock(limits.time_budget_s)} min", f"{clock(pattern.duration_s)} min", wanted_mps is None
+        ),
         row("bank_limit", f"{math.degrees(limits.bank_limit_rad):.3g} deg", f"{steepest_deg:.3g} deg"),
     ]
     if margin_mps is not None:

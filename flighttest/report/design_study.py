@@ -115,7 +115,9 @@ def _lines(study: Study, solvers: list[str], panels: list[tuple[str, str]], titl
         for order, solver in enumerate(solvers):
             label, colour = _SOLVERS[solver]
             width = 0.8 if "swarm" in solver else 1.5
-            own.semilogy(table[parameter], table[f"{solver}.{error}"], color=colour, label=label, lw=width, zorder=9 - order)
+            own.semilogy(
+                table[parameter], table[f"{solver}.{error}"], color=colour, label=label, lw=width, zorder=9 - order
+            )
         low, high = own.get_ylim()
         high = min(high, 100 * np.nanmedian(table[f"fast.noisy.{error}"]))
         own.set(xlabel=LABELS[parameter], ylabel=_ERRORS[error].replace(" error", "\nerror"), ylim=(low, high))

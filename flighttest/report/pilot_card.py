@@ -1,7 +1,6 @@
 """The one-page card that a pilot flies a design from."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -10,7 +9,6 @@ from flighttest.design.card import PILOT_UNITS_MPS
 from flighttest.design.predict import Predictor
 from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution
-from flighttest.files import write_atomic
 from flighttest.physics.units import FOOT_M
 
 _LIGHT_GUST_MPS = 2.2  # MIL-F-8785C's light turbulence at 3,000 ft
@@ -18,11 +16,12 @@ _SMOOTH_GUST_MPS = 0.5
 _Z_95 = 1.96
 
 
-def write_pilot_card(solution: Solution, path: Path) -> None:
+def pilot_card(solution: Solution) -> str:
+    """As HTML that prints on one sheet of A4 or Letter."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("flighttest.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    write_atomic(path, environment.get_template("pilot_card.html").render(_Card(solution).fields()))
+    return environment.get_template("pilot_card.html").render(_Card(solution).fields())
 
 
 def clock(time_s: float) -> str:

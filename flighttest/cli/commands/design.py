@@ -16,9 +16,13 @@ class Study(StrEnum):
 def command(
     card: Annotated[
         str | None,
-        typer.Argument(help="A design card, or a run card with a turn test. Default: the paper's c310.", metavar="CARD"),
+        typer.Argument(
+            help="A design card, or a run card with a turn test. Default: the paper's c310.", metavar="CARD"
+        ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="The folder to write. Default: designs/<name>.", metavar="DIR")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. Default: designs/<name>.", metavar="DIR")
+    ] = None,
     study: Annotated[
         Study, typer.Option(help="The solver of the paper's sensitivity study. The swarm takes minutes.")
     ] = Study.fast,
