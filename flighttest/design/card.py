@@ -1,9 +1,9 @@
 """The design card as written."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, field_validator
 
 from flighttest.maneuvers.base import MAX_DURATION_S
 from flighttest.physics.quantities import Acceleration, Angle, Duration, Speed
@@ -62,11 +62,12 @@ class DesignKeys(Schema):
     pitot: Any = Field(None, description="As in a turn test: the error that you expect. With no model, default: none.")
     sensors: Any = Field(None, description="As in a turn test.")
 
-    @model_validator(mode="after")
-    def _rising_range(self) -> Self:
-        if self.speed_range_mps and not 0 < self.speed_range_mps[0] < self.speed_range_mps[1]:
-            raise ValueError('speed_range must be two speeds above zero, the slower first, as in ["70 kt", "110 kt"].')
-        return self
+    @field_validator("speed_range_mps")
+    @classmethod
+    def _rising(cls, speeds: tuple[float, float]) -> tuple[float, float]:
+        if not 0 < speeds[0] < speeds[1]:
+            raise ValueError('must be two speeds above zero, the slower first, as in ["70 kt", "110 kt"].')
+        return speeds
 
 
 class DesignCard(Schema):

@@ -41,7 +41,7 @@ class Findings:
             texts.append(text)
         if self.solution.predictor.gust_mps == 0:
             texts.append(
-                "The air is calm, so the prediction holds the sensors' errors alone, and any real flight will do worse. "
+                "The air is calm, so the prediction holds the sensors' errors alone: any real flight will do worse. "
                 "Set turbulence to plan for a real day."
             )
         if problem.limits.stall_speed_mps is None:

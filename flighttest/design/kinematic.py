@@ -8,7 +8,7 @@ from flighttest.estimators.airspeed.swarm import Track
 from flighttest.maneuvers.turn import PAPER_K_PA, PAPER_VNE_MPS
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.randomness import stream
-from flighttest.physics.units import FOOT_M
+from flighttest.physics.units import FOOT_M, Array
 
 RATE_HZ = 1.0
 CURVE = airdata.ErrorCurve(PAPER_K_PA, PAPER_VNE_MPS)
@@ -34,6 +34,12 @@ def wind_noise_mps(seed: int, draws: int, samples: int) -> Vectors:
     """Shape (draws, samples): what white noise in its speed and its direction adds to the wind."""
     speed, direction = stream(seed, "wind noise").standard_normal((2, draws, samples))
     return WIND_MPS * ((1 + _NOISE_MPS * speed / abs(WIND_MPS)) * np.exp(1j * _NOISE_RAD * direction) - 1)
+
+
+def noise_covariance(gain: Vectors) -> Array:
+    """Of Re(noise · conj(gain)), for a gain (n, p). The wind blows north, and so does its speed's noise."""
+    north, east = _NOISE_MPS * gain.real, abs(WIND_MPS) * _NOISE_RAD * gain.imag
+    return north.T @ north + east.T @ east
 
 
 def track(flight: Samples, noise_mps: Vectors | complex = 0j) -> Track:

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import linalg
 
 from flighttest.design.pattern import Pattern
+from flighttest.design.quadrature import normal_points
 from flighttest.estimators.airspeed.curve import Basis
 from flighttest.estimators.airspeed.gusts import correlated_covariance
 from flighttest.estimators.airspeed.model import CURVE_TERMS, curve_sigmas_pa, drift_shapes
@@ -91,12 +91,10 @@ class Predictor:
 
     def __call__(self, pattern: Pattern) -> Accuracy:
         scatter, unresolved = self.covariances(pattern)
-        values, vectors = np.linalg.eigh(scatter[_CURVE, _CURVE])
-        modes = (self.basis(self.flown.measured_pa) @ vectors * np.sqrt(np.maximum(values, 0))).T
         fixed, sigma = self._scale_error()
-        scale_mps = self.flown.calibrated_per_share
-        modes = np.vstack([modes * self.flown.calibrated_per_pa, sigma * scale_mps])
-        errors = np.abs(_normal_points() @ modes + fixed * scale_mps)
+        points = normal_points(linalg.block_diag(scatter[_CURVE, _CURVE], sigma**2), 1024)
+        errors = points[:, _CURVE] @ self.basis(self.flown.measured_pa).T * self.flown.calibrated_per_pa
+        errors = np.abs(errors + (fixed + points[:, -1:]) * self.flown.calibrated_per_share)
         gps = self.sensors.velocity
         return Accuracy(
             self.range.indicated_mps,
@@ -193,11 +191,3 @@ class Predictor:
         variance_pa2 = np.maximum(((self.terms @ covariance[_CURVE, _CURVE]) * self.terms).sum(axis=1), 0)
         scale_mps = math.hypot(*self._scale_error()) * self.range.calibrated_per_share
         return np.hypot(np.sqrt(variance_pa2) * self.range.calibrated_per_pa, scale_mps)
-
-
-@cache
-def _normal_points() -> Array:
-    """A fixed quadrature of the normal distribution, for the curve's terms and the scale: a Kronecker sequence."""
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29][: CURVE_TERMS + 1])
-    points = special.ndtri(np.outer(np.arange(1, 1025), steps) % 1)
-    return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T

@@ -4,6 +4,7 @@ import numpy as np
 
 from flighttest.design import kinematic
 from flighttest.design.kinematic import CURVE, WIND_MPS
+from flighttest.design.quadrature import normal_points
 from flighttest.estimators.airspeed import plain, swarm
 from flighttest.estimators.airspeed.samples import Samples, Vectors
 from flighttest.physics import airdata
@@ -18,13 +19,14 @@ _T = _TRUE_PA / CURVE.q_max_pa
 _K_PER_PA = np.linalg.pinv(np.column_stack([(1 - _T) ** 2, 2 * _T * (1 - _T), _T**2])) * np.gradient(
     _MEASURED_PA, _TRUE_PA, edge_order=2
 )
+_POINTS = 128
 _WIND_ERRORS = ("wind_speed_error_mps", "wind_direction_error_deg")
 
 
-def least_squares(flight: Samples, noise_mps: Vectors) -> dict[str, float]:
+def least_squares(flight: Samples) -> dict[str, float]:
     """`fast` fits the ground velocity. `track` fits its integral, as the paper does, but to convergence.
 
-    The noise, of shape (draws, n), is small enough for both to be linear in it.
+    Both are linear in the wind noise, so their errors are averaged over its whole distribution, not over draws.
     """
     solution = plain.solve(flight)
     basis, coefficients = solution.curve.basis, solution.curve.coefficients_pa
@@ -33,9 +35,9 @@ def least_squares(flight: Samples, noise_mps: Vectors) -> dict[str, float]:
     reckoned = np.cumsum(jacobian, axis=0)
     changes = {
         "fast.steady": np.zeros((1, jacobian.shape[1])),
-        "fast.noisy": (noise_mps @ _gain(jacobian).conj()).real,
+        "fast.noisy": normal_points(kinematic.noise_covariance(_gain(jacobian)), _POINTS),
         # The noise of one step stays in every later position.
-        "track.noisy": (noise_mps @ np.cumsum(_gain(reckoned)[::-1], axis=0)[::-1].conj()).real,
+        "track.noisy": normal_points(kinematic.noise_covariance(np.cumsum(_gain(reckoned)[::-1], axis=0)), _POINTS),
     }
     scored, row = basis(_MEASURED_PA).T, {}
     for name, change in changes.items():
@@ -48,11 +50,11 @@ def least_squares(flight: Samples, noise_mps: Vectors) -> dict[str, float]:
 
 
 def swarms(flight: Samples, noise_mps: Vectors, seed: int) -> dict[str, float]:
-    """The mean over six swarms, as in the paper's averaged maps. With noise, each swarm meets its own draw, if any."""
+    """The mean over six swarms, as in the paper's averaged maps. A further swarm meets each draw of the noise."""
     steady = swarm.search(kinematic.track(flight), CURVE.vne_mps, seed).best
     noisy = [
         swarm.search(kinematic.track(flight, draw[:-1]), CURVE.vne_mps, seed + 1 + number, swarms=1).best[0]
-        for number, draw in enumerate(noise_mps[: swarm.SWARMS])
+        for number, draw in enumerate(noise_mps)
     ]
     row = {}
     for name, best in ({"swarm.steady": steady} | ({"swarm.noisy": np.array(noisy)} if noisy else {})).items():

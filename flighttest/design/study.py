@@ -13,6 +13,7 @@ import pandas as pd
 from flighttest.design import kinematic, solvers
 from flighttest.design.pattern import PAPER_TURN_RATE_RADPS, Pattern, Sinusoid
 from flighttest.estimators.airspeed.samples import Samples
+from flighttest.estimators.airspeed.swarm import SWARMS
 from flighttest.physics.randomness import derive_seed
 
 # Table 4: the least, the most and the reference value.
@@ -23,7 +24,6 @@ PARAMETERS = {
     "speed_cycles": (0.5, 4.0, 1.5),
 }
 MAIN_MAP = ("turns", "speed_cycles")
-NOISE_DRAWS = 60
 _LINE_POINTS, _MAP_POINTS = 200, 21
 
 Point = tuple[float, ...]  # in the order of PARAMETERS
@@ -72,7 +72,7 @@ def run_study(
     """With the fast solver and its twin on the track; with `swarm`, with the paper's swarms too."""
     sweeps = sweep_points()
     points = [point for own in sweeps.values() for point in own]
-    parts = [solve_fast(points, seed, None if swarm else progress)]
+    parts = [solve_fast(points, None if swarm else progress)]
     if swarm:
         parts.append(solve_by_swarm(swarm_points(), seed, jobs, progress))
     table = pd.concat([pd.DataFrame(points, columns=list(PARAMETERS)), *parts], axis=1)
@@ -83,11 +83,11 @@ def run_study(
     return Study(dict(zip(sweeps, tables, strict=True)), swarm)
 
 
-def solve_fast(points: list[Point], seed: int, progress: Callable[[int, int], None] | None = None) -> pd.DataFrame:
-    noise, rows = _noise(seed), []
+def solve_fast(points: list[Point], progress: Callable[[int, int], None] | None = None) -> pd.DataFrame:
+    rows = []
     for point in points:
         flight = _flight(point)
-        rows.append({"samples": len(flight)} | solvers.least_squares(flight, noise[:, : len(flight)]))
+        rows.append({"samples": len(flight)} | solvers.least_squares(flight))
         if progress and len(rows) % 50 == 0:
             progress(len(rows), len(points))
     return pd.DataFrame(rows)
@@ -125,4 +125,4 @@ def _flight(point: Point) -> Samples:
 def _noise(seed: int) -> np.ndarray:
     """All points meet the same noise, so that a map shows what the maneuver changes and not the luck of each cell."""
     longest_s = 2 * math.pi * PARAMETERS["turns"][1] / PAPER_TURN_RATE_RADPS
-    return kinematic.wind_noise_mps(seed, NOISE_DRAWS, math.ceil(longest_s * kinematic.RATE_HZ) + 1)
+    return kinematic.wind_noise_mps(seed, SWARMS, math.ceil(longest_s * kinematic.RATE_HZ) + 1)

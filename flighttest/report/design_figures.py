@@ -22,7 +22,7 @@ def speeds(solution: Solution, units: Units) -> Picture:
             time / 60, units.speed(pattern.speed_mps(time)), color=colour, label=f"{name}: {pattern.turns:.1f} turns"
         )
     axes.set(xlabel="Time, min", ylabel=f"Indicated airspeed, {units.speed.unit}")
-    caption = "The design spends its time where the curve is least known: at the ends of the range, and at a few speeds between."
+    caption = "The design spends its time where it fixes the curve best: at both ends of the range, and between."
     return picture(made, "The speeds to fly", caption)
 
 
@@ -37,7 +37,8 @@ def errors(solution: Solution, confirmation: Confirmation | None, units: Units) 
         axes.plot(speed, units.speed(accuracy.sigma_mps), color=colour, label=name)
         if flown:
             axes.plot(speed[::4], units.speed(flown.sigma_mps()[::4]), "o", color=colour, ms=4, label=f"{name}, flown")
-    axes.set(xlabel=f"Indicated airspeed, {units.speed.unit}", ylabel=f"RMS error, {units.speed.unit}", ylim=(0, None))
+    axes.set(xlabel=f"Indicated airspeed, {units.speed.unit}", ylabel=f"RMS error, {units.speed.unit}")
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     caption = "The worst-case error is a line's highest point. The design lowers it by levelling the line."
     return picture(made, "Predicted error of the calibrated airspeed", caption)
 
@@ -55,7 +56,8 @@ def time_trade(solution: Solution, trade: pd.DataFrame, units: Units) -> Picture
     axes.plot(solution.pattern.duration_s / 60, own, "o", color=BLUE, markersize=9, label="Design")
     if wanted_mps := solution.problem.accuracy_mps:
         axes.axhline(units.speed(wanted_mps), color=LIMIT, linestyle="--", label="Wanted")
-    axes.set(xlabel="Time, min", ylabel=f"Worst-case error, {units.speed.unit}", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="Time, min", ylabel=f"Worst-case error, {units.speed.unit}", xlim=(0, None))
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     caption = "Halving the error takes four times as long, until the sensors' biases set a floor."
     return picture(made, "What more time buys, on a real day", caption)
 

@@ -55,7 +55,8 @@ def design_page(findings: Findings, units: Units, run_command: str | None, prove
 
 def headline(findings: Findings) -> str:
     pattern = findings.solution.pattern
-    plan = f"{pattern.turns:.1f} turns in {clock(pattern.duration_s)} min, at {len({h.speed_mps for h in pattern.holds})} speeds"
+    speeds = len({hold.speed_mps for hold in pattern.holds})
+    plan = f"{pattern.turns:.1f} turns in {clock(pattern.duration_s)} min, at {speeds} speeds"
     return f"Fly {plan}" if findings.passed else f"JSBSim did not confirm {plan}"
 
 

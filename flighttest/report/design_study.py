@@ -5,7 +5,7 @@ import numpy as np
 from flighttest.design.features import FEATURES
 from flighttest.design.kinematic import RATE_HZ
 from flighttest.design.solvers import SCORED_MPS
-from flighttest.design.study import MAIN_MAP, NOISE_DRAWS, Study
+from flighttest.design.study import MAIN_MAP, Study
 from flighttest.report.design_maps import LABELS, colour_bar, draw_map, log_scale, mark_ridges, plain_ticks
 from flighttest.report.page import Block, Picture, Section, Table, Text
 from flighttest.report.plotting import BLUE, FAINT, GREEN, ORANGE, PURPLE, figure, picture
@@ -54,7 +54,7 @@ def blocks(study: Study) -> list[Block]:
         _maps(study, _PRESSURE, shown, "Fig. 9", f"{longer} Under one cycle, the slow speeds are never flown."),
         _maps(study, _AIRSPEED, steady, "Fig. 10", "With no noise, a converged solver leaves next to nothing: "
               "read the colour scale. Whatever a swarm leaves above that is its own."),
-        _maps(study, _AIRSPEED, noisy, "Fig. 11", f"{longer} No converged fit is worse above the diagonal."),
+        _maps(study, _AIRSPEED, noisy, "Fig. 11", f"{longer} With noise, no valley of high precision is left."),
         Section("The other sweeps", _others(study), folded=True),
     ]  # fmt: skip
 
@@ -73,8 +73,8 @@ def _method(study: Study) -> str:
     return (
         f"This is the paper's light aircraft (its Tables 3 and 4), whatever the card's is: {study.points:,} kinematic "
         f"flights at {RATE_HZ:g} Hz and 1.5 deg/s, {study.samples:,} samples in all, scored from {SCORED_MPS[0]:g} to "
-        f"{SCORED_MPS[-1]:g} m/s. Wind noise is white, 1 m/s and 1 deg; errors are means over {NOISE_DRAWS} draws of "
-        "it. Fast is least squares on the ground velocity. Track fit is least squares on the dead-reckoned track: "
+        f"{SCORED_MPS[-1]:g} m/s. Wind noise is white, 1 m/s and 1 deg; errors are mean absolute errors. "
+        "Fast is least squares on the ground velocity. Track fit is least squares on the dead-reckoned track: "
         f"the paper's kind of fit, converged.{swarm}"
     )
 
