@@ -92,7 +92,8 @@ class Predictor:
     def __call__(self, pattern: Pattern) -> Accuracy:
         scatter, unresolved = self.covariances(pattern)
         fixed, sigma = self._scale_error()
-        points = normal_points(linalg.block_diag(scatter[_CURVE, _CURVE], sigma**2), 1024)
+        points = normal_points(linalg.block_diag(scatter[_CURVE, _CURVE], sigma**2))
+        points = np.vstack([points, -points])
         errors = points[:, _CURVE] @ self.basis(self.flown.measured_pa).T * self.flown.calibrated_per_pa
         errors = np.abs(errors + (fixed + points[:, -1:]) * self.flown.calibrated_per_share)
         gps = self.sensors.velocity

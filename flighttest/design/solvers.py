@@ -19,7 +19,6 @@ _T = _TRUE_PA / CURVE.q_max_pa
 _K_PER_PA = np.linalg.pinv(np.column_stack([(1 - _T) ** 2, 2 * _T * (1 - _T), _T**2])) * np.gradient(
     _MEASURED_PA, _TRUE_PA, edge_order=2
 )
-_POINTS = 128
 _WIND_ERRORS = ("wind_speed_error_mps", "wind_direction_error_deg")
 
 
@@ -35,9 +34,9 @@ def least_squares(flight: Samples) -> dict[str, float]:
     reckoned = np.cumsum(jacobian, axis=0)
     changes = {
         "fast.steady": np.zeros((1, jacobian.shape[1])),
-        "fast.noisy": normal_points(kinematic.noise_covariance(_gain(jacobian)), _POINTS),
+        "fast.noisy": normal_points(kinematic.noise_covariance(_gain(jacobian))),
         # The noise of one step stays in every later position.
-        "track.noisy": normal_points(kinematic.noise_covariance(np.cumsum(_gain(reckoned)[::-1], axis=0)), _POINTS),
+        "track.noisy": normal_points(kinematic.noise_covariance(np.cumsum(_gain(reckoned)[::-1], axis=0))),
     }
     scored, row = basis(_MEASURED_PA).T, {}
     for name, change in changes.items():

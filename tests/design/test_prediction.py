@@ -25,7 +25,7 @@ def predictor(**keys):
 
 def test_the_quadrature_gives_the_mean_size_of_a_normal_error():
     covariance = np.array([[4.0, 1.9, 0.0], [1.9, 1.0, 0.0], [0.0, 0.0, 0.0]])
-    points = normal_points(covariance, 128)
+    points = normal_points(covariance)
     assert np.abs(points).mean(axis=0) == pytest.approx(np.sqrt(2 / np.pi * np.diag(covariance)), rel=0.03, abs=1e-9)
 
 
