@@ -68,10 +68,14 @@ class Scan:
             raise self._error("the beams' elevations must differ by 1° or more to tell vertical from horizontal wind.")
 
     @staticmethod
-    def from_tables(scans: pd.DataFrame, log: pd.DataFrame) -> Iterator["Scan"]:
-        """The scans of a table in time order, each with the motion that the log had given by then."""
-        time, ranges, elevation, cubes = _cubes(scans)
-        measured = Log(log)
+    def from_tables(scans: pd.DataFrame, log: Log | pd.DataFrame) -> Iterator["Scan"]:
+        """The scans of a table in time order, each with the motion that the log had given by then.
+
+        `scans` has a row per bin: time_s, beam, elevation_rad, range_m, line_of_sight_mps, and any of the optional
+        arrays. `log` has time_s, the three velocities and the three attitude angles. An angle may also be `_deg`.
+        """
+        time, ranges, elevation, cubes = _cubes(_in_radians(scans))
+        measured = log if isinstance(log, Log) else Log(_in_radians(log))
         pitch, roll, heading = (_latest(measured, f"{n}_rad", time) for n in ("pitch", "roll", "heading"))
         velocity = np.column_stack([_latest(measured, f"v_{n}_mps", time) for n in ("north", "east", "down")])
         for i, time_s in enumerate(time.tolist()):
@@ -100,8 +104,15 @@ class Scan:
         return InputError(f"the scan at {self.time_s:g} s: {cause}")
 
 
+def _in_radians(table: pd.DataFrame) -> pd.DataFrame:
+    angles = [n for n in ("elevation", "pitch", "roll", "heading") if f"{n}_deg" in table and f"{n}_rad" not in table]
+    return table.assign(**{f"{n}_rad": np.radians(_numbers(table, f"{n}_deg")) for n in angles}) if angles else table
+
+
 def _cubes(scans: pd.DataFrame) -> tuple[Array, Array, Array, dict[str, Any]]:
     """Times, ranges, elevations (time, beam), and each per-bin column as an array (time, beam, range)."""
+    if scans.empty:
+        raise CannotEstimate("the scans table has no rows.")
     if missing := [name for name in COLUMNS if name not in scans]:
         raise CannotEstimate(f"the scans have no {', '.join(missing)}. They need {', '.join(COLUMNS)}.")
     (scan, time), (beam, beams), (gate, ranges) = (
@@ -132,7 +143,7 @@ def _numbers(scans: pd.DataFrame, column: str) -> Array:
     try:
         return scans[column].to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
-        raise CannotEstimate(f"the scans' {column} must be numbers: {error}.") from None
+        raise CannotEstimate(f"the column {column} must hold numbers: {error}.") from None
 
 
 def _latest(log: Log, column: str, time_s: Array) -> Array:

@@ -27,6 +27,8 @@ _MOST_KEPT = 300
 
 
 def score(result: WindAhead, truth: Truth) -> Score:
+    if not (isinstance(result.stride, int | np.integer) and result.stride >= 1):
+        raise CannotEstimate(f"its stride must be a whole number from 1, but is {result.stride!r}.")
     rate_hz = truth.facts[SCAN_RATE]
     time = np.arange(0, int(truth["time_s"][-1] * rate_hz + 1e-6) + 1, result.stride) / rate_hz
     true = true_wind_mps(truth, time[:, None], DISTANCES_M, np.zeros(1))

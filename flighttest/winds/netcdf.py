@@ -1,6 +1,7 @@
 """Reads u, v and w from a NetCDF file, as weather and large-eddy models write them."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ _AXIS_NAMES = {
     "z": r"z([uvwhftm]|[uw]?_\w+)?|alt(itude)?|height|lev(el)?|bottom_top\w*",
 }
 _FASTEST_MPS = 200.0  # more is a fill value that the file did not declare
+_SCIPY_FORMATS = (b"CDF\x01", b"CDF\x02")
 _MOST_VALUES = 60_000_000
 
 
@@ -90,10 +92,22 @@ def open_wind(path: Path, names: tuple[str, ...] | None, time_index: int | None)
 def _check_complete(path: Path, dataset: Any) -> None:
     """The library reads the missing end of a classic file as zeros, which would pass for calm air."""
     with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
+        magic = file.read(4)
     needed = sum(v.size * np.dtype(v.encoding.get("dtype", v.dtype)).itemsize for v in dataset.variables.values())
-    if classic and path.stat().st_size < needed:
+    if (magic[:3] == b"CDF" and path.stat().st_size < needed) or (magic in _SCIPY_FORMATS and not _maps(path)):
         raise InputError("is cut short: it is smaller than its variables. Copy it again.")
+
+
+def _maps(path: Path) -> bool:
+    """SciPy maps each variable onto the file without reading it, and so misses not even a last byte."""
+    from scipy.io import netcdf_file
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            netcdf_file(path, mmap=True).close()
+    except ValueError:
+        return False
+    return True
 
 
 def _find(dataset: Any, component: str) -> str:

@@ -54,6 +54,8 @@ class Rays(NamedTuple):
 class Tracker(ABC):
     """Takes scans one by one, and holds a bounded number of them."""
 
+    gives_sigma = False
+
     def __init__(self, past_scans: int) -> None:
         self._past: deque[Sweep] = deque(maxlen=past_scans)
         self._newest: Sweep | None = None
@@ -68,8 +70,6 @@ class Tracker(ABC):
     @abstractmethod
     def wind(self, sweeps: list[Sweep], rays: Rays, distance_m: Array, height_m: Array) -> Array:
         """Shape (2 or 4, heights, distances): horizontal and vertical wind, then their sigmas if there are any."""
-
-    gives_sigma = False
 
     def add(self, scan: Scan) -> None:
         if not scan.time_s > self._time_s:

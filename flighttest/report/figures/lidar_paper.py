@@ -207,7 +207,7 @@ def one_beam(units: Units) -> Picture:
     beam.set(ylim=units.speed([-7, 12]), title="The upper beam at level e")
     caption = (
         "The paper's Figs. 8 and 15, drawn for the default instrument in level flight and not from this run. "
-        "A plain spline follows the noise; the gate and the smoothing spline do not."
+        "A plain spline follows the noise; the gate and the smoothing spline remove it, and flatten the peak."
     )
     return plotting.picture(figure, "The instrument, and one beam of one scan", caption)
 
