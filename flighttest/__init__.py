@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
     from flighttest.api.wind import estimate_wind
+    from flighttest.api.windshear import estimate_windshear
     from flighttest.estimators.airspeed.result import Calibration
     from flighttest.estimators.lidar.onboard import LidarEstimator
     from flighttest.estimators.lidar.result import WindAhead
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "WindshearSeries": "flighttest.estimators.windshear.result",
+    "estimate_windshear": "flighttest.api.windshear",
     "estimate_wind": "flighttest.api.wind",
     "AirspeedHealth": "flighttest.estimators.wind.result",
     "Alarm": "flighttest.estimators.wind.result",
@@ -59,6 +62,7 @@ __all__ = [
     "compare",
     "design_maneuver",
     "estimate_wind",
+    "estimate_windshear",
     "read_log",
     "rebuild_report",
     "run",

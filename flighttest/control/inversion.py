@@ -18,7 +18,7 @@ Hold = Literal["both-speeds", "airspeed", "ground-speed", "throttle"]
 
 _DAMPING = 0.85
 _CLIMB_FREQUENCY, _SPEED_FREQUENCY = 0.9, 0.35  # rad/s
-_PITCH_RATE_GAIN, _ATTITUDE_GAIN, _PATH_GAIN = 4.0, 1.2, 0.15  # 1/s
+_PITCH_RATE_GAIN, _ALPHA_GAIN, _ATTITUDE_GAIN, _PATH_GAIN = 4.0, 2.5, 1.2, 0.15  # 1/s
 _MOST_PITCH_RATE_RADPS, _MOST_PITCH_RAD = math.radians(5.0), math.radians(25.0)
 _MOST_PATH_CORRECTION_MPS = 4.0
 _LEAST_LIFT_SLOPE = 10.0  # m/s² per rad: past the stall the true slope would turn the loop around
@@ -110,7 +110,7 @@ class InverseDynamics:
         """The angle-of-attack limit has the last word."""
         rate = min(pitch_rate_radps, _ATTITUDE_GAIN * (_MOST_PITCH_RAD - self.z[d.Z_PITCH]))
         margin_rad = self.limits.alpha_rad - self.x[d.ALPHA]
-        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), self.f[d.GAMMA] + _ATTITUDE_GAIN * margin_rad)
+        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), self.f[d.GAMMA] + _ALPHA_GAIN * margin_rad)
 
     def _airspeed_thrust_n(self, equivalent_mps: float) -> float:
         """Eq. 17 for the airspeed. Its second derivative holds the wind's."""

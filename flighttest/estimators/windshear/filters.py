@@ -1,12 +1,13 @@
 """The paper's filter and the adaptive one: their tuning, their start, and their run over a log."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
 from flighttest.errors import CannotEstimate
-from flighttest.estimators.windshear import alert, kalman, signals
+from flighttest.estimators.windshear import alert, checks, kalman, signals
 from flighttest.estimators.windshear import dynamics as d
 from flighttest.estimators.windshear.aircraft import AircraftModel, as_record
 from flighttest.estimators.windshear.result import WindshearSeries
@@ -25,7 +26,8 @@ _FIRST_GUST_INTENSITY = 0.5  # m²/s³: light turbulence, until the measurements
 _GATE_SIGMAS = 5.0
 _MIN_AIRSPEED_MPS = 15.0
 _LONGEST_GAP_S = 5.0
-_WORST_MISFIT = 100.0
+_WORST_MISFIT = 25.0  # mean squared innovation, in sigmas
+_USUAL_ACCELERATION_MPS2 = 1.0
 
 
 class Filter:
@@ -40,9 +42,9 @@ class Filter:
         fictitious_noise: bool = False,
     ) -> None:
         self.adaptive, self._aircraft = adaptive, aircraft.record()
-        self._weight_n = aircraft.mass_kg * GRAVITY_MPS2
+        self.weight_n = aircraft.mass_kg * GRAVITY_MPS2
         count = d.ADAPTIVE_STATES if adaptive else d.PAPER_STATES
-        noise = {d.Q: _PITCH_RATE_NOISE, d.THRUST: (_THRUST_NOISE * self._weight_n) ** 2}
+        noise = {d.Q: _PITCH_RATE_NOISE, d.THRUST: (_THRUST_NOISE * self.weight_n) ** 2}
         noise |= _ADAPTIVE_NOISE if adaptive else dict.fromkeys((d.WX_DDOT, d.WH_DDOT), _PAPER_WIND_NOISE)
         if fictitious_noise and not adaptive:
             noise |= _FICTITIOUS_NOISE
@@ -65,7 +67,7 @@ class Filter:
         x[:] = self._lags[:] = 0.0
         x[d.H : d.WX] = z[d.Z_H], z[d.Z_V], gamma, z[d.Z_ALPHA], z[d.Z_Q], u[d.THRUST_COMMAND]
         x[d.WX], x[d.WH] = z[d.Z_GROUND_SPEED] - x[d.V] * math.cos(gamma), z[d.Z_CLIMB] - x[d.V] * math.sin(gamma)
-        sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self._weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
+        sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self.weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
         if self.adaptive:
             x[d.LIFT_SCALE] = x[d.DRAG_SCALE] = 1.0
             sigmas += [0.15, 0.15, 1.0, 1.0]
@@ -97,28 +99,40 @@ def adaptive(log: Log, aircraft: AircraftModel) -> WindshearSeries:
     running = Filter(aircraft, log.accuracy, adaptive=True)
     out, airspeed = _over_log(running, log)
     wx, wh, f_factor, wx_sigma, wh_sigma, level, lift, drag, misfit = out.T
-    if np.nanmedian(misfit) > _WORST_MISFIT or not 0.5 < np.nanmedian(lift) < 2:
+    if np.nanmedian(misfit) > _WORST_MISFIT or not all(0.4 < np.nanmedian(scale) < 2.5 for scale in (lift, drag)):
         raise CannotEstimate("the log does not fit the aircraft's model. Check its mass, flaps, units and signs.")
-
-    # No filter can tell a sensor's bias from wind, so the data sheets' biases widen the sigmas.
-    def bias(*columns: str) -> float:
-        return sum(log.accuracy.get(column, Accuracy()).bias ** 2 for column in columns)
-
-    wx_sigma = np.sqrt(wx_sigma**2 + bias("tas_mps", "v_north_mps"))
-    wh_sigma = np.sqrt(wh_sigma**2 + bias("v_down_mps") + airspeed**2 * bias("alpha_rad", "pitch_rad"))
+    wx_unseen, wh_unseen = _unseen_sigmas_mps(log.accuracy, airspeed)
+    wx_sigma, wh_sigma = np.hypot(wx_sigma, wx_unseen), np.hypot(wh_sigma, wh_unseen)
     return WindshearSeries(log["time_s"], wx, wh, f_factor, level, wx_sigma, wh_sigma, lift, drag)
+
+
+def _unseen_sigmas_mps(accuracy: Mapping[str, Accuracy], airspeed_mps: float) -> tuple[float, float]:
+    """No filter can tell a sensor's bias or latency from wind, so those on the data sheets widen the sigmas."""
+    sheets = defaultdict(Accuracy, accuracy)
+    noise = np.sqrt(signals.noise_variances(accuracy))
+
+    def inertial(velocity: str, acceleration: str, memory_s: float) -> float:
+        late_mps = sheets[velocity].latency_s * _USUAL_ACCELERATION_MPS2
+        return math.hypot(sheets[velocity].bias, late_mps, sheets[acceleration].bias * memory_s)
+
+    along = inertial("v_north_mps", "a_north_mps2", noise[d.Z_GROUND_SPEED] / noise[d.Z_X_DDOT])
+    up = inertial("v_down_mps", "a_down_mps2", noise[d.Z_CLIMB] / noise[d.Z_H_DDOT])
+    path_rad = math.hypot(sheets["alpha_rad"].bias, sheets["pitch_rad"].bias)
+    return math.hypot(along, sheets["tas_mps"].bias), math.hypot(up, airspeed_mps * path_rad)
 
 
 def _over_log(running: Filter, log: Log) -> tuple[Array, float]:
     """The outputs at each row, and the usual airspeed. The filter starts afresh after a gap or a stop."""
     time = log["time_s"]
-    z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(signals.readings(log)))
+    readings = signals.readings(log)
+    z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(readings))
     # Sensors need not sample together, so a start takes the latest value of each.
     latest = np.column_stack([signals.held(column) for column in z.T])
     usable = np.isfinite(latest).all(axis=1) & np.isfinite(u).all(axis=1) & (latest[:, d.Z_V] > _MIN_AIRSPEED_MPS)
     rows = np.flatnonzero(usable & np.isfinite(z).any(axis=1))
     if len(rows) < 2:
         raise CannotEstimate("the log has no stretch of flight in which all of the filter's sensors report.")
+    checks.check_readings(time, readings, running.weight_n)
     out = np.full((len(time), kalman.OUTPUTS), np.nan)
     for stretch in np.split(rows, np.flatnonzero(np.diff(time[rows]) > _LONGEST_GAP_S) + 1):
         running.start(latest[stretch[0]], u[stretch[0]])

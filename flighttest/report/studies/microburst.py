@@ -36,6 +36,7 @@ def blocks(run: Run, units: Units) -> list[Block]:
         microburst_figures.wind(run, units),
         *microburst_alerts.blocks(run),
         microburst_survival.table(run, units),
+        _capped(run, units),
         _starts(run, units),
         _outputs(run, units),
     ]
@@ -47,10 +48,20 @@ def _values(run: Run, test: str, metric: str) -> pd.Series:
     return run.tests[test].ok[metric] if test in run.tests and metric in run.cases else pd.Series(dtype=float)
 
 
-def _height_lost_m(run: Run, cases: pd.DataFrame) -> np.ndarray:
+def _height_lost_m(run: Run, cases: pd.DataFrame, reference: str = "perfect-state") -> np.ndarray:
     """Against perfect state, which in calm air flies one path whatever the seed."""
-    perfect = _values(run, "perfect-state", _LOWEST)
+    perfect = _values(run, reference, _LOWEST)
     return (perfect.mean() - cases[_LOWEST]).to_numpy()
+
+
+def _largest_gaps_m(run: Run, name: str) -> np.ndarray:
+    """By case: the furthest that the path lies from perfect state's, at any one range."""
+    if not {name, "perfect-state"} <= run.tests.keys() or (case := run.tests["perfect-state"].example()) is None:
+        return np.zeros(0)
+    perfect = run.tests["perfect-state"].series(case, "flight")
+    flights = (run.tests[name].series(case, "flight") for case in run.tests[name].ok["case"])
+    gaps = (f["altitude_m"] - np.interp(f["range_m"], perfect["range_m"], perfect["altitude_m"]) for f in flights)
+    return np.array([np.abs(gap).max() for gap in gaps])
 
 
 def _claims(run: Run, units: Units) -> Table:
@@ -75,7 +86,7 @@ def _claims(run: Run, units: Units) -> Table:
 
     peak = statistics.mean(_values(run, "ekf", "flight.f_factor_max"))
     claim("The encounter's F-factor peaks at about 0.4", "0.4", peak, "", lambda value: abs(value - 0.4) < 0.05)
-    lost("On the filter, the path is that of perfect state", "almost identical", "ekf", -5, 5)
+    lost("On the filter, the lowest height is that of perfect state", "almost identical", "ekf", -5, 5)
     error = statistics.pooled_rms(_values(run, "ekf", f"{_EKF}.f_factor_rmse"))
     claim("The filter estimates F well", "quite accurate", error, "RMS", lambda value: value <= 0.02)
     inside("The 2σ bounds hold with an exact model", "about 95%", "ekf", honest=True)
@@ -86,7 +97,12 @@ def _claims(run: Run, units: Units) -> Table:
     paper = f"{float(units.height(53.3)):.0f} {units.height.unit} lower"
     lost("A 10% model error costs much height", paper, "model-error", 25, np.inf)
     inside("A 10% model error breaks the 2σ bounds", "far below 95%", "model-error", honest=False)
-    lost("With fictitious noise the path is near perfect state's", "similar", "fictitious-noise", -6, 6)
+    lost("With fictitious noise the lowest height is near perfect state's", "similar", "fictitious-noise", -6, 6)
+    without, with_noise = (_largest_gaps_m(run, name) for name in ("model-error", "fictitious-noise"))
+    if without.size:
+        unit = f"{units.height.unit} off at most; {units.height(without.mean()):.3g} without it"
+        ours, half = statistics.mean(units.height(with_noise)), float(units.height(without.mean())) / 2
+        claim("Fictitious noise brings the path back", "most of the way", ours, unit, lambda value: value < half)
     inside("Fictitious noise restores the 2σ bounds", "about 95%", "fictitious-noise", honest=True)
     caption = (
         "The paper's claims. Ours are means with 95% intervals; heights are the lowest point against perfect state's. "
@@ -114,6 +130,25 @@ def _accuracy(run: Run, units: Units) -> Table:
     speed = units.speed.unit
     columns = ["Test", "Estimator", f"Horizontal, {speed}", f"Vertical, {speed}", "F", "Inside 2σ, %", "Cases"]
     return Table("RMS errors, pooled over cases, with 95% intervals.", columns, rows)
+
+
+def _capped(run: Run, units: Units) -> Table | None:
+    if not {"capped", "capped-perfect-state"} <= run.tests.keys():
+        return None
+    test, rows = run.tests["capped"], []
+    for point, cases in test.ok.groupby("point"):
+        settings = test.record["settings"] | test.record["points"][point]["written"]
+        onboard, feedback = settings["onboard"], settings["feedback"]
+        if feedback == _EKF or not onboard.get("fictitious_noise"):
+            errors = f"{onboard.get('lift_error', 0):+.0%} / {onboard.get('drag_error', 0):+.0%}"
+            lost = statistics.mean(units.height(_height_lost_m(run, cases, "capped-perfect-state")))
+            noise = ", fictitious noise" if onboard.get("fictitious_noise") else ""
+            rows.append([feedback + noise, errors, str(lost), str(lost.count)])
+    caption = (
+        "The same cases with capped thrust, the other reading of the paper's “34 000 lb (107 kN)”. The escape then "
+        "descends, and errors in F show in its lowest height."
+    )
+    return Table(caption, ["Filter", "Lift / drag error", f"Below perfect state, {units.height.unit}", "Cases"], rows)
 
 
 def _starts(run: Run, units: Units) -> Table | None:
@@ -145,14 +180,13 @@ def _outputs(run: Run, units: Units) -> Table | None:
     if "outputs" not in run.tests:
         return None
     test, height, speed = run.tests["outputs"], units.height, units.speed
-    shown = {
-        f"Lowest height, {height.unit}": (_LOWEST, height),
-        f"Off the path, {height.unit}": ("flight.altitude_error_max_m", height),
-        f"Above the stall, {speed.unit}": ("flight.stall_margin_mps", speed),
-    }
-    rows = [
-        [test.label(point), *(float(scale(cases[metric].mean())) for metric, scale in shown.values())]
-        for point, cases in test.ok.groupby("point")
-    ]
+    rows: list[list[str | float]] = []
+    for point, cases in test.ok.groupby("point"):
+        case = cases.iloc[0]
+        flight = test.series(case["case"], "flight")
+        at_abort = np.interp(case["flight.abort_range_m"], flight["range_m"], flight["cas_mps"])
+        figures = speed(at_abort), height(case["flight.altitude_error_max_m"]), height(case[_LOWEST])
+        rows.append([test.label(point), *map(float, figures)])
+    columns = [f"Airspeed at the abort, {speed.unit}", f"Off the path, {height.unit}", f"Lowest height, {height.unit}"]
     caption = "The output pairs on the glide path. Holding ground speed in the headwind stores airspeed for the escape."
-    return Table(caption, ["Held with climb rate", *shown], rows)
+    return Table(caption, ["Held with climb rate", *columns], rows)

@@ -85,8 +85,12 @@ def _trade(burst: TestResult, clear: TestResult, pairs: list[Pair], names: list[
             colour = COLOURS.get(name, plotting.PURPLE)
             axes.plot(false_pct, delay_s, color=colour, label=name)
             axes.plot(false_pct[thresholds == flown], delay_s[thresholds == flown], "o", color=colour)
-        axes.set(title=plotting.plain(label), xlabel="False alarms, % of approaches", xlim=(-4, 104))
-    panels[0, 0].set(ylabel="Median delay, s", ylim=(-4, None))
+        axes.set(
+            title=plotting.plain(label.removeprefix("turbulence.severity = ")),
+            xlabel="False alarms, % of approaches",
+            xlim=(-4, 104),
+        )
+    panels[0, 0].set(ylabel="Median delay, s", ylim=(-4, 12))
     caption = (
         f"Each curve is one alert as its threshold varies, while it finds every microburst; the dot is {flown:g}. "
         "Lower left is better. A dot that is missing lies below the panel: gusts had set that alert off long before."

@@ -25,7 +25,7 @@ def paths(run: Run, units: Units) -> Picture | None:
     if not flights:
         return None
     figure, (height, gap, alpha, speed) = plotting.figure(4, height_in=7.0, sharex=True)
-    first_label, _, first = flights[0]
+    first = flights[0][2]
     for label, colour, flight in flights:
         distance = units.distance(flight["range_m"])
         height.plot(distance, units.height(flight["altitude_m"]), color=colour, label=label)
@@ -34,12 +34,12 @@ def paths(run: Run, units: Units) -> Picture | None:
         alpha.plot(distance, np.degrees(flight["alpha_rad"]), color=colour)
         speed.plot(distance, units.speed(flight["cas_mps"]), color=colour)
     height.set_ylabel(f"Altitude, {units.height.unit}")
-    gap.set_ylabel(f"Above\n{first_label}, {units.height.unit}")
-    alpha.set_ylabel("Angle of attack, deg")
+    gap.set_ylabel(f"Difference, {units.height.unit}")
+    alpha.set_ylabel("α, deg")
     speed.set(xlabel=range_label(units), ylabel=f"Airspeed, {units.speed.unit}")
     caption = (
-        "The paper's Figs. 2, 3, 8, 9, 12 and 13, for one seed. The angle of attack is low in the headwind and rises "
-        "through the core. The second panel magnifies what the filter and the model error do to the path."
+        "The paper's Figs. 2, 3, 8, 9, 12 and 13, for one seed. With this much thrust the descent stops soon "
+        "after the abort. The second panel magnifies what the filter and the model error do to the path."
     )
     return plotting.picture(figure, "The paper's four cases through the microburst", caption)
 
