@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
-    "WindshearSeries": "flighttest.estimators.windshear.result",
     "estimate_windshear": "flighttest.api.windshear",
     "estimate_wind": "flighttest.api.wind",
     "AirspeedHealth": "flighttest.estimators.wind.result",

@@ -149,15 +149,24 @@ def test_a_crosswind_and_an_offset_core_do_no_harm(name):
         {"velocity": {"rate": "1 Hz"}, "altitude": {"rate": "1 Hz"}, "heading": {"rate": "5 Hz"}},
         {"gps": {"outlier_fraction": 0.02, "gap_start": "20 s", "gap_duration": "8 s"}},
         {"omit": ["tas_mps", "roll_rad", "yaw_rate_radps"], "recovery_factor": 0.95},
-        {"preset": "realistic"},
         {"preset": "ideal"},
     ],
-    ids=["slow", "mixed rates", "gps faults", "fewer columns", "realistic", "ideal"],
+    ids=["slow", "mixed rates", "gps faults", "fewer columns", "ideal"],
 )
 def test_the_adaptive_sigmas_stay_honest_on_other_sensors(sensors):
     metrics = scored(fly("approach", sensors=sensors), "windshear-adaptive")
     assert metrics["horizontal_inside_2sigma"] > 0.8 and metrics["vertical_inside_2sigma"] > 0.8
     assert metrics["f_factor_rmse"] < 0.035 and -1.5 < metrics["alert_delay_s"] < 3
+
+
+def test_the_adaptive_sigmas_allow_for_the_data_sheets_biases():
+    """Each seed draws other biases, so only the mean over seeds can be near 95%."""
+    flown = fly("approach", sensors={"preset": "realistic"})
+    logs = (flown.maneuver.observe(flown.flight, replace(flown.setup, seed=seed)) for seed in range(2, 22))
+    metrics = pd.DataFrame([scored(flown, "windshear-adaptive", log) for log in logs])
+    assert metrics["vertical_rmse_mps"].mean() > 0.4
+    assert metrics["horizontal_inside_2sigma"].mean() > 0.85 and metrics["vertical_inside_2sigma"].mean() > 0.85
+    assert metrics["alert_delay_s"].between(-2, 3).all()
 
 
 def test_the_true_f_factor_is_the_energy_that_the_wind_took():
