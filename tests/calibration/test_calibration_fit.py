@@ -93,6 +93,41 @@ def test_a_jet_with_a_static_error_and_a_total_temperature_probe():
     assert np.abs(flown.error(estimate(log))).max() > 1  # blaming the pitot is far off at this Mach number
 
 
+def static_fit(altitude_m, seed=4, **keys):
+    """`altitude_m` makes that column from the table."""
+    flown = flight(seed, rate=1, static_source=True, noise=1, **({"gust": 1.0} | keys))
+    flown.table["altitude_m"] = altitude_m(flown.table) + np.random.default_rng(seed).standard_normal(601)
+    return flown, estimate(flown.log(), Options(error_source="static"))
+
+
+def test_the_geometric_altitude_sharpens_a_static_error():
+    jet = {"mean": 120, "deviation": 30, "sensor": lambda speed: 0.97 * speed}
+    scaled, shapes = [], []
+    for seed in range(20):
+        flown, result = static_fit(lambda table: 1000 + 1e-4 * table.north_m, seed, **jet)
+        _, blind = static_fit(lambda table: np.nan, seed, **jet)
+        scaled.append(flown.error(result) / result.sigma_mps)
+        shapes.append([np.ptp(flown.error(each)) for each in (result, blind)])
+    assert "geometric altitude" in result.assumptions[0]
+    assert np.mean(shapes, axis=0)[0] < 0.5 * np.mean(shapes, axis=0)[1]
+    assert 0.55 < np.sqrt(np.mean(np.square(scaled))) < 1.3
+
+
+def test_an_altitude_that_is_barometric_or_contradicts_the_velocities_is_not_used():
+    _, blind = static_fit(lambda table: np.nan)
+    _, barometric = static_fit(lambda table: atmosphere.pressure_altitude_m(table.static_pressure_pa))
+    _, wrong = static_fit(lambda table: 0.05 * table.impact_pressure_pa)
+    for result in (barometric, wrong):
+        assert np.array_equal(result.calibrated_mps, blind.calibrated_mps)
+    assert "altimeter" in wrong.warnings[0]
+
+
+def test_a_noisy_heading_does_not_pass_for_an_airspeed_error():
+    flown = flight()
+    flown.table["heading_rad"] += np.radians(5) * np.random.default_rng(0).standard_normal(3001)
+    assert np.abs(flown.error(estimate(flown.log()))).mean() < 0.05  # uncorrected, 0.18
+
+
 def test_attitude_gives_the_true_direction_in_a_steep_turn():
     flown = flight(rate=2, turns=8, duration=300)
     table, roll = flown.table, np.radians(40)
@@ -113,8 +148,7 @@ def test_heading_bias_compass_deviation_and_a_drifting_wind_are_found():
     result = estimate(flown.log(accuracy={}))
     assert np.abs(flown.error(result)).max() < 0.05
     assert flown.wind_error(result) < 0.05
-    # Without attitude, part of the bias could be angle of attack, and the sigma must say so.
-    assert abs(result.heading_bias_rad - np.radians(12)) < 2 * result.heading_bias_sigma_rad < np.radians(2)
+    assert np.degrees(result.heading_bias_rad) == pytest.approx(12, abs=0.1)
     assert "magnetic" in result.warnings[0]
 
 

@@ -162,7 +162,7 @@ def _check_agreement(model: Model, fitted: Fit) -> None:
 
 
 def _heading_bias_deg(model: Model, fitted: Fit) -> float:
-    return -float(np.degrees(fitted.x[model.names.index("heading bias")])) if model.instruments.has_heading else 0.0
+    return float(np.degrees(model.heading_bias() @ fitted.x))
 
 
 def _speed(speed_mps: float) -> str:

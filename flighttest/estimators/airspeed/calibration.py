@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from flighttest.estimators.airspeed import adequacy
+from flighttest.estimators.airspeed import adequacy, height
 from flighttest.estimators.airspeed.curve import Curve
 from flighttest.estimators.airspeed.fit import Fit, fit
 from flighttest.estimators.airspeed.inputs import Notes, has_attitude, read_samples
@@ -98,7 +98,7 @@ class CalibrationFit(Calibration):
     winds: tuple[SegmentWind, ...]
     residuals: Residuals
     static_pressure_pa: float  # the mean, as measured
-    heading_bias_rad: float  # logged minus true, with any steady sideslip; NaN for a log without heading
+    heading_bias_rad: float  # logged minus the motion through the air; NaN for a log without heading
     heading_bias_sigma_rad: float
     one_speed: bool  # if so, the curve holds at that speed alone
     warnings: tuple[str, ...]  # what the flight lacks, and what to fly
@@ -125,16 +125,20 @@ def estimate_segments(logs: Sequence[Log], options: Options | None = None) -> Ca
     options, notes = options or Options(), Notes()
     read = [read_samples(log, options.error_source == "static", notes) for log in logs]
     segments = adequacy.long_enough(read, notes)
-    model = Model(list(segments.values()), _instruments([logs[index] for index in segments], options, notes))
+    used = [logs[index] for index in segments]
+    model = Model(list(segments.values()), _instruments(used, options, notes))
     warnings = adequacy.check_turning(model)
     fitted = fit(model)
+    if options.error_source == "static":
+        fitted, doubts = height.refined(model, fitted, used, notes)
+        warnings += doubts
     curve = Curve(model.basis, fitted.x[:CURVE_TERMS], fitted.covariance[:CURVE_TERMS, :CURVE_TERMS])
     residuals = _residuals(model, fitted, np.array(list(segments)))
     indicated = _speeds_shown(residuals.indicated_mps, fitted.one_speed)
     warnings += adequacy.check_fit(model, fitted, curve, indicated)
     winds = tuple(_wind(model, fitted, place, index) for place, index in enumerate(segments))
     best = min(winds, key=lambda wind: np.trace(wind.covariance))
-    bias = model.names.index("heading bias") if model.instruments.has_heading else None
+    bias = model.heading_bias() if model.instruments.has_heading else np.full(len(fitted.x), np.nan)
     return CalibrationFit(
         indicated,
         curve.calibrated_mps(indicated),
@@ -146,8 +150,8 @@ def estimate_segments(logs: Sequence[Log], options: Options | None = None) -> Ca
         winds=winds,
         residuals=residuals,
         static_pressure_pa=float(model.samples.static_pa.mean()),
-        heading_bias_rad=np.nan if bias is None else -float(fitted.x[bias]),
-        heading_bias_sigma_rad=np.nan if bias is None else float(np.sqrt(fitted.covariance[bias, bias])),
+        heading_bias_rad=float(bias @ fitted.x),
+        heading_bias_sigma_rad=float(np.sqrt(bias @ fitted.covariance @ bias)),
         one_speed=fitted.one_speed,
         warnings=tuple(warnings),
         assumptions=tuple(notes.assumed.values()),

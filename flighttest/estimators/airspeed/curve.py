@@ -35,7 +35,7 @@ class Basis:
         """Shape (n, terms)."""
         columns = legendre.legvander(self.scaled(impact_pa), self.terms - 1)
         columns[:, 0] = impact_pa / self.middle_pa
-        return columns
+        return np.asarray(columns, dtype=float)
 
 
 @dataclass(frozen=True)

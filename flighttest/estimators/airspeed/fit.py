@@ -132,9 +132,9 @@ class _Solver:
         """Scale a gain for noise that is stronger along the motion than across it, or weaker."""
         if not self.model.instruments.has_heading:
             return gain
-        along = 2 * (self.trust @ self.along_mps**2) / max(self.trust @ np.abs(self.residual) ** 2, 1e-30)
+        along = 2 * (self.trust @ self.along_mps**2) / (self.trust @ np.abs(self.residual) ** 2 + 1e-30)
         # Chance alone splits it unevenly, and a lucky split must not narrow the band.
-        along, across = np.sqrt(max(along, 1.0)), np.sqrt(max(2 - along, 1.0))
+        along, across = np.sqrt(np.maximum(along, 1.0)), np.sqrt(np.maximum(2 - along, 1.0))
         parts = gain * self.direction.conj()[:, None]
         return (along * parts.real + 1j * across * parts.imag) * self.direction[:, None]
 

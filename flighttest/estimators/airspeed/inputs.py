@@ -1,7 +1,7 @@
 """From whichever columns a log has to the calibration's samples, with a note for each thing assumed."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +15,7 @@ from flighttest.physics.units import Array
 _MOST_MACH = 0.9
 _LEAST_SPEED_MPS = 5.0
 _MOST_BANK_RAD = np.radians(65.0)
+_MOST_HEADING_NOISE_RAD = np.radians(10.0)
 _LONGEST_FIX_GAP_S = 5.5
 _WINDOW = 11  # samples of the running median that finds wild ones
 _WILD_SIGMAS, _WILD_LEAST_MPS = 6.0, 1.0
@@ -62,7 +63,17 @@ def read_samples(log: Log, static_source: bool, notes: Notes) -> Samples:
     ).where(good)
     wild = wild_rows(samples.ground_mps - samples.level_speed_mps() * samples.direction, _WILD_LEAST_MPS)
     notes.dropped += Counter({"a wild value": int(wild.sum())})
-    return samples.where(~wild)
+    samples = samples.where(~wild)
+    return replace(samples, direction=samples.direction * _unshrinking(samples.direction))
+
+
+def _unshrinking(direction: Vectors) -> float:
+    """Noise of σ in the heading shortens its mean vector by exp(-σ²/2), which would pass for an airspeed error."""
+    if len(direction) < 2 * _WINDOW:
+        return 1.0
+    bends = np.abs(np.diff(np.angle(direction[1:] / direction[:-1])))
+    sigma_rad = min(float(np.median(bends)) / (0.6745 * np.sqrt(6)), _MOST_HEADING_NOISE_RAD)
+    return float(np.exp(sigma_rad**2 / 2))
 
 
 def wild_rows(values: np.ndarray, least: float) -> np.ndarray:

@@ -96,6 +96,15 @@ class Model:
         """Of the north component of a segment's mean wind; the east one follows."""
         return self.names.index(f"wind {segment}")
 
+    def heading_bias(self) -> Array:
+        """Weights on the unknowns that give the mean of logged heading minus motion through the air.
+
+        A steady turn cannot split that mean between the compass, sideslip and angle of attack.
+        """
+        weights = np.zeros(len(self.names))
+        weights[CURVE_TERMS : self._first_added] = -self._angles.mean(axis=0)
+        return weights * ["deviation" not in name for name in self.names]
+
     def start(self) -> Array:
         """No error, and the wind that goes with that."""
         x = np.zeros(len(self.names))
@@ -103,7 +112,7 @@ class Model:
             part = self.samples.where(self.segment == index)
             speed, ground = part.level_speed_mps(), part.ground_mps
             if self.instruments.has_heading:
-                wind = np.mean(ground - speed * part.direction)
+                wind = complex(np.mean(ground - speed * part.direction))
             else:  # |ground - wind|² = airspeed² is linear in the wind, given its square
                 columns = np.column_stack([2 * ground.real, 2 * ground.imag, np.ones(len(part))])
                 wind = complex(*np.linalg.lstsq(columns, np.abs(ground) ** 2 - speed**2, rcond=1e-3)[0][:2])

@@ -77,7 +77,9 @@ def track_of(log: Log) -> tuple[swarm.Track, Array]:
         raise CannotEstimate("the log has no row with airspeed, heading and position together.")
     known &= (time >= fix_s[0]) & (time <= fix_s[-1])
     nothing = np.zeros(len(time))
-    samples = Samples(time, nothing + 0j, direction, impact_pa, static_pa, temperature_k, nothing, recovery_factor)
+    samples = Samples(
+        time, nothing.astype(complex), direction, impact_pa, static_pa, temperature_k, nothing, recovery_factor
+    )
     samples = samples.where(known)
     if len(samples) <= _FEWEST_STEPS or np.ptp(samples.time_s) < _FEWEST_STEPS * _STEP_S:
         raise CannotEstimate(f"the log has under {_FEWEST_STEPS} s of usable flight. {adequacy.WHAT_TO_FLY}")

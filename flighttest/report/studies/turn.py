@@ -230,7 +230,7 @@ def _legs_table(run: Run, turn: Groups) -> list[Table]:
         )
         if cases is not None and _median(cases, estimator, _MEAN).count
     ]
-    rows = [
+    rows: list[list[str | float]] = [
         [
             method,
             _air(severity),
