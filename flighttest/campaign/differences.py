@@ -35,6 +35,7 @@ def _facts(summary: Summary, shared_tests: set[str]) -> Iterator[tuple[str, str]
         if test["name"] in shared_tests:
             place = f"test {test['name']}: "
             yield from _flat({key: test.get(key) for key in _TEST_KEYS} | test.get("settings", {}), place)
+            yield from _flat(test.get("digests", {}), f"{place}digest of ")
             for number, required in enumerate(test["require"], start=1):
                 own = {key: value for key, value in required.items() if key != "groups"}
                 yield from _flat(own, f"{place}require[{number}].")

@@ -52,6 +52,16 @@ class Keys:
         their_code = {name: [entry.target, entry.role, entry.digest] for name, entry in own.items()}
         return flight, digest(flight, observed, self._contents(observed), their_code, self.environment)
 
+    def digests(self, conditions: Conditions) -> dict[str, str]:
+        """Of what a card only names, so that a comparison can say when that has changed."""
+        found = {f"aircraft {conditions.aircraft}": self._aircraft(conditions)}
+        found |= {
+            name: entry.digest for name, entry in conditions.estimators.items() if isinstance(entry, OwnEstimator)
+        }
+        if contents := self._contents([conditions.maneuver.as_table(), conditions.options]):
+            found["the files that it names"] = digest(contents)
+        return {name: value[:12] for name, value in found.items()}
+
     def _flight_code(self, module: str, python_loop: bool) -> str:
         if (module, python_loop) not in self._known:
             self._known[module, python_loop] = flight_sources(module, python_loop).digest

@@ -67,7 +67,7 @@ def make_plan(card: Card, seed: int | None = None) -> Plan:
         with _blaming(card, test):
             points = _points(test)
             by_point = [list(_cases(test, index, p, root_seed, resolver, keys)) for index, p in enumerate(points)]
-            records[test.name] = _test_record(test, points, [own[0] for own in by_point])
+            records[test.name] = _test_record(test, points, [own[0] for own in by_point], keys)
         cases += itertools.chain(*by_point)
     for test in card.tests:
         with _blaming(card, test):
@@ -178,15 +178,17 @@ def _si(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case]) -> dict[str, Any]:
+def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case], keys: Keys) -> dict[str, Any]:
     """`firsts` has the first case of each point."""
     metrics: dict[str, str] = {}
     roles: dict[str, str] = {}
+    digests: dict[str, str] = {}
     warnings, described = [], []
     for written, case in zip(points, firsts, strict=True):
         conditions = case.conditions
         metrics |= conditions.metrics()
         roles |= conditions.roles
+        digests |= keys.digests(conditions)
         warnings += conditions.maneuver.warnings(case.setup)
         own = {"estimators": list(conditions.estimators), "first_seed": case.seed}
         described.append({"written": written, "values": {key: case.parameters[key] for key in written}} | own)
@@ -204,6 +206,7 @@ def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case
         "sampling": test.sampling,
         "points": described,
         "roles": roles,
+        "digests": digests,
         "metrics": metrics,
         "warnings": list(dict.fromkeys(warnings)),
     }

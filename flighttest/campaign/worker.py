@@ -138,7 +138,7 @@ class _Attempt:
         if self.log is not None:
             files["log.parquet"] = _parquet(self.log.table)
             if self.log.scans is not None:
-                files["scans.parquet"] = _parquet(self.log.scans)
+                files["scans.parquet"] = self.log.scans.to_parquet()  # most of its columns repeat, so a dictionary pays
         return files
 
 

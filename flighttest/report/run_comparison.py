@@ -4,6 +4,8 @@ import math
 import textwrap
 from collections import Counter
 
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
+
 from flighttest.campaign.compare import ALARMS, PAIRED, STATISTICAL, Change, Comparison
 from flighttest.campaign.evidence import FALSE_ALARM_RATE
 from flighttest.report import plotting
@@ -78,7 +80,7 @@ def blocks(comparison: Comparison, units: Units, *, pictures: bool) -> list[Bloc
     return shown
 
 
-def changes_table(changes: list[Change], units: Units, most: int, *, link: bool = False) -> Table:
+def changes_table(changes: list[Change], units: Units, most: int, *, link: bool = False, method: bool = True) -> Table:
     numbers = {where: number for number, where in enumerate(_replayed(changes), 1)} if link else {}
     rows = []
     for change in changes:
@@ -95,7 +97,7 @@ def changes_table(changes: list[Change], units: Units, most: int, *, link: bool 
                 amount(change.new, scale),
                 relative_text(change),
                 span(change.low, change.high, scale),
-                ", ".join(filter(None, [cases, change.method])),
+                ", ".join(filter(None, [cases, change.method if method else ""])),
             ]
         )
     columns = ["Verdict", "Test", "Metric", "Old", "New", "Change", "95% interval of new − old", "Cases"]
@@ -146,6 +148,12 @@ def _plottable(change: Change) -> bool:
     return bool(change.method) and change.old > 0 and change.new > 0 and abs(change.relative) >= 0.005
 
 
+def _ticks(low: float, high: float) -> list[float]:
+    """Round ratios, few enough to read."""
+    locator = MaxNLocator(5) if high / low < 4 else LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
+    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
+
+
 def _picture(changes: list[Change]) -> Picture:
     plotted = list(filter(_plottable, changes))[:_MOST_PLOTTED]
     figure, axes = plotting.figure(height_in=1.5 + 0.52 * len(plotted))
@@ -169,8 +177,8 @@ def _picture(changes: list[Change]) -> Picture:
     axes.axvline(1.0, color=plotting.TRUTH, linewidth=1)
     axes.set(xscale="log", yticks=[], ylim=(len(plotted) - 0.5, -0.7), xlabel="New over old")
     axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(FixedLocator(_ticks(*axes.get_xlim())))
     axes.xaxis.set_major_formatter("{x:g}")
-    narrow = axes.get_xlim()[1] / axes.get_xlim()[0] < 10
-    axes.xaxis.set_minor_formatter("{x:g}" if narrow else "")
-    caption = "Regressions first, each with its 95% interval. A bar that crosses the line at 1 may be chance."
+    axes.minorticks_off()
+    caption = "Regressions first. Where a 95% interval crosses the line at 1, other flights might move the other way."
     return plotting.picture(figure, "The largest changes", caption)

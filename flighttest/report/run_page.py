@@ -42,8 +42,9 @@ def verdict_sections(run: Run, units: Units, *, pictures: bool) -> list[Section]
         sections.append(Section("Requirements", _requirement_blocks(run, units)))
     if run.comparison is not None:
         against = Section("Against the baseline", run_comparison.blocks(run.comparison, units, pictures=pictures))
-        # It leads when it alone fails the run.
-        sections.insert(0 if run.summary["passed"] and not run.passed else len(sections), against)
+        # What is wrong comes before what held.
+        ahead = run.verdicts and not run.comparison.passed and all(verdict.held for verdict in run.verdicts)
+        sections.insert(len(sections) - bool(ahead), against)
     return sections
 
 

@@ -12,10 +12,10 @@ _MOST_ROWS = 8
 
 
 def run_tables(run: Run, units_name: str | None) -> list[Table]:
-    """Every requirement of a short card; of a long one, those missed, or else a line per test."""
+    """What went wrong; if nothing did, every requirement of a short card, or a line per test of a long one."""
     whole = requirements_table(run, UNITS[units_name or run.card["units"]])
     missed = run.summary["counts"]["requirements_missed"]
-    rows = whole.rows if len(whole.rows) <= _MOST_ROWS else whole.rows[:missed]
+    rows = whole.rows if len(whole.rows) <= _MOST_ROWS and run.passed else whole.rows[:missed]
     tables = [_without(capped("", whole.columns, rows, _MOST_ROWS, "the report"), 5)] if rows else []
     if not run.failed_cases.empty:
         tables.append(failures_table(run, 5))
@@ -26,7 +26,7 @@ def run_tables(run: Run, units_name: str | None) -> list[Table]:
 
 def comparison_tables(comparison: Comparison, units_name: str | None) -> list[Table]:
     units = UNITS[units_name or comparison.run["card"]["units"]]
-    tables = [_without(run_comparison.changes_table(comparison.alarms, units, _MOST_ROWS), 6)]
+    tables = [_without(run_comparison.changes_table(comparison.alarms, units, _MOST_ROWS, method=False), 6)]
     tables.append(run_comparison.differences_table(comparison, 5))
     return [table for table in tables if table.rows]
 

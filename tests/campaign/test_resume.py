@@ -154,5 +154,6 @@ def test_edits_reuse_the_flights_but_never_a_stale_result(unbroken, copy, tmp_pa
     alarms = {(change.metric, change.verdict, change.method) for change in edited.comparison.alarms}
     assert ("mine.wind_rmse_mps", "worse", "same flights") in alarms
     assert all(metric.startswith("mine.") for metric, _, _ in alarms)
+    assert [difference.what for difference in edited.comparison.differences] == ["test t: digest of mine"]
     assert not edited.passed and not json.loads((copy / "summary.json").read_text())["passed"]
     assert not list(tmp_path.glob("__pycache__"))
