@@ -62,7 +62,7 @@ def design_maneuver(
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Design:
-    """Find the turn that calibrates an aircraft's airspeed best, and write it into `out`, by default designs/<name>.
+    """Find the best turn to calibrate an aircraft's airspeed, and write it to `out`, by default runs/design-<name>.
 
     `card` is a design card, or a run card with a turn test; with none, the design is for the paper's c310. The other
     arguments are the options of `flighttest design`. `progress` is called with the points or flights done, and their
@@ -83,7 +83,9 @@ def design_with_page(card: str | Path | None, out: str | Path | None, **options:
         raise InputError(
             f"{card}: --confirm needs a JSBSim model, and no bundled aircraft can stand in. Name an aircraft."
         )
-    folder = Folder(Path("designs", safe_name(problem.name)) if out is None else Path(out), options["overwrite"])
+    folder = Folder(
+        Path("runs", f"design-{safe_name(problem.name)}") if out is None else Path(out), options["overwrite"]
+    )
 
     confirmation = _confirm(solution, aircraft, folder, options) if aircraft and options["confirm"] else None
     swarm, shared = options["study"] == "swarm", {name: options[name] for name in ("jobs", "progress")}

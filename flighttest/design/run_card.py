@@ -50,7 +50,7 @@ def design_card(solution: Solution, aircraft: str, folder: Path) -> str:
     test = turn_test("design", problem, solution.pattern, aircraft, folder, repeats=_REPEATS) | {"require": require}
     comments = [
         "Written by `flighttest design`. Fly it with `flighttest run`.",
-        f"The mean of calibration.airspeed_error_max_mps is predicted at {accuracy.max_error_mps:.2g}.",
+        f"The mean of calibration.airspeed_error_max_mps is predicted at {accuracy.max_error_mps:.2g} m/s.",
         *([] if problem.aircraft else [f"The aircraft has no JSBSim model: the {aircraft} stands in for it."]),
     ]
     return card_text(problem, [test], comments)

@@ -21,7 +21,7 @@ def command(
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="The folder to write. Default: designs/<name>.", metavar="DIR")
+        Path | None, typer.Option(help="The folder to write. Default: runs/design-<name>.", metavar="DIR")
     ] = None,
     study: Annotated[
         Study, typer.Option(help="The solver of the paper's sensitivity study. The swarm takes minutes.")
