@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pytest
 import refresh
+import typer
 
+import flighttest
 from flighttest.campaign.card import load_card
 from flighttest.campaign.plan import make_plan
+from flighttest.cli.app import app
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "reports").glob("*.md")]
@@ -57,3 +60,12 @@ def test_generated_files_are_current():
 
 def test_every_card_key_is_explained():
     assert re.findall(r"^\| (\S+) \|[^|]*\|  \|$", refresh.reference.card_keys(), re.MULTILINE) == []
+
+
+def test_the_manual_names_every_option_and_public_name():
+    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    for name, command in typer.main.get_command(app).commands.items():
+        row = re.search(rf"^\| `{name}[ `][^,|]*\|.*", text, re.MULTILINE)[0]
+        options = {option for parameter in command.params for option in parameter.opts if option.startswith("--")}
+        assert set(re.findall(r"--[a-z-]+", row)) == options, name
+    assert [name for name in flighttest.__all__ if f"`{name}`" not in text] == []

@@ -1,0 +1,103 @@
+"""Flies the papers' cards and rewrites the validation page: python scripts/publish.py [--runs DIR] [CARD ...]
+
+Runs resume, so a second call flies only what has changed. With card names, the others' stored runs are used as they are.
+"""
+
+import argparse
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import flighttest
+from flighttest.campaign.results import Run, load_run
+from flighttest.cli.terminal import progress_bar
+from flighttest.files import safe_name
+from flighttest.report.markdown import to_markdown
+from flighttest.report.page import Block, Picture, Section, Text
+from flighttest.report.plotting import UNITS
+from flighttest.report.run_page import requirements_table, study_blocks, tally
+
+ROOT = Path(__file__).resolve().parent.parent
+PICTURES = ROOT / "reports" / "pictures"
+PAPERS = {
+    "turn": (
+        "Airspeed calibration",
+        "Rubio-Sierra, Delgado and Fernández-Martínez, Maneuver Optimization for Simultaneous Airspeed Calibration "
+        "and Wind Estimation, Journal of Aerospace Engineering.",
+    ),
+    "wind": (
+        "Wind triangle",
+        "Dąbrowski and Popowski, Estimation of wind parameters on flying objects, Pomiary Automatyka Robotyka, 2013.",
+    ),
+    "microburst": (
+        "Microburst",
+        "Mulgund and Stengel, Optimal Nonlinear Estimation for Aircraft Flight Control in Wind Shear, Automatica, 1996.",
+    ),
+    "lidar": (
+        "Lidar",
+        "Kikuchi, Misaka, Obayashi and Inokuchi, Real-time estimation of airflow vector based on lidar observations "
+        "for preview control, Atmospheric Measurement Techniques, 2020.",
+    ),
+}
+_PICTURES_A_CARD = 2
+_HEAD = """<!-- Written by scripts/publish.py. -->
+
+# Validation
+
+Each paper's headline results beside ours, from the bundled cards. Brackets hold 95% confidence intervals.
+`python scripts/publish.py` rebuilds this page, and `flighttest run CARD` gives a card's whole report with every plot.
+The methods, and our corrections to the papers, are in [docs/methods](../docs/methods).
+
+"""
+
+
+def abridged(blocks: Sequence[Block], pictures: list[Picture]) -> Iterator[Block]:
+    """Without folded detail, and without pictures past the first few, which collect in `pictures`."""
+    for block in blocks:
+        if isinstance(block, Section):
+            inner = [] if block.folded else list(abridged(block.blocks, pictures))
+            if inner:
+                yield Section(block.title, inner)
+        elif not isinstance(block, Picture):
+            yield block
+        elif len(pictures) < _PICTURES_A_CARD:
+            pictures.append(block)
+            yield block
+
+
+def section(card: str, run: Run) -> Section:
+    title, paper = PAPERS[card]
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    return Section(
+        title,
+        [
+            Text(paper),
+            Text(f"Card {card}, root seed {run.card['seed']}. {tally(run)} Versions: {versions}."),
+            *abridged(study_blocks(run, UNITS["si"]), []),
+            Section(f"Requirements of card {card}", [requirements_table(run)]),
+        ],
+    )
+
+
+def save(picture: Picture) -> str:
+    name = f"{safe_name('-'.join(picture.title.lower().split()[:5]))}.png"
+    (PICTURES / name).write_bytes(picture.png)
+    return f"{PICTURES.name}/{name}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cards", nargs="*", default=list(PAPERS), help="the cards to fly")
+    parser.add_argument("--runs", type=Path, default=ROOT / "runs", help="where the runs are kept")
+    arguments = parser.parse_args()
+    for card in set(arguments.cards) & set(PAPERS):
+        with progress_bar(card) as progress:
+            flighttest.run(card, arguments.runs / card, progress=progress)
+    sections = [section(card, load_run(arguments.runs / card)) for card in PAPERS]
+    shutil.rmtree(PICTURES, ignore_errors=True)
+    PICTURES.mkdir(parents=True)
+    (ROOT / "reports" / "README.md").write_text(_HEAD + to_markdown(sections, save=save), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
