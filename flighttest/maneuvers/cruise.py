@@ -113,6 +113,8 @@ class Cruise(Maneuver):
                 "JSBSim's Milspec turbulence shakes the aircraft, but it is a time series at the aircraft: "
                 "the beams cannot see it, and the lidar scores leave it out."
             )
+        if self.lidar.ranges_m[-1] * math.cos(self.lidar.half_angle_rad) < 500:
+            found.append("lidar.range does not reach 500 m ahead, so the errors there are those of assuming no wind.")
         return found
 
     def wind_field(self, setup: Setup) -> WindField:

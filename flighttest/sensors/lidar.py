@@ -61,7 +61,7 @@ class Lidar(Schema):
 
     @property
     def ranges_m(self) -> Array:
-        return self.bin_length_m * np.arange(1, int(self.range_m / self.bin_length_m + 1e-9) + 1)
+        return np.arange(1, int(self.range_m / self.bin_length_m + 1e-9) + 1, dtype=float) * self.bin_length_m
 
     @property
     def elevations_rad(self) -> Array:

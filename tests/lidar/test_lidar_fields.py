@@ -97,6 +97,12 @@ def test_the_report_is_told_that_the_beams_cannot_see_jsbsims_turbulence():
     assert any("cannot see" in warning for warning in maneuver.warnings(setup))
 
 
+def test_a_lidar_that_falls_short_of_the_scored_distance_is_warned_of():
+    for reach, warned in (("500 m", True), ("525 m", False)):
+        maneuver, setup = prepare("cruise", lidar={"range": reach})
+        assert bool(maneuver.warnings(setup)) == warned
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

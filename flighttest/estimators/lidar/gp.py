@@ -140,7 +140,7 @@ class GaussianProcess(Tracker):
         # A pitch error also misplaces the beam, which matters as much as the wind changes from place to place.
         misplaced_m = np.bincount(cell, share * reach[used]) * self._pitch.noise
         own = 1 / total + (_SHEAR_MARGIN * _shear(sweeps[0]) * misplaced_m) ** 2 * (by_sweep**2).sum(axis=1)
-        return _Cells(np.column_stack(places), mean, own, common @ common.T + np.diag(own))
+        return _Cells(np.column_stack(places), mean.astype(float), own, common @ common.T + np.diag(own))
 
     def _fits(self, cells: _Cells) -> list[_Fit]:
         pairs = self._priors.pair_geometry(cells.places, cells.places, True)

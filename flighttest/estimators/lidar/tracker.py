@@ -125,7 +125,7 @@ class Tracker(ABC):
         (sh, ch), (sp, cp) = ((math.sin(angle), math.cos(angle)) for angle in (scan.heading_rad, scan.pitch_rad))
         cr = math.cos(scan.roll_rad)
         ahead_mps = north * ch + east * sh
-        beams = [(math.sin(angle), math.cos(angle)) for angle in scan.elevation_rad[order]]
+        beams = [(math.sin(angle), math.cos(angle)) for angle in list(scan.elevation_rad)[order]]
         forward, up = np.array([(cp * c - sp * cr * s, sp * c + cp * cr * s) for s, c in beams]).T
         # Banked beams also lean sideways, but without sideslip the air has no speed that way past the aircraft.
         wind = scan.line_of_sight_mps[order] + (forward * ahead_mps - up * down)[:, None]
@@ -162,7 +162,7 @@ def noise_mps(sweep: Sweep) -> Array:
     return np.full(sweep.wind_mps.shape, 1.4826 * np.median(np.abs(scatter)) / math.sqrt(20))
 
 
-def without(sweep: Sweep, bad: Array) -> Sweep:
+def without(sweep: Sweep, bad: np.ndarray) -> Sweep:
     return replace(sweep, wind_mps=np.where(bad, np.nan, sweep.wind_mps))
 
 

@@ -70,13 +70,13 @@ def sections(field: str, point: Point, part: int, units: Units) -> list[Picture]
     first = next(iter(kept.values()))
     rows = {"truth": first["section_mps"][:, 1, part]}
     rows |= {_short(name): series["section_mps"][:, 0, part] for name, series in kept.items()}
-    times, extent = first["section_time_s"], units.height(first["section_extent_m"])
+    times, (near, far, low, high) = first["section_time_s"], units.height(first["section_extent_m"])
     size = (len(rows), len(times))
     figure, panels = plotting.figure(*size, height_in=1.3 + len(rows), sharex=True, sharey=True, squeeze=False)
     limit = max(float(np.nanmax(np.abs(units.speed(rows["truth"])))), 0.1)
     for line, (label, fields) in zip(panels, rows.items(), strict=True):
         for axes, values in zip(line, fields, strict=True):
-            x, z = np.linspace(*extent[:2], values.shape[1]), np.linspace(*extent[2:], values.shape[0])
+            x, z = np.linspace(near, far, values.shape[1]), np.linspace(low, high, values.shape[0])
             mesh = axes.pcolormesh(x, z, units.speed(values), cmap=plotting.DIVERGING, vmin=-limit, vmax=limit)
             axes.set_facecolor("#d9dce0")
             axes.grid(False)
