@@ -42,7 +42,9 @@ def put_in_order(recording: Recording) -> None:
             f"its rows are {step_s:g} s apart, too far to follow a flight. "
             "If the time is not in seconds, put its unit in the column's name, as in time_ms."
         )
-    if counted and "utc_s" not in columns and 5e8 < time[0] < 5e9:
+    if not counted:
+        columns["utc_s"] = time
+    elif "utc_s" not in columns and 5e8 < time[0] < 5e9:
         columns["utc_s"], recording.dated = time, True
     columns["clock_s"] = columns["time_s"] = time if counted else time - time[0]
     if power_up.any():

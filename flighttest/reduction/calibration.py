@@ -83,7 +83,7 @@ class CalibrationResult:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Corrections in knots, at round indicated speeds within those flown; for legs, at the speeds flown."""
+        """Corrections in knots, at the ends of the range and at round speeds between; for legs, at the speeds flown."""
         indicated, calibrated, sigma = self.curve[CURVE_COLUMNS].to_numpy().T / KNOT_MPS
         if self.method == "turns":
             speeds = _round_speeds(indicated[0], indicated[-1])
@@ -102,8 +102,9 @@ class CalibrationResult:
 
 def _round_speeds(low: float, high: float) -> Array:
     step = next((step for step in (2, 5, 10, 20) if (high - low) / step <= 12), 50)
-    speeds = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
-    return speeds if len(speeds) >= 2 else np.array([(low + high) / 2])
+    if high - low < 0.04 * high:
+        return np.array([(low + high) / 2])
+    return np.r_[low, np.arange(np.ceil(low / step + 0.2), np.floor(high / step - 0.2) + 1) * step, high]
 
 
 def with_recovery_factor(file: LogFile, factor: float) -> LogFile:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from flighttest.estimators.airspeed.result import BAND_SIGMAS
+from flighttest.estimators.airspeed.result import BAND_SIGMAS, limit_mps
+from flighttest.logs.motion import runs
 from flighttest.physics.units import KNOT_MPS
-from flighttest.reduction.calibration import CalibrationResult
+from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.report import calibrate_plots as plots
 from flighttest.report.log_blocks import provenance, reading_section
 from flighttest.report.page import Block, Cell, Page, Section, Status, Table, Text
@@ -53,7 +54,7 @@ def summary_text(result: CalibrationResult, units: Units) -> str:
         curve = result.curve
         worst = curve.loc[(curve["calibrated_mps"] - curve["indicated_mps"]).abs().idxmax()]
         low, high = speed(curve["indicated_mps"].iloc[[0, -1]])
-        size = f"{speed(worst.calibrated_mps - worst.indicated_mps):+.1f} ± {speed(BAND_SIGMAS * worst.sigma_mps):.1f}"
+        size = f"{speed(worst.calibrated_mps - worst.indicated_mps):+z.1f} ± {speed(BAND_SIGMAS * worst.sigma_mps):.1f}"
         if high - low < 0.04 * high:
             text = f"At {speed(worst.indicated_mps):.0f} {unit} indicated the correction is {size} {unit}."
         else:
@@ -61,14 +62,26 @@ def summary_text(result: CalibrationResult, units: Units) -> str:
                 f"From {low:.0f} to {high:.0f} {unit} indicated, the largest correction is {size} {unit}, "
                 f"at {speed(worst.indicated_mps):.0f} {unit}."
             )
+        text += _decided_range(result, units)
     wind = result.wind
     which = "The wind" if len(result.segments) == 1 else f"The best-determined of {len(result.segments)} winds"
     return f"{text} {which} is {_wind_text(wind, units)}. Bands are 95%."
 
 
+def _decided_range(result: CalibrationResult, units: Units) -> str:
+    """For a curve that passes at some of its speeds only."""
+    indicated, calibrated, sigma = result.curve[CURVE_COLUMNS].to_numpy().T
+    passing = runs(np.abs(calibrated - indicated) + BAND_SIGMAS * sigma <= limit_mps(calibrated))
+    if result.verdict == "within" or result.method == "legs" or not passing:
+        return ""
+    first, end = max(passing, key=lambda run: run[1] - run[0])
+    low, high = units.speed(indicated[[first, end - 1]])
+    return f" It is within the limit from {low:.0f} to {high:.0f} {units.speed.unit}."
+
+
 def _wind_text(wind: dict[str, float], units: Units) -> str:
     speed, band = units.speed(wind["speed_mps"]), units.speed(BAND_SIGMAS * wind["speed_sigma_mps"])
-    direction = f"from {wind['from_deg'] % 360:.0f}° ± {BAND_SIGMAS * wind['from_sigma_deg']:.0f}°"
+    direction = f"from {round(wind['from_deg']) % 360:03d}° ± {BAND_SIGMAS * wind['from_sigma_deg']:.0f}°"
     return f"{speed:.1f} ± {band:.1f} {units.speed.unit} {direction if speed > band else '(too light for a direction)'}"
 
 
@@ -80,7 +93,7 @@ def correction_table(result: CalibrationResult) -> Table:
         rows.append(
             [
                 f"{row['indicated_kt']:.1f}".removesuffix(".0"),
-                f"{row['correction_kt']:+.1f}",
+                f"{row['correction_kt']:+z.1f}",
                 f"{row['calibrated_kt']:.1f}",
                 f"±{band:.1f}",
                 f"±{row['limit_kt']:.1f}",
@@ -187,7 +200,7 @@ def _method_section(result: CalibrationResult) -> Section:
     if result.heading_bias_deg:
         bias, sigma = result.heading_bias_deg
         texts.append(
-            f"The heading reads {bias:+.1f}° ± {BAND_SIGMAS * sigma:.1f}° from the motion through the air, "
+            f"The heading reads {bias:+z.1f}° ± {BAND_SIGMAS * sigma:.1f}° from the motion through the air, "
             "which the fit allows for."
         )
     return Section("Assumptions", list(map(Text, texts)))

@@ -61,7 +61,8 @@ def parts_used(result: CalibrationResult, units: Units) -> Picture:
         for each, values in zip(axes, series, strict=True):
             for rows, colour, label in ((~used, FAINT, "Left out"), (used, BLUE, "Used")):
                 if rows.any():
-                    each.plot(time[rows], values[rows], ".", markersize=1.6, color=colour, label=label)
+                    each.plot(time[rows], values[rows], ".", markersize=1.6, color=colour)
+                    each.plot([], [], "o", color=colour, label=label)
     axes[0].set(ylabel=f"Airspeed, {units.speed.unit}")
     axes[1].set(ylabel=f"Altitude, {units.height.unit}")
     axes[2].set(ylabel="Direction, °", xlabel="Time, s", yticks=[0, 180, 360])

@@ -1,0 +1,47 @@
+"""The public logs that docs/real-flights.md lists. FLIGHTTEST_REAL_LOGS names their folder."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import flighttest
+
+FOLDER = Path(os.environ.get("FLIGHTTEST_REAL_LOGS", ""))
+pytestmark = pytest.mark.skipif(not (FOLDER / "t38-calibration.csv").exists(), reason="FLIGHTTEST_REAL_LOGS is not set")
+
+
+@pytest.mark.parametrize(
+    ("name", "minutes"),
+    [
+        ("g1000-cruise.csv", 67), ("g1000-resaved.csv", 58), ("g3x.csv", 3.4), ("dynon.csv", 12.7),
+        ("glider-no-heading.igc", 259), ("glider-past-midnight.igc", 259), ("px4-short.ulg", 0.07),
+        ("ardupilot-simulated.tlog", 1.45),
+    ],
+)  # fmt: skip
+def test_each_holds_one_flight_and_passes_its_checks(name, minutes):
+    file = flighttest.read_log(FOLDER / name)
+    assert [(found.end_s - found.start_s) / 60 for found in file.flights] == pytest.approx([minutes], rel=0.05)
+    assert not [note for note in file.notes if note.kind == "warning" or "north, not" in note.text]
+
+
+def test_the_t38_against_the_balloon_and_jmoss():
+    result = flighttest.calibrate(FOLDER / "t38-calibration.csv", error_source="static")
+    wind = result.wind["speed_mps"] * np.exp(1j * np.radians(result.wind["from_deg"]))
+    assert abs(wind - 13.6 * np.exp(1j * np.radians(190))) < 2.5
+    error = result.static_error
+    ours, sigma = (np.interp([0.6, 0.7, 0.8], error.mach, error[name]) for name in ("static_error", "sigma"))
+    assert (np.abs(ours - [0.0148, 0.0190, 0.0242]) < np.minimum(0.007, 1.96 * sigma)).all()
+
+
+def test_the_simulated_aircraft_has_no_wind_and_a_right_ratio():
+    result = flighttest.calibrate(FOLDER / "ardupilot-simulated.tlog")
+    assert result.wind["speed_mps"] < 0.5
+    assert abs(result.parameter.value - result.parameter.flown) < 1.96 * result.parameter.sigma
+
+
+@pytest.mark.parametrize(("name", "words"), [("g1000-cruise.csv", "Fly "), ("g1000-ground-only.csv", "never airborne")])
+def test_those_that_cannot_calibrate(name, words):
+    with pytest.raises(flighttest.InputError, match=words):
+        flighttest.calibrate(FOLDER / name)
