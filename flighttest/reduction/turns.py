@@ -82,11 +82,13 @@ def _fit_healthy(
     except CannotEstimate as error:
         fit, refusal = None, error
     warnings, healthy = [], []
-    for segment in segments:
+    for index, segment in enumerate(segments):
         time = segment.log["time_s"]
         faulty = np.zeros(len(time), dtype=bool)
         for alarm in _alarms(segment.log, fit):
             onset_s = max(np.fmin(alarm.onset_s, alarm.time_s), time[0])
+            if fit is not None and _explains(fit, index, onset_s, alarm.end_s):
+                continue
             faulty |= (time >= onset_s) & (time <= alarm.end_s)
             warnings.append(
                 f"From {onset_s:.0f} s the airspeed looks faulty: {alarm.cause}. That stretch is left out. "
@@ -103,6 +105,13 @@ def _fit_healthy(
         return estimate_segments([segment.log for segment in healthy], options), healthy, warnings
     except CannotEstimate as error:
         raise CannotEstimate(f"{error} {warnings[0]}" if fit else str(refusal)) from None
+
+
+def _explains(fit: CalibrationFit, segment: int, start_s: float, end_s: float) -> bool:
+    """A reading that holds still is no fault while the GPS agrees with it."""
+    residuals = fit.residuals
+    during = (residuals.segment == segment) & (residuals.time_s >= start_s) & (residuals.time_s <= end_s)
+    return bool(during.any() and np.percentile(np.abs(residuals.along_mps[during]), 90) < 0.01 * fit.indicated_mps[0])
 
 
 def _alarms(log: Log, fit: CalibrationFit | None) -> tuple[monitor.Alarm, ...]:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 
-import jsbsim
 import log_samples as samples
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from log_samples import START, WIND, WRITERS, flight, said, wind_error_mps
 import flighttest
 from flighttest import InputError
 from flighttest.logs import source
+from flighttest.sim.model import stock_root
 
 NAMES = {"csv": "CSV", "g1000": "G1000", "g3x": "G3X", "dynon": "Dynon", "igc": "IGC", "ulog": "PX4",
          "bin": "DataFlash", "tlog": "telemetry"}  # fmt: skip
@@ -88,7 +88,7 @@ def test_what_jsbsim_writes(columns, tmp_path):
     (tmp_path / "out.xml").write_text(f'<output name="{tmp_path}/out.csv" type="CSV" rate="5">{columns}</output>')
     program = f"""
 import jsbsim
-fdm = jsbsim.FGFDMExec({jsbsim.get_default_root_dir()!r})
+fdm = jsbsim.FGFDMExec({str(stock_root())!r})
 fdm.set_output_path({str(tmp_path)!r})
 fdm.load_model("c172p")
 fdm.set_output_directive({str(tmp_path / "out.xml")!r})

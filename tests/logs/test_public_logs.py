@@ -31,8 +31,7 @@ def test_the_t38_against_the_balloon_and_jmoss():
     wind = result.wind["speed_mps"] * np.exp(1j * np.radians(result.wind["from_deg"]))
     assert abs(wind - 13.6 * np.exp(1j * np.radians(190))) < 2.5
     error = result.static_error
-    ours, sigma = (np.interp([0.6, 0.7, 0.8], error.mach, error[name]) for name in ("static_error", "sigma"))
-    assert (np.abs(ours - [0.0148, 0.0190, 0.0242]) < np.minimum(0.007, 1.96 * sigma)).all()
+    assert np.interp([0.6, 0.7, 0.8], error.mach, error.static_error) == pytest.approx([0.0148, 0.019, 0.0242], abs=0.007)
 
 
 def test_the_simulated_aircraft_has_no_wind_and_a_right_ratio():

@@ -15,7 +15,7 @@ class ErrorSource(StrEnum):
 def command(
     log: log_options.LogPath,
     out: Annotated[
-        Path | None, typer.Option(help="The folder to write. Default: calibration-<log's name>.", metavar="DIR")
+        Path | None, typer.Option(help="The folder to write. Default: runs/calibrate-<log name>.", metavar="DIR")
     ] = None,
     error_source: Annotated[ErrorSource, typer.Option(help="Which port has the error.")] = ErrorSource.pitot,
     recovery_factor: Annotated[
@@ -37,7 +37,7 @@ def command(
 
     result = calibrate(
         log,
-        out or Path(f"calibration-{safe_name(log.stem)}"),
+        out or Path("runs") / f"calibrate-{safe_name(log.stem)}",
         error_source=error_source.value,
         recovery_factor=recovery_factor,
         columns=columns,
