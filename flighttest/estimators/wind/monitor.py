@@ -21,8 +21,8 @@ _SHORTEST_S = 30.0
 
 
 class Options(Schema):
-    threshold: float = Field(5.0, gt=0, description="How many sigmas a change of wind must be to raise an alarm.")
-    smallest_fault_mps: Speed = Field(4.0, ge=0, description="Smaller faults pass, as do those under 8% of the speed.")
+    threshold: float = Field(4.2, gt=0, description="Sigmas of evidence that raise an alarm in a level turn.")
+    smallest_fault_mps: Speed = Field(4.5, ge=0, description="Smaller faults pass, as do those under 8% of the speed.")
 
 
 def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
@@ -52,7 +52,9 @@ def _seconds(log: Log) -> pd.DataFrame:
     forward, right = speed, np.zeros(len(time))
     if log.has("heading_rad"):
         heading = log.filled("heading_rad")
-        air = triangle.air_velocity(log, sink, triangle.Options())
+        # A vane that is out of calibration must not pass for a fault of the pitot.
+        vaneless = replace(log, table=log.table.drop(columns=["alpha_rad", "beta_rad"], errors="ignore"))
+        air = triangle.air_velocity(vaneless, sink, triangle.Options())
         # The triangle leaves out a reading near zero, which here is evidence.
         forward, right = np.where(np.isfinite(air.forward_mps), air.forward_mps, speed), np.nan_to_num(air.right_mps)
     else:

@@ -18,11 +18,12 @@ _SMALLEST_SHARE = 0.08  # of the airspeed
 _CLIP_SIGMAS = 3.0
 
 # What a healthy flight may show.
-_GUST_LENGTH_M, _GUST_FLOOR_MPS = 400.0, 0.5
-_WIND_BY_DISTANCE = 1.5**2 / 10_000  # (m/s)² a metre flown
-_WIND_BY_HEIGHT = 4.0**2 / 300  # (m/s)² a metre climbed
-_ERROR_BY_TIME = 0.2**2 / 60  # (m/s)² a second, of the installation error
+_GUST_LENGTH_M, _GUST_FLOOR_MPS = 250.0, 0.5
+_WIND_BY_DISTANCE = 0.7**2 / 10_000  # (m/s)² a metre flown
+_WIND_BY_HEIGHT = 6.0**2 / 300  # (m/s)² a metre climbed
+_OFFSET_BY_TIME, _BIAS_BY_TIME = 0.05**2 / 60, np.radians(0.3) ** 2 / 60
 _NOISE_MPS, _SLIP_RAD, _SLIP_BY_TURN_S = 0.2, np.radians(0.7), 0.3
+_WANDER_RAD, _WANDER_M = np.radians(3.0), 1.0  # in a block; less is no turn and no climb
 
 # The states: mean wind and gust (north, east); the airspeed's offset and slope; the heading's bias and lag.
 _WIND, _GUST, _OFFSET, _SLOPE, _BIAS, _LAG = [0, 1], [2, 3], 4, 5, 6, 7
@@ -35,7 +36,7 @@ def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> A
     blocks = _blocks(seconds)
     time, airspeed = blocks["time_s"].to_numpy(), blocks["airspeed_mps"].to_numpy()
     smallest = np.maximum(smallest_mps, _SMALLEST_SHARE * airspeed)
-    error, limit, onset, offset_excess = _likelihood_ratios(blocks, threshold, smallest)
+    error, limit, onset, offset = _likelihood_ratios(blocks, threshold, smallest)
     wind = np.hypot(blocks["north_mps"], blocks["east_mps"])
     # Above any wind of that altitude, or no airspeed at a speed that nothing flies in a tailwind.
     absurd = (wind > 45.0 + 0.008 * blocks["altitude_m"].clip(lower=0)) | (
@@ -44,7 +45,7 @@ def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> A
     tests = {
         "changed": np.abs(error) > limit,
         "absurd": absurd.rolling(5).sum().to_numpy() == 5,
-        "offset": offset_excess > 0.2 * airspeed + smallest_mps,
+        "offset": np.abs(offset) > np.maximum(0.2 * airspeed, smallest_mps),
     }
     first = {name: int(np.argmax(rows)) for name, rows in tests.items() if rows.any()}
     if not first:
@@ -66,6 +67,10 @@ def _blocks(seconds: pd.DataFrame) -> pd.DataFrame:
     table = seconds.assign(cos=np.cos(seconds["heading_rad"]), sin=np.sin(seconds["heading_rad"]), turn_rate=turn_rate)
     groups = table.groupby(np.floor(table["time_s"] / _BLOCK_S + 1e-9))
     blocks = groups.mean().assign(time_s=groups["time_s"].max()).reset_index(drop=True)
+    swing = blocks["heading_rad"].diff().abs().fillna(0.0)
+    blocks["turned_rad"] = swing.where(swing > _WANDER_RAD, 0.0)
+    height = blocks["altitude_m"].rolling(3, min_periods=1).mean()
+    blocks["climbed_m"] = (height.diff().abs().fillna(0.0) - _WANDER_M).clip(lower=0.0)
     blocks["step_s"] = blocks["time_s"].diff().fillna(_BLOCK_S)
     speed = np.maximum(blocks["airspeed_mps"], blocks["ground_speed_mps"] / 2).clip(lower=10.0)
     blocks["distance_m"] = speed * blocks["step_s"]
@@ -73,8 +78,8 @@ def _blocks(seconds: pd.DataFrame) -> pd.DataFrame:
 
     # The gusts' strength, from the wind's changes so far. Medians keep a fault's own step out of it.
     changes = (blocks["north_mps"].diff() ** 2 + blocks["east_mps"].diff() ** 2) / (4 * (1 - blocks["memory"]))
-    lately, just_now = changes.rolling(45, min_periods=1).median(), changes.rolling(7, min_periods=1).median()
-    variance = np.maximum(lately, 0.5 * just_now) / (np.log(2) * 0.6)  # the median of χ²; averaging in a block
+    lately, just_now = changes.rolling(90, min_periods=1).median(), changes.rolling(7, min_periods=1).median()
+    variance = np.maximum(lately, 0.3 * just_now) / (np.log(2) * 0.6)  # the median of χ²; averaging in a block
     blocks["gust_variance"] = variance.bfill().fillna(1.0).clip(lower=_GUST_FLOOR_MPS**2)
     return blocks
 
@@ -98,30 +103,64 @@ def _model(blocks: pd.DataFrame) -> tuple[Array, Array, Array, Array, Array]:
 
     f, q = np.ones((count, 8)), np.zeros((count, 8))
     f[:, _GUST] = column["memory"][:, None]
-    climbed = np.maximum(np.abs(np.diff(column["altitude_m"], prepend=column["altitude_m"][0])) - 1.0, 0.0)
-    q[:, _WIND] = (_WIND_BY_DISTANCE * column["distance_m"] + _WIND_BY_HEIGHT * climbed)[:, None]
+    q[:, _WIND] = (_WIND_BY_DISTANCE * column["distance_m"] + _WIND_BY_HEIGHT * column["climbed_m"])[:, None]
     q[:, _GUST] = (column["gust_variance"] * (1 - column["memory"] ** 2))[:, None]
-    q[:, _OFFSET] = _ERROR_BY_TIME * column["step_s"]
-    q[:, _SLOPE] = 0.01**2 / 60 * column["step_s"]
-    q[:, _BIAS] = np.radians(0.3) ** 2 / 60 * column["step_s"]
+    q[:, _OFFSET], q[:, _BIAS] = _OFFSET_BY_TIME * column["step_s"], _BIAS_BY_TIME * column["step_s"]
     return z, h, r, f, q
 
 
+class _Faults:
+    """A ring of hypotheses, a step and a ramp for each recent onset, with what each would have done to the filter."""
+
+    def __init__(self) -> None:
+        count = 2 * _ONSETS
+        self.is_ramp = np.arange(count) % 2 == 1
+        self.began = np.full((3, count), np.inf)  # the time, the angle turned and the height climbed at the onset
+        self.absorbed = np.zeros((8, count))  # into the states, by a fault of unit size
+        self.match, self.information = np.zeros((2, count))
+        self._next = 0
+
+    def add(self, progress: Array) -> None:
+        new = slice(self._next, self._next + 2)
+        self.began[:, new], self.absorbed[:, new], self.match[new], self.information[new] = progress[:, None], 0, 0, 0
+        self._next = (self._next + 2) % (2 * _ONSETS)
+
+    def update(self, time_s: float, f: Array, h: Array, gain: Array, s_inverse: Array, innovation: Array) -> None:
+        self.absorbed *= f[:, None]
+        signature = -(h @ self.absorbed)
+        signature[0] += h[0, _OFFSET] * self._shape(time_s)
+        self.absorbed += gain @ signature
+        weighted = s_inverse @ signature
+        self.match += innovation @ weighted
+        self.information += np.einsum("ij,ij->j", signature, weighted)
+
+    def likeliest(self, progress: Array, threshold: float, smallest_mps: float) -> tuple[float, float, float]:
+        """The present size, the limit and the onset of the fault that is nearest to an alarm."""
+        age, turned, climbed = np.maximum(progress[:, None] - self.began, 0.0)
+        shape, information = self._shape(progress[0]), self.information + 1e-12
+        size, sigma = shape * self.match / information, shape / np.sqrt(information)
+        # Real air has more large gusts, fronts and shear layers than a Gaussian allows. Only a long, level turn
+        # tells those from a fault, so all else needs more evidence.
+        caution = 1 + 0.6 * np.exp(-age / 25.0) + 0.6 * np.exp(-turned / (np.pi / 4)) - 0.3 * np.expm1(-climbed / 50.0)
+        limit = np.maximum(threshold * caution * sigma, smallest_mps)
+        best = int(np.argmax(np.where(age >= _YOUNGEST_S, np.abs(size) / limit, -1.0)))
+        return (size[best], limit[best], self.began[0, best]) if age[best] >= _YOUNGEST_S else (np.nan, np.nan, np.nan)
+
+    def _shape(self, time_s: float) -> Array:
+        age = np.maximum(time_s - self.began[0], 0.0)
+        return np.where(self.is_ramp, age, age > 0)
+
+
 def _likelihood_ratios(blocks: pd.DataFrame, threshold: float, smallest_mps: Array) -> Array:
-    """Shape (4, blocks): the likeliest fault's size, limit and onset; and the offset less `threshold` sigmas."""
-    time, step = blocks["time_s"].to_numpy(), blocks["step_s"].to_numpy()
-    gust, speed = blocks["gust_variance"].iloc[0], max(blocks["airspeed_mps"].iloc[0], 10.0)
-    x = np.zeros(8)
-    p = np.diag([50.0**2, 50.0**2, gust, gust, (0.15 * speed) ** 2, 0.1**2, np.radians(5.0) ** 2, 0.7**2])
-    # A ring of hypotheses, a step and a ramp for each onset, with what each would have done to the filter.
-    onset, is_ramp = np.full(2 * _ONSETS, np.inf), np.arange(2 * _ONSETS) % 2 == 1
-    absorbed, (match, information) = np.zeros((8, 2 * _ONSETS)), np.zeros((2, 2 * _ONSETS))
-    diagonal, result = np.diag_indices(8), np.zeros((len(blocks), 4))
+    """Shape (4, blocks): the likeliest fault's size, limit and onset; and the healthy offset that the filter holds."""
+    progress = np.column_stack([blocks["time_s"], blocks["turned_rad"].cumsum(), blocks["climbed_m"].cumsum()])
+    gust, offset = np.sqrt(blocks["gust_variance"].iloc[0]), max(0.03 * blocks["airspeed_mps"].iloc[0], 1.5)
+    x, p = np.zeros(8), np.diag(np.square([50.0, 50.0, gust, gust, offset, 0.04, np.radians(2.0), 0.3]))
+    faults, diagonal, result = _Faults(), np.diag_indices(8), np.zeros((len(blocks), 4))
     for k, (z, h, r, f, q) in enumerate(zip(*_model(blocks), strict=True)):
-        if k:
-            new = slice(2 * (k % _ONSETS), 2 * (k % _ONSETS) + 2)
-            onset[new], absorbed[:, new], match[new], information[new] = time[k] - min(step[k], _BLOCK_S), 0, 0, 0
-        x, absorbed, p = f * x, f[:, None] * absorbed, p * np.outer(f, f)
+        if k:  # after a gap, a fault begins where the data resume
+            faults.add(np.maximum(progress[k - 1], [progress[k, 0] - _BLOCK_S, 0, 0]))
+        x, p = f * x, p * np.outer(f, f)
         p[diagonal] += q
         innovation, ph = z - h @ x, p @ h.T
         s = h @ ph + np.diag(r)
@@ -130,21 +169,6 @@ def _likelihood_ratios(blocks: pd.DataFrame, threshold: float, smallest_mps: Arr
         gain = ph @ s_inverse
         x, p = x + gain @ innovation, p - gain @ ph.T
         p = (p + p.T) / 2
-
-        age = np.maximum(time[k] - onset, 0.0)
-        shape = np.where(is_ramp, age, age > 0)
-        signature = -(h @ absorbed)
-        signature[0] += h[0, _OFFSET] * shape
-        absorbed += gain @ signature
-        weighted = s_inverse @ signature
-        match += innovation @ weighted
-        information += np.einsum("ij,ij->j", signature, weighted)
-
-        size, sigma = shape * match / (information + 1e-12), shape / np.sqrt(information + 1e-12)
-        limit = np.maximum(threshold * sigma, smallest_mps[k])
-        best = int(np.argmax(np.where(age >= _YOUNGEST_S, np.abs(size) / limit, -1.0)))
-        found = (size[best], limit[best], onset[best]) if age[best] >= _YOUNGEST_S else (np.nan,) * 3
-        offset = h[0, _OFFSET : _SLOPE + 1]
-        offset_sigma = np.sqrt(offset @ p[_OFFSET : _SLOPE + 1, _OFFSET : _SLOPE + 1] @ offset)
-        result[k] = *found, abs(offset @ x[_OFFSET : _SLOPE + 1]) - threshold * offset_sigma
+        faults.update(progress[k, 0], f, h, gain, s_inverse, innovation)
+        result[k] = *faults.likeliest(progress[k], threshold, smallest_mps[k]), x[_OFFSET]
     return result.T
