@@ -1,6 +1,6 @@
 """Flies the papers' cards and rewrites the validation page: python scripts/publish.py [--runs DIR] [CARD ...]
 
-Runs resume, so a second call flies only what has changed. With card names, the others' stored runs are used as they are.
+Runs resume, so a second call flies only what has changed. With card names, the others' stored runs are used.
 """
 
 import argparse
@@ -31,7 +31,8 @@ PAPERS = {
     ),
     "microburst": (
         "Microburst",
-        "Mulgund and Stengel, Optimal Nonlinear Estimation for Aircraft Flight Control in Wind Shear, Automatica, 1996.",
+        "Mulgund and Stengel, Optimal Nonlinear Estimation for Aircraft Flight Control in Wind Shear, "
+        "Automatica, 1996.",
     ),
     "lidar": (
         "Lidar",

@@ -237,7 +237,7 @@
                     </quotient>
                   </sqrt>
                   <value>0.0867843585513</value>
-                  <value>60</value>
+                  <value>77.3333333333</value>
                 </product>
                 <value>1</value>
               </max>
@@ -265,7 +265,7 @@
                     </quotient>
                   </sqrt>
                   <value>0.0679810808652</value>
-                  <value>60</value>
+                  <value>77.3333333333</value>
                 </product>
                 <value>1</value>
               </max>
@@ -294,7 +294,7 @@
                   </quotient>
                 </sqrt>
                 <value>0.0509858106489</value>
-                <value>60</value>
+                <value>77.3333333333</value>
               </product>
               <value>1</value>
             </max>

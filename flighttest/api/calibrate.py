@@ -60,10 +60,11 @@ def calibrate(
         raise CannotEstimate(f"{log}: {error}{warnings}") from None
     if out is None:
         return result
+    map_file = None if isinstance(columns, Mapping) else columns
     options = {
         "error-source": None if error_source == "pitot" else error_source,
         "recovery-factor": recovery_factor,
-        "columns": None if isinstance(columns, Mapping) else columns,
+        "columns": map_file,
         "variation": variation_deg,
         "flight": flight,
         "start": start,
@@ -71,7 +72,7 @@ def calibrate(
         "units": None if units == "aviation" else units,
     }
     given = [text for name, value in options.items() if value is not None for text in (f"--{name}", str(value))]
-    folder = prepare_folder(out, [log, options["columns"]], _FILES)
+    folder = prepare_folder(out, [log, map_file], _FILES)
     _write(result, folder, shlex.join(["flighttest", "calibrate", str(log), "--out", str(out), *given]), units)
     return replace(result, report=folder / "report.html")
 

@@ -72,7 +72,12 @@ class Lane:
     def _ask(self, job: Job, expired: threading.Event) -> Any:
         process = self._process or self._start()
         assert process.stdin and process.stdout
-        timer = threading.Timer(job.time_limit_s, lambda: (expired.set(), _kill(process)))
+
+        def expire() -> None:
+            expired.set()
+            _kill(process)
+
+        timer = threading.Timer(job.time_limit_s, expire)
         timer.daemon = True
         timer.start()
         try:

@@ -73,7 +73,7 @@ class Requirement(Schema):
         """Its table, plus `groups`: the points of each verdict, and those of the reference. Errors name `key`."""
         points = _matching(test, self.where, f"{key}.where")
         _check_metric(test, points, self.metric, f"{key}.metric")
-        table = self.as_table() | {"groups": self._groups(test, points, f"{key}.pool")}
+        table: dict[str, Any] = {**self.as_table(), "groups": self._groups(test, points, f"{key}.pool")}
         for kind in ("ratio_to", "difference_from"):
             if (reference := getattr(self, kind)) is not None:
                 other = _paired_test(test, tests, reference, f"{key}.{kind}")

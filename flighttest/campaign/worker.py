@@ -132,7 +132,7 @@ class _Attempt:
         return role.score(result, truth)
 
     def _logs(self) -> dict[str, bytes]:
-        files = {}
+        files: dict[str, bytes] = {}
         with suppress(Exception):  # a script that cannot be made has failed the case already
             files |= script_files(self.maneuver, self.setup, self.script)
         if self.log is not None:

@@ -5,6 +5,7 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +105,8 @@ class _Tunnel:
             "thrust_tilt_rad": math.atan2(-fdm["forces/fbz-prop-lbs"], thrust),
         }
         fitted = _fit(self._sweep(), geometry["wing_area_m2"], geometry["chord_m"], configuration.stall_alpha_rad)
-        return Identified(AircraftModel(**(geometry | fitted)), engines, stick, elevator)
+        parameters: dict[str, Any] = {**geometry, **fitted}
+        return Identified(AircraftModel(**parameters), engines, stick, elevator)
 
     def _wait(self, seconds: float) -> None:
         for _ in range(round(seconds / _STEP_S)):

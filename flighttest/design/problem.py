@@ -167,7 +167,7 @@ def _described(aircraft: Configuration) -> str:
 
 def resolve_turn(resolver: Resolver, settings: dict[str, Any]) -> tuple[Conditions, Turn]:
     """Without the estimators, so that designing never runs a card's own code."""
-    keys = {key: value for key, value in settings.items() if key != "options"} | {"estimators": []}
-    conditions = resolver.resolve("turn", keys)
+    keys = {key: value for key, value in settings.items() if key != "options"}
+    conditions = resolver.resolve("turn", {**keys, "estimators": []})
     assert isinstance(conditions.maneuver, Turn)
     return conditions, conditions.maneuver

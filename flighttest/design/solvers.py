@@ -38,10 +38,12 @@ def least_squares(flight: Samples) -> dict[str, float]:
         # The noise of one step stays in every later position.
         "track.noisy": normal_points(kinematic.noise_covariance(np.cumsum(_gain(reckoned)[::-1], axis=0))),
     }
-    scored, row = basis(_MEASURED_PA).T, {}
+    scored = basis(_MEASURED_PA).T
+    row: dict[str, float] = {}
     for name, change in changes.items():
         found_pa = _MEASURED_PA - (coefficients + change[:, :-2]) @ scored
-        errors = _errors(found_pa, (_TRUE_PA - found_pa) @ _K_PER_PA.T, solution.wind_mps + change[:, -2:] @ [1, 1j])
+        winds = np.asarray(solution.wind_mps + change[:, -2:] @ [1, 1j], dtype=complex)
+        errors = _errors(found_pa, (_TRUE_PA - found_pa) @ _K_PER_PA.T, winds)
         if np.ptp(flight.impact_pa) == 0:  # one speed gives no curve
             errors = {error: value if error in _WIND_ERRORS else np.nan for error, value in errors.items()}
         row |= {f"{name}.{error}": value for error, value in errors.items()}
@@ -55,7 +57,7 @@ def swarms(flight: Samples, noise_mps: Vectors, seed: int) -> dict[str, float]:
         swarm.search(kinematic.track(flight, draw[:-1]), CURVE.vne_mps, seed + 1 + number, swarms=1).best[0]
         for number, draw in enumerate(noise_mps)
     ]
-    row = {}
+    row: dict[str, float] = {}
     for name, best in ({"swarm.steady": steady} | ({"swarm.noisy": np.array(noisy)} if noisy else {})).items():
         found_pa = np.array([airdata.ErrorCurve(tuple(k), CURVE.vne_mps).true_pa(_MEASURED_PA) for k in best[:, :3]])
         errors = _errors(found_pa, best[:, :3] - CURVE.k_pa, -best[:, 3] * np.exp(1j * best[:, 4]))

@@ -118,7 +118,7 @@ def _check_heading(recording: Recording, log: Log, aloft: Mask) -> None:
 
 def _check_attitude(recording: Recording, log: Log, aloft: Mask) -> None:
     for name in ("pitch_rad", "alpha_rad", "beta_rad"):
-        values = _known(log[name][aloft]) if log.has(name) else []
+        values = _known(log[name][aloft]) if log.has(name) else np.empty(0)
         if len(values) >= _LEAST and (typical := np.median(np.abs(values))) > 0.7:
             recording.refuse(f"{recording.label(name)} is typically {typical / _DEGREE:.0f}°: it may be in degrees.")
     if not log.has("roll_rad"):

@@ -50,7 +50,7 @@ class LiveSensors:
         self._pitot = pitot
         # An error does not depend on what is measured, so the log of an aircraft at rest holds the errors alone.
         at_rest = pd.DataFrame(dict.fromkeys(columns, 0.0) | _AT_REST | {"time_s": [0.0, end_s + 1]})
-        log = measure(at_rest, sensors, Pitot(vne="100 m/s"), seed)  # type: ignore[call-arg]
+        log = measure(at_rest, sensors, Pitot.parse({"vne": "100 m/s"}), seed)
         self._errors = np.column_stack([log[name] - _AT_REST.get(name, 0.0) for name in _CHANNELS])
         self.accuracy: dict[str, Accuracy] = log.accuracy
         delays = {name: getattr(sensors, channel).latency_s / period_s for name, channel in _CHANNELS.items()}

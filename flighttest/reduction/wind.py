@@ -1,6 +1,7 @@
 """The wind of one real flight: by the best method that its log allows, with the airspeed monitor's verdict."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -103,7 +104,7 @@ def _patched(wind: WindSeries, used: np.ndarray, rows: np.ndarray, log: Log) -> 
         other = vars(circling.estimate(log))
     except CannotEstimate:
         other = {}
-    mixed = {
+    mixed: dict[str, Any] = {
         name: np.where(rows, np.nan if other.get(name) is None else other[name], values)
         for name, values in vars(wind).items()
         if name not in ("time_s", "window_s") and values is not None
@@ -156,14 +157,22 @@ def profile(table: pd.DataFrame) -> pd.DataFrame:
     if "altitude_m" in table:
         needed = ["altitude_m", "wind_north_mps", "wind_east_mps", "wind_north_sigma_mps", "wind_east_sigma_mps"]
         known, step_s = table[needed].dropna(), signals.step_s(table["time_s"].to_numpy())
-        span_m = known["altitude_m"].max() - known["altitude_m"].min()
-        height_m = next((each for each in _BAND_HEIGHTS_M if span_m <= each * _MOST_BANDS), _BAND_HEIGHTS_M[-1])
+        height_m = _band_height_m(known["altitude_m"], step_s)
         rows = [
             {"altitude_m": band["altitude_m"].mean(), **mean_wind(band), "duration_s": len(band) * step_s}
             for _, band in known.groupby(np.round(known["altitude_m"] / height_m))
             if len(band) * step_s >= _SHORTEST_BAND_S
         ]
     return pd.DataFrame(rows)
+
+
+def _band_height_m(altitude_m: pd.Series, step_s: float) -> float:
+    """The finest that gives few bands, and that a climb does not cross too quickly to fill."""
+    for height_m in _BAND_HEIGHTS_M:
+        seconds = np.round(altitude_m / height_m).value_counts() * step_s
+        if altitude_m.max() - altitude_m.min() <= height_m * _MOST_BANDS and seconds.median() >= _SHORTEST_BAND_S:
+            break
+    return height_m
 
 
 def logged_difference(table: pd.DataFrame) -> dict[str, float] | None:

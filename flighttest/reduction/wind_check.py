@@ -76,8 +76,8 @@ def _gps_delay_s(log: Log, wind: WindSeries) -> float:
     time, ground = wind.time_s[rows], motion.ground_vector_mps(log)[rows]
     seen = wind.north_mps[rows] + 1j * wind.east_mps[rows]
     acceleration = motion.rate(time, ground.real) + 1j * motion.rate(time, ground.imag)
-    # Gusts shake the aircraft too, so only what a turn does counts.
-    turning = np.abs(_mean(time, acceleration, 4.0)) > 1.0
+    # Gusts shake the aircraft too, and a take-off speeds up through a shear, so only what a turn does counts.
+    turning = np.abs((_mean(time, acceleration, 4.0) * np.exp(-1j * np.angle(ground))).imag) > 1.0
     wanted, late, air = (each - _mean(time, each, 30.0) for each in (seen, -acceleration, seen - ground))
     use = (signals.moving_mean(time, turning.astype(float), 15.0) > 0) & np.isfinite(late)
     independent = use.sum() * signals.step_s(time) / _STEP_S

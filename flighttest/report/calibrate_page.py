@@ -8,7 +8,7 @@ from flighttest.physics.units import KNOT_MPS
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.report import calibrate_plots as plots
 from flighttest.report.log_blocks import provenance, reading_section
-from flighttest.report.page import Block, Cell, Page, Section, Status, Table, Text
+from flighttest.report.page import Block, Cell, Page, Row, Section, Status, Table, Text
 from flighttest.report.plotting import Units
 
 _VERDICTS: dict[str | None, tuple[Status, str]] = {
@@ -86,7 +86,7 @@ def _wind_text(wind: dict[str, float], units: Units) -> str:
 
 
 def correction_table(result: CalibrationResult) -> Table:
-    rows = []
+    rows: list[Row] = []
     for row in result.table.to_dict("records"):
         margin, band = row["limit_kt"] - abs(row["correction_kt"]), row["band_kt"]
         verdict = Cell("within", "good") if margin >= band else Cell("undecided", "warning")
@@ -152,7 +152,7 @@ def _turn_sections(result: CalibrationResult, units: Units) -> list[Section]:
 
 def _leg_sections(result: CalibrationResult, units: Units) -> list[Section]:
     speed = units.speed
-    sets = [
+    sets: list[Row] = [
         [
             str(row["segment"]),
             str(row["legs"]),

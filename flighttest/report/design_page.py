@@ -12,7 +12,7 @@ from flighttest.design.findings import Findings
 from flighttest.design.predict import Accuracy
 from flighttest.design.solution import Solution
 from flighttest.report import design_figures, design_study
-from flighttest.report.page import Block, Command, Page, Section, Status, Table, Text
+from flighttest.report.page import Block, Command, Page, Row, Section, Status, Table, Text
 from flighttest.report.pilot_card import clock
 from flighttest.report.plotting import Units
 from flighttest.scoring.statistics import Interval
@@ -103,7 +103,7 @@ def accuracy_table(solution: Solution, units: Units) -> Table:
 
 
 def flown_table(solution: Solution, confirmation: Confirmation, units: Units) -> Table:
-    rows = [
+    rows: list[Row] = [
         [
             name,
             _FIGURES[figure],

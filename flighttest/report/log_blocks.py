@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from flighttest.logs.flight import Flight, LogFile
 from flighttest.logs.notes import Kind
-from flighttest.report.page import Block, Cell, Section, Table, Text
+from flighttest.report.page import Block, Cell, Row, Section, Table, Text
 
 
 def reading_section(file: LogFile) -> Section:
@@ -25,7 +25,7 @@ def reading_section(file: LogFile) -> Section:
             for flight in file.flights
         ]
         blocks.append(Table("Airborne parts", ["Flight", "Start, UTC", "From, s", "To, s", "Rows"], rows))
-    notes = [
+    notes: list[Row] = [
         [
             Cell(note.kind, "warning" if note.kind == "warning" else "neutral"),
             note.text[0].upper() + note.text[1:],

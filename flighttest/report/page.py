@@ -28,11 +28,14 @@ class Cell:
     anchor: str | None = None  # links to the Section with this anchor
 
 
+Row = Sequence[str | float | Cell | None]  # numbers are rounded for display
+
+
 @dataclass(frozen=True)
 class Table:
     caption: str
     columns: Sequence[str]
-    rows: Sequence[Sequence[str | float | Cell | None]]  # numbers are rounded for display
+    rows: Sequence[Row]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from flighttest.report.page import Block, Cell, Page, Picture, Section, Status, 
 from flighttest.report.plotting import Units
 from flighttest.report.run_words import amount, capped, counted, place, replay, scale_of, span, versions_text
 
-_STATUS: dict[str, Status] = dict.fromkeys(ALARMS, "bad") | {"too few cases": "warning", "better": "good"}
+_STATUS: dict[str, Status] = {**dict.fromkeys(ALARMS, "bad"), "too few cases": "warning", "better": "good"}
 _MOST_ALARMS, _MOST_ROWS, _MOST_PLOTTED, _MOST_REPLAYED = 30, 1500, 8, 10
 
 

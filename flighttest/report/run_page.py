@@ -5,7 +5,7 @@ from flighttest.campaign.results import Run
 from flighttest.campaign.store import HISTORY_FILE
 from flighttest.campaign.verdicts import Verdict, limit_text
 from flighttest.report import run_comparison, run_tests
-from flighttest.report.page import Block, Cell, Page, Section, Table, Text
+from flighttest.report.page import Block, Cell, Page, Row, Section, Table, Text
 from flighttest.report.plotting import UNITS, Scale, Units
 from flighttest.report.run_trends import trend_blocks
 from flighttest.report.run_words import amount, capped, counted, place, replay, scale_of, span, versions_text
@@ -80,7 +80,7 @@ def provenance(run: Run) -> dict[str, str]:
 
 def requirements_table(run: Run, units: Units = UNITS["si"]) -> Table:
     """All of them, the missed ones first."""
-    rows = []
+    rows: list[Row] = []
     for number, verdict in enumerate(sorted(run.verdicts, key=lambda verdict: verdict.held)):
         scale = scale_of(verdict.unit, units)
         explained = not verdict.held and number < _MOST_EXPLAINED

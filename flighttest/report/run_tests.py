@@ -144,7 +144,7 @@ def _scatter(test: TestResult, driver: Driver, units: Units) -> Picture:
     for point, cases in shown.groupby("point") if by_point else [(None, shown)]:
         numbers = pd.to_numeric(cases[key], errors="coerce")
         x = across(numbers) if numbers.notna().all() else [plotting.plain(str(value)) for value in cases[key]]
-        label = test.label(point)[:60] if by_point else None
+        label = None if point is None else test.label(point)[:60]
         axes.plot(x, up(cases[driver.metric]), "o", markersize=4 if len(shown) < 300 else 2, label=label)
     name = driver.metric.partition(".")[2].removesuffix(f"_{unit_of(driver.metric)}").replace("_", " ")
     axes.set(xlabel=f"{key}, {across.unit}".rstrip(", "), ylabel=f"{name}, {up.unit}".rstrip(", "))

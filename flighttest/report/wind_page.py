@@ -8,7 +8,7 @@ from flighttest.logs.flight import LogFile
 from flighttest.reduction.wind import FlightWind
 from flighttest.report import wind_pictures
 from flighttest.report.log_blocks import provenance, reading_section
-from flighttest.report.page import Block, Cell, Page, Section, Table, Text
+from flighttest.report.page import Block, Cell, Page, Row, Section, Table, Text
 from flighttest.report.plotting import UNITS, Units
 
 _MOST_PICTURED = 6
@@ -107,7 +107,7 @@ def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pic
         side = "behind" if delay_s > 0 else "ahead of"
         blocks.append(Text(f"The turns show the GPS {abs(delay_s):.1f} s {side} the heading, and that is removed."))
     if wind.alarms:
-        rows = [
+        rows: list[Row] = [
             [f"{alarm.time_s:.0f}", f"{alarm.onset_s:.0f}", _end(alarm.end_s), Cell(alarm.cause, "bad")]
             for alarm in wind.alarms
         ]

@@ -73,7 +73,9 @@ def test_a_damaged_telemetry_packet_is_skipped(read):
     assert len(file.flights[0].log.table) >= 99
 
 
-PROPERTIES = ["position/lat-gc-rad", "position/long-gc-deg", "position/h-sl-ft", "velocities/v-north-fps", "velocities/v-east-fps", "velocities/vc-kts", "attitude/psi-rad", "atmosphere/P-psf", "atmosphere/T-R"]  # fmt: skip
+PROPERTIES = ["position/lat-gc-rad", "position/long-gc-deg", "position/h-sl-ft", "velocities/v-north-fps",
+              "velocities/v-east-fps", "velocities/vc-kts", "attitude/psi-rad", "atmosphere/P-psf",
+              "atmosphere/T-R"]  # fmt: skip
 
 
 @pytest.mark.parametrize(

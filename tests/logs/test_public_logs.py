@@ -31,7 +31,9 @@ def test_the_t38_against_the_balloon_and_jmoss():
     wind = result.wind["speed_mps"] * np.exp(1j * np.radians(result.wind["from_deg"]))
     assert abs(wind - 13.6 * np.exp(1j * np.radians(190))) < 2.5
     error = result.static_error
-    assert np.interp([0.6, 0.7, 0.8], error.mach, error.static_error) == pytest.approx([0.0148, 0.019, 0.0242], abs=0.007)
+    assert np.interp([0.6, 0.7, 0.8], error.mach, error.static_error) == pytest.approx(
+        [0.0148, 0.019, 0.0242], abs=0.007
+    )
 
 
 def test_the_simulated_aircraft_has_no_wind_and_a_right_ratio():
@@ -44,3 +46,15 @@ def test_the_simulated_aircraft_has_no_wind_and_a_right_ratio():
 def test_those_that_cannot_calibrate(name, words):
     with pytest.raises(flighttest.InputError, match=words):
         flighttest.calibrate(FOLDER / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "plain_mps"),
+    [
+        ("g1000-cruise.csv", 0.45), ("g1000-resaved.csv", 1.47), ("g3x.csv", 2.4), ("dynon.csv", 2.8),
+        ("glider-no-heading.igc", 0.64),
+    ],
+)  # fmt: skip
+def test_the_wind_is_as_near_the_avionics_as_a_plain_triangle_or_circle_fit(name, plain_mps):
+    summary = flighttest.estimate_wind(FOLDER / name).summary
+    assert summary["logged_wind_difference"]["median_mps"] <= plain_mps + 0.2 and summary["passed"]

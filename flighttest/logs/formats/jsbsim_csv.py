@@ -90,6 +90,6 @@ def read(source: Source) -> Recording:
     assert sheet is not None
     columns: dict[str, Column] = by_table(sheet, _NAMES)
     recording = read_recording(sheet, columns)
-    recording.north = {"heading_rad": "true", "track_rad": "true"} | recording.north
+    recording.north = {"heading_rad": "true", "track_rad": "true", **recording.north}
     recording.fixed_units = True
     return recording

@@ -25,7 +25,8 @@ class _Topic:
     def __init__(self, ulog: Any, *names: str, instance: int = 0) -> None:
         found = (data for name in names for data in ulog.data_list if (data.name, data.multi_id) == (name, instance))
         dataset = next(found, None)
-        self.name, self._data = (dataset.name, dataset.data) if dataset else (names[0], {})
+        self.name: str = dataset.name if dataset else names[0]
+        self._data: dict[str, Any] = dataset.data if dataset else {}
         self.time_s = np.asarray(self._data.get("timestamp", []), dtype=float) / 1e6
 
     def __call__(self, *fields: str) -> Array:

@@ -104,7 +104,7 @@ def _days(cells: pa.ChunkedArray, notes: Notes) -> Array:
     """Days since 1970. Of day first and month first, the order that reads more rows and keeps them together wins."""
     distinct, indices = _distinct(cells)
     readings = [np.array([_day(cell, first) for cell in distinct], dtype=float)[indices] for first in (True, False)]
-    if np.isnan(readings).all() or np.array_equal(*readings, equal_nan=True):
+    if np.isnan(readings).all() or np.array_equal(readings[0], readings[1], equal_nan=True):
         return readings[0]
     costs = [(np.isnan(days).sum(), np.abs(np.diff(days[np.isfinite(days)])).sum()) for days in readings]
     if costs[0] == costs[1]:

@@ -1,5 +1,6 @@
 """Estimated wind and F-factor on an approach, against the truth."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,10 @@ def _error_panel(axes: Any, series: Series, axis: str, units: Units) -> float:
 def _estimates(estimates: dict[str, Series], case: str, units: Units) -> Picture:
     figure, panels = plotting.figure(3, height_in=5.4, sharex=True)
     true = next(iter(estimates.values()))
+    shown: list[tuple[str, Callable[..., np.ndarray], str]]
     shown = [(f"{axis}_mps", units.speed, f"{words}, {units.speed.unit}") for axis, words in AXES.items()]
-    for axes, (key, scale, label) in zip(panels, [*shown, ("f_factor", np.asarray, "F-factor")], strict=True):
+    shown.append(("f_factor", np.asarray, "F-factor"))
+    for axes, (key, scale, label) in zip(panels, shown, strict=True):
         for name, series in reversed(estimates.items()):
             colour = COLOURS.get(name, PURPLE)
             axes.plot(units.distance(series["range_m"]), scale(series[key]), color=colour, linewidth=1, label=name)

@@ -51,7 +51,10 @@ def _values(run: Run, test: str, metric: str, where: dict[str, object] | None = 
 
 def _triangle_rows(run: Run) -> list[Row]:
     def of(metric: str, preset: str = "default", vanes: bool = True) -> pd.Series:
-        where = {"sensors.preset": preset, "sensors.omit": [] if vanes else ["alpha_rad", "beta_rad"]}
+        where: dict[str, object] = {
+            "sensors.preset": preset,
+            "sensors.omit": [] if vanes else ["alpha_rad", "beta_rad"],
+        }
         return _values(run, "triangle", f"triangle.{metric}", where)
 
     def direction(wind: str) -> Interval:

@@ -1,0 +1,73 @@
+"""Pitot faults in a JSBSim turn at severity 2, and the monitor that looks for them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flights import fly
+
+from flighttest import CannotEstimate
+from flighttest.estimators.wind import monitor
+from flighttest.physics.airdata import calibrated_speed_mps
+from flighttest.scoring.monitor import score
+from flighttest.sensors.faults import PitotFault
+
+
+def flown(kind, **sensors):
+    return fly("turn", turbulence=2, sensors={"pitot_fault": {"kind": kind}, **sensors})
+
+
+def metrics(kind, **sensors):
+    flight = flown(kind, **sensors)
+    return score(monitor.estimate(flight.log), flight.truth).metrics
+
+
+@pytest.mark.parametrize("sensors", [{}, {"preset": "realistic"}, {"gps": {"outlier_fraction": 0.05}}])
+def test_a_healthy_flight_raises_no_alarm(sensors):
+    assert monitor.estimate(flown("none", **sensors).log).alarms == ()
+
+
+@pytest.mark.parametrize("kind", ["blocked", "stuck"])
+def test_a_dead_reading_is_found_within_15_s(kind):
+    found = metrics(kind)
+    assert found["false_alarm"] == 0 and found["delay_s"] <= 15
+
+
+@pytest.mark.parametrize("kind", ["leaking", "drifting"])
+def test_a_slow_fault_is_found_before_8_mps(kind):
+    found = metrics(kind)
+    assert (found["false_alarm"], found["detected"]) == (0, 1) and found["undetected_error_mps"] < 8
+
+
+@pytest.mark.parametrize("kind", ["blocked", "drifting"])
+def test_an_alarm_uses_nothing_of_the_future(kind):
+    log = flown(kind).log
+    raised_s = monitor.estimate(log).alarms[0].time_s
+    so_far = replace(log, table=log.table[log["time_s"] <= raised_s])
+    assert monitor.estimate(so_far).alarms[0].time_s == raised_s
+
+
+def test_a_short_log_is_not_called_healthy():
+    log = flown("none").log
+    with pytest.raises(CannotEstimate, match="30 s"):
+        monitor.estimate(replace(log, table=log.table[:100]))
+
+
+def test_the_faults_in_closed_form():
+    time, impact = np.arange(201.0), np.linspace(1000, 1400, 201)
+    static = 90000 - time
+
+    def reading(kind):
+        pressures = PitotFault(kind=kind, onset="50 s").impact_pa(time, impact, static, seed=0)
+        assert pressures[:51] == pytest.approx(impact[:51])
+        return pressures
+
+    assert reading("stuck")[-1] == pytest.approx(1100)
+    assert reading("blocked")[-1] == pytest.approx(1100 + 150)  # it reads high in a climb
+    assert reading("leaking")[170] == pytest.approx(impact[170] * (0.5 + 0.5 / np.e))
+    assert calibrated_speed_mps(reading("drifting")[-1]) - calibrated_speed_mps(1400.0) == pytest.approx(7.5)
+
+
+def test_the_onset_is_random_and_repeatable():
+    onsets = [PitotFault(kind="blocked").start_s(600, seed) for seed in [*range(50), 0]]
+    assert onsets[0] == onsets[-1] and 120 <= min(onsets) < 150 and 330 < max(onsets) <= 360
