@@ -26,5 +26,13 @@ class FlightFailure(Exception):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them."""
     choices = sorted(known)
-    nearest = get_close_matches(word.lower(), choices, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(word.lower(), by_lower, n=1)
+    return f"Did you mean '{by_lower[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def spelt_as(word: str, known: Iterable[str]) -> str:
+    """The known word that differs only in letter case or padding; else the word itself."""
+    choices = list(known)
+    alike = (choice for choice in choices if choice.lower() == word.strip().lower())
+    return word if word in choices else next(alike, word)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from flighttest.campaign.requirements import Requirement
 from flighttest.campaign.sampling import KINDS, Dispersion, Sampling
@@ -32,6 +32,11 @@ class CardTest(Schema):
     require: tuple[Requirement, ...] = ()
     # All other keys: the aircraft, the estimators and their options, and the maneuver's own.
     settings: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("maneuver")
+    @classmethod
+    def _any_case(cls, name: str) -> str:
+        return name.strip().lower()
 
     @model_validator(mode="before")
     @classmethod

@@ -15,7 +15,7 @@ from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Maneuver
 from flighttest.physics.schema import Schema, lower_keys, merged
 from flighttest.sensors.suite import REALISTIC
-from flighttest.tuning.store import find_profile
+from flighttest.tuning.store import aircraft_name, find_profile
 
 # `turbulence = "light"` stands for `turbulence = { severity = "light" }`.
 _SHORTHANDS = {"turbulence": "severity", "sensors": "preset", "field": "kind"}
@@ -87,7 +87,7 @@ class Resolver:
         known = {*kind.known_keys(), *_CASE_KEYS, *CardTest.known_keys()} - {"settings"}
         for key in keys.keys() - known:
             raise BadKey(key, f"unknown key for a {maneuver}. {suggest(key, known)}")
-        aircraft = str(keys.pop("aircraft", kind.default_aircraft))
+        aircraft = aircraft_name(str(keys.pop("aircraft", kind.default_aircraft)), self.card_folder)
         estimators = self._find_estimators(keys.pop("estimators", kind.default_estimators), maneuver)
         options = _options(keys.pop("options", {}), estimators)
         if aircraft not in self._profiles:
@@ -111,7 +111,7 @@ class Resolver:
 
 
 def _with_preset(given: Mapping[str, Any], default: dict[str, Any]) -> dict[str, Any]:
-    preset = lower_keys(given).get("preset")
+    preset = str(lower_keys(given).get("preset")).strip().lower()
     if preset == "realistic":
         default = merged(default, REALISTIC)
     elif preset == "ideal":

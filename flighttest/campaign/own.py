@@ -20,7 +20,7 @@ from pydantic import Field
 
 from flighttest import scoring
 from flighttest.campaign.sources import Sources, own_sources
-from flighttest.errors import BadKey, suggest
+from flighttest.errors import BadKey, spelt_as, suggest
 from flighttest.estimators import ESTIMATORS
 from flighttest.estimators.entry import Estimator, annotation, keyword_arguments
 from flighttest.physics.schema import Schema
@@ -69,6 +69,7 @@ def find_estimator(given: Any, roles: tuple[str, ...], card_folder: Path) -> tup
         return _declared(Declaration.parse(given, "estimators"), roles, card_folder)
     if ":" in given:
         return _declared(Declaration.parse({"function": given}), roles, card_folder)
+    given = spelt_as(given, ESTIMATORS)
     if given in ESTIMATORS and ESTIMATORS[given].role in roles:
         return given, ESTIMATORS[given]
     if given in (installed := registered()):

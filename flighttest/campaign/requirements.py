@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from flighttest.errors import BadKey, suggest
+from flighttest.errors import BadKey, spelt_as, suggest
 from flighttest.physics.schema import Schema, lower_keys
 
 Record = dict[str, Any]  # a resolved test, as the plan stores it
@@ -72,15 +72,14 @@ class Requirement(Schema):
     def resolved(self, test: Record, tests: Mapping[str, Record], key: str) -> dict[str, Any]:
         """Its table, plus `groups`: the points of each verdict, and those of the reference. Errors name `key`."""
         points = _matching(test, self.where, f"{key}.where")
-        _check_metric(test, points, self.metric, f"{key}.metric")
-        table: dict[str, Any] = {**self.as_table(), "groups": self._groups(test, points, f"{key}.pool")}
+        own = _known_metric(test, points, self.metric, f"{key}.metric")
+        table: dict[str, Any] = {**self.as_table(), "metric": own, "groups": self._groups(test, points, f"{key}.pool")}
         for kind in ("ratio_to", "difference_from"):
             if (reference := getattr(self, kind)) is not None:
                 other = _paired_test(test, tests, reference, f"{key}.{kind}")
-                metric = reference.metric or self.metric
                 partner = {point: _partner(test, point, other, reference, f"{key}.{kind}") for point in points}
-                _check_metric(other, list(partner.values()), metric, f"{key}.{kind}.metric")
-                if other is test and metric == self.metric:
+                metric = _known_metric(other, list(partner.values()), reference.metric or own, f"{key}.{kind}.metric")
+                if other is test and metric == own:
                     # The reference's own point has nothing to be set against.
                     points = [point for point in points if partner[point] != point]
                     if not points:
@@ -150,13 +149,15 @@ def _check_swept(test: Record, name: str, key: str) -> None:
         raise BadKey(key, f"test {test['name']!r} does not sweep '{name}'. {remedy}")
 
 
-def _check_metric(test: Record, points: list[int], metric: str, key: str) -> None:
+def _known_metric(test: Record, points: list[int], given: str, key: str) -> str:
+    metric = spelt_as(given, test["metrics"])
     if metric not in test["metrics"]:
         raise BadKey(key, f"test {test['name']!r} has no '{metric}'. {suggest(metric, test['metrics'])}")
     source = metric.rpartition(".")[0]
     for point in (test["points"][index] for index in points):
         if source in test["roles"] and source not in point["estimators"]:
             raise BadKey(key, f"{source} does not run at {point_label(point['written'])}. Leave it out with `where`.")
+    return metric
 
 
 def _paired_test(test: Record, tests: Mapping[str, Record], reference: Reference, key: str) -> Record:

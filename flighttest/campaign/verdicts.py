@@ -1,8 +1,9 @@
 """Requirements judged against a run's cases."""
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from flighttest.physics.units import Array
 from flighttest.scoring import statistics
 from flighttest.scoring.statistics import Interval
 
+_SHARE = re.compile(r"\..*(inside_|coverage|availability)")  # metrics that run from 0 to 1
 _WORST_NAMED = 3
 _EXTREMES = ("min", "max", "worst")
 
@@ -121,8 +123,14 @@ def _measure(required: Mapping[str, Any], known: pd.DataFrame) -> Interval:
     if statistic in ("median", "percentile") or not len(values):
         return statistics.quantile(values, required.get("percentile", 50) / 100)
     if statistic == "mean":
-        yes_or_no = np.isin(values, (0, 1)).all() and not _reference(required)
-        return statistics.rate(int(values.sum()), len(values)) if yes_or_no else statistics.mean(values)
+        found = statistics.mean(values)
+        if _reference(required):
+            return found
+        if np.isin(values, (0, 1)).all():
+            return statistics.rate(int(values.sum()), len(values))
+        if _SHARE.search(required["metric"]):
+            return replace(found, low=float(np.maximum(found.low, 0)), high=float(np.minimum(found.high, 1)))
+        return found
     if statistic == "rms":
         return statistics.pooled_rms(values)
     extreme = {"min": values.min(), "max": values.max(), "worst": values[known["excess"].to_numpy().argmax()]}

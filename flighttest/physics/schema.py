@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from flighttest.errors import BadKey, suggest
+from flighttest.errors import BadKey, spelt_as, suggest
 
 _UNIT_SUFFIX = re.compile(r"_(m|mps|mps2|m2ps|rad|radps|s|hz|pa|k|kg|n)$")
 _BOUNDS = {
@@ -48,6 +48,9 @@ class Schema(BaseModel):
             for key in given:
                 if key not in known:
                     raise _UnknownKey(key, known)
+            for key, field in zip(known, cls.model_fields.values(), strict=True):
+                if isinstance(given.get(key), str) and (choices := _choices(field.annotation)):
+                    given[key] = spelt_as(given[key], choices)
         return given
 
     @classmethod
@@ -69,6 +72,13 @@ class Schema(BaseModel):
     def as_table(self) -> dict[str, Any]:
         """A table that `parse` reads back to an equal object."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The words of a Literal, also inside a union."""
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
 
 
 def broken_bound(problem: Mapping[str, Any], unit: str) -> str | None:

@@ -11,7 +11,7 @@ import platformdirs
 
 from flighttest.control import profile as profiles
 from flighttest.control.profile import Profile, model_reference
-from flighttest.errors import BadKey, InputError, suggest
+from flighttest.errors import BadKey, InputError, spelt_as, suggest
 from flighttest.files import bundled_names, read_toml, safe_name, write_atomic
 from flighttest.sim.model import Model, load_model, stock_names
 
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 _TIMEOUT_S = 600.0
 _WORST_EXCESS = 3.0  # times the tracking limits; a worse profile is not used unseen
 _log = logging.getLogger("flighttest")
+
+
+def aircraft_name(given: str, beside: Path) -> str:
+    """A bundled or stock name in its own letter case, unless `given` is a path of the user's."""
+    return given if (beside / given).exists() else spelt_as(given, [*bundled_names("autopilot"), *stock_names()])
 
 
 def find_profile(aircraft: str, beside: Path) -> Profile:

@@ -152,3 +152,17 @@ def test_drivers_are_found_and_not_invented():
     found = find_drivers(cases, ["a", "b", "kind"], [*metrics, "constant"])
     assert [(d.parameter, d.trend) for d in found] == [("a", "falls"), ("b", "varies"), ("kind", "varies"), (None, "")]
     assert found[0].share > 0.9
+
+
+def test_a_card_in_capitals_plans_the_same_cases(tmp_path):
+    keys = """maneuver = "turn"
+aircraft = "c310"
+sensors = "realistic"
+turbulence = { severity = "light", model = "tustin" }
+estimators = ["calibration"]
+options.calibration.error_source = "static"
+require = [{ metric = "calibration.airspeed_error_mean_mps", statistic = "mean", max = 1 }]
+"""
+    usual, capitals = (planned(tmp_path, f'[[test]]\nname = "t"\n{text}') for text in (keys, keys.upper()))
+    assert identities(usual) == identities(capitals)
+    assert usual.record["tests"][0]["require"] == capitals.record["tests"][0]["require"]

@@ -72,7 +72,7 @@ def _count_repeats(table: pd.DataFrame) -> int:
 
 
 def _check(table: pd.DataFrame, recording: Recording, sheet: Sheet, columns: dict[str, Column]) -> None:
-    direction = "track_rad" if "track_rad" in table else "heading_rad"
+    direction = "track_rad" if "track_rad" in table or "heading_rad" not in columns else "heading_rad"
     for name in ("ground_speed_mps", direction):
         missing = np.flatnonzero(table[name].isna()) if name in table else [0]
         if len(missing):

@@ -205,7 +205,8 @@ def read_recording(sheet: Sheet, columns: dict[str, Column]) -> Recording:
     if "time_s" not in columns and "clock" not in columns:
         raise InputError(
             f"has no time column among the names on line {sheet.header_line + 1}. "
-            "Name it time_s, or say which it is in a column map (--columns)."
+            "Name it time_s, or say which it is in a column map (--columns). "
+            "A table of GPS legs needs no time, but a ground speed and a track."
         )
     columns.pop("point", None)
     values, texts = read_cells(sheet, columns)
