@@ -31,6 +31,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{by_lower[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(choices)}."
 
 
+def check_choice(key: str, value: object, known: Iterable[str]) -> None:
+    choices = list(known)
+    if value not in choices:
+        raise BadKey(key, f"cannot be '{value}'. {suggest(str(value), choices)}")
+
+
 def spelt_as(word: str, known: Iterable[str]) -> str:
     """The known word that differs only in letter case or padding; else the word itself."""
     choices = list(known)

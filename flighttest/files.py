@@ -2,6 +2,8 @@
 
 import codecs
 import hashlib
+import json
+import math
 import os
 import re
 import tomllib
@@ -60,6 +62,19 @@ def write_atomic(path: Path, content: bytes | str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def json_text(value: Any) -> str:
+    """With null for a number that does not exist."""
+
+    def plain(inner: Any) -> Any:
+        if isinstance(inner, dict):
+            return {key: plain(each) for key, each in inner.items()}
+        if isinstance(inner, list | tuple):
+            return [plain(each) for each in inner]
+        return None if isinstance(inner, float) and not math.isfinite(inner) else inner
+
+    return json.dumps(plain(value), indent=1)
 
 
 def prepare_folder(out: str | Path, inputs: Iterable[str | Path | None], names: Iterable[str]) -> Path:

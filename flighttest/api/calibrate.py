@@ -1,25 +1,20 @@
 """Calibrate an airspeed system from a real flight."""
 
-import json
-import math
-import shlex
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from flighttest.errors import BadKey, CannotEstimate, suggest
-from flighttest.files import prepare_folder, write_atomic
+from flighttest.errors import BadKey, CannotEstimate, check_choice
+from flighttest.files import json_text, prepare_folder, write_atomic
 from flighttest.logs.reading import read_log
 from flighttest.reduction.calibration import CalibrationResult, with_recovery_factor
 from flighttest.reduction.leg_table import calibrate_legs
 from flighttest.reduction.turns import calibrate_turns
+from flighttest.report.command import command_line
 
 FORMAT_VERSION = 1
 _FILES = ("curve.csv", "summary.json", "report.html")
-_CHOICES = {"error_source": ("pitot", "static"), "units": ("si", "aviation")}
 
 
 def calibrate(
@@ -42,9 +37,8 @@ def calibrate(
     turns; they, `columns`, `variation_deg` and `flight` are those of `read_log`. Raises InputError, with what to
     fly, when the flight cannot give a calibration.
     """
-    for key, value in {"error_source": error_source, "units": units}.items():
-        if value not in _CHOICES[key]:
-            raise BadKey(key, f"cannot be '{value}'. {suggest(str(value), _CHOICES[key])}")
+    check_choice("error_source", error_source, ("pitot", "static"))
+    check_choice("units", units, ("si", "aviation"))
     if recovery_factor is not None and not 0 <= recovery_factor <= 1.1:
         raise BadKey("--recovery-factor", f"must be from 0 to 1.1, but is {recovery_factor}.")
     file = read_log(log, columns=columns, variation_deg=variation_deg, flight=flight, start=start, end=end)
@@ -61,19 +55,10 @@ def calibrate(
     if out is None:
         return result
     map_file = None if isinstance(columns, Mapping) else columns
-    options = {
-        "error-source": None if error_source == "pitot" else error_source,
-        "recovery-factor": recovery_factor,
-        "columns": map_file,
-        "variation": variation_deg,
-        "flight": flight,
-        "start": start,
-        "end": end,
-        "units": None if units == "aviation" else units,
-    }
-    given = [text for name, value in options.items() if value is not None for text in (f"--{name}", str(value))]
     folder = prepare_folder(out, [log, map_file], _FILES)
-    _write(result, folder, shlex.join(["flighttest", "calibrate", str(log), "--out", str(out), *given]), units)
+    fitting = {"error_source": error_source, "recovery_factor": recovery_factor}
+    reading = {"columns": map_file, "variation": variation_deg, "flight": flight, "start": start, "end": end}
+    _write(result, folder, command_line("calibrate", log, out=out, **fitting, **reading, units=units), units)
     return replace(result, report=folder / "report.html")
 
 
@@ -91,23 +76,16 @@ def _write(result: CalibrationResult, folder: Path, command: str, units: str) ->
         "method": result.method,
         "error_source": result.error_source,
         "wind": result.wind,
-        "corrections": _records(result.table),
-        "static_error": None if result.static_error is None else _records(result.static_error),
+        "corrections": result.table.to_dict("records"),
+        "static_error": None if result.static_error is None else result.static_error.to_dict("records"),
         "parameter": asdict(result.parameter) if result.parameter else None,
         "heading_bias": {"deg": bias[0], "sigma_deg": bias[1]} if bias else None,
-        "segments": _records(result.segments),
+        "segments": result.segments.to_dict("records"),
         "warnings": result.warnings,
         "assumptions": result.assumptions,
         "dropped_rows": result.dropped,
         "log": log_summary(result.file),
     }
     write_atomic(folder / "curve.csv", result.curve.to_csv(index=False, float_format="%.4f", lineterminator="\n"))
-    write_atomic(folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False))
+    write_atomic(folder / "summary.json", json_text(summary))
     write_html(page, folder / "report.html")
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {str(name): value if math.isfinite(value) else None for name, value in row.items()}
-        for row in table.to_dict("records")
-    ]

@@ -1,10 +1,10 @@
 """Set a run against an earlier one."""
 
-import shlex
 from pathlib import Path
 
 from flighttest.campaign.compare import Comparison, compare_summaries
 from flighttest.campaign.summary import read_summary
+from flighttest.report.command import command_line
 
 
 def compare(
@@ -16,9 +16,7 @@ def compare(
         from flighttest.report.run_files import check_report_options, write_comparison
 
         check_report_options(Path(run), None, units)
-        words = ["flighttest", "compare", str(run), str(baseline), "--out", str(out)]
+        command = command_line("compare", run, baseline, out=out, units=units)
         origin = {"Run": str(run), "Baseline": str(baseline)}
-        write_comparison(
-            comparison, Path(out), units, origin, shlex.join(words + (["--units", units] if units else []))
-        )
+        write_comparison(comparison, Path(out), units, origin, command)
     return comparison

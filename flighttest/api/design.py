@@ -1,6 +1,5 @@
 """Design a calibration maneuver."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,8 +18,9 @@ from flighttest.design.run_card import design_card, simulated_aircraft
 from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution, predicted_map, solve, time_trade
 from flighttest.design.study import run_study
-from flighttest.errors import BadKey, InputError, suggest
+from flighttest.errors import BadKey, InputError, check_choice
 from flighttest.files import read_text, safe_name, write_atomic
+from flighttest.report.command import command_line
 from flighttest.report.design_page import design_page
 from flighttest.report.html import write_html
 from flighttest.report.page import Page
@@ -91,13 +91,14 @@ def design_with_page(card: str | Path | None, out: str | Path | None, **options:
     swarm, shared = options["study"] == "swarm", {name: options[name] for name in ("jobs", "progress")}
     study = None if options["study"] == "none" else run_study(problem.seed, swarm=swarm, **shared)
     findings = Findings(solution, aircraft, time_trade(solution), predicted_map(solution), study, confirmation)
-    return _write(findings, folder, str(card or "none: the paper's c310"), _command(card, out, options))
+    shown = {name: options[name] for name in ("study", "repeats", "seed", "units", "confirm")}
+    command = command_line("design", card, out=out, **shown)
+    return _write(findings, folder, str(card or "none: the paper's c310"), command)
 
 
 def _check(options: dict[str, Any]) -> None:
-    for name, known in (("study", _STUDIES), ("units", (*UNITS, None))):
-        if options[name] not in known:
-            raise BadKey(name, f"cannot be '{options[name]}'. {suggest(str(options[name]), filter(None, known))}")
+    check_choice("study", options["study"], _STUDIES)
+    check_choice("units", options["units"] or "si", UNITS)
     for name, least in (("repeats", 1), ("jobs", 1), ("seed", 0)):
         if options[name] is not None and (not isinstance(options[name], int) or options[name] < least):
             raise BadKey(name, f"must be a whole number, {least} or more, but is {options[name]!r}.")
@@ -126,18 +127,10 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
         card, files[names.CARD] = folder.path / names.CARD, design_card(solution, findings.simulated, folder.path)
     versions = environment()
     provenance = {"Card": source, "Seed": str(problem.seed), "Versions": versions_text(versions), "Command": command}
-    run_command = shlex.join(["flighttest", "run", str(card)]) if card else None
+    run_command = command_line("run", card) if card else None
     page = design_page(findings, UNITS[problem.units or "si"], run_command, provenance)
     summary = findings.summary() | {"seed": problem.seed, "versions": versions}
     folder.write(files | {names.REPORT: lambda path: write_html(page, path)}, summary)
     paths = folder.path, folder.path / names.REPORT, folder.path / names.PILOT_CARD, card
     figures = findings.passed, solution.pattern.duration_s, solution.accuracy.worst_sigma_mps, solution.gain
     return Design(*paths, *figures, checkpoints(solution.pattern, problem.turn), grids, summary), page
-
-
-def _command(card: str | Path | None, out: str | Path | None, options: dict[str, Any]) -> str:
-    given = {"out": out} | {name: options[name] for name in ("study", "repeats", "seed", "units")}
-    words = [word for name, value in given.items() if value is not None for word in (f"--{name}", str(value))]
-    return shlex.join(
-        ["flighttest", "design", *([str(card)] if card else []), *words, *["--confirm"] * options["confirm"]]
-    )

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -19,6 +18,7 @@ from flighttest.campaign.results import Run, load_run
 from flighttest.campaign.summary import read_summary, summary_file, to_json
 from flighttest.errors import InputError
 from flighttest.files import safe_name, write_atomic
+from flighttest.report.command import command_line
 from flighttest.report.run_files import check_report_options, write_report
 
 
@@ -51,7 +51,7 @@ def run(
     if history is not None:
         _check_history(Path(history), folder, loaded.name)
     options = {"out": out, "seed": seed, "case": case, "baseline": baseline, "history": history}
-    command = _command(card, options | {"jobs": jobs, "scheduler": scheduler, "units": units})
+    command = command_line("run", card, **options, jobs=jobs, scheduler=scheduler, units=units)
     origin = {"card": str(card), "command": command, "case": case, "baseline": baseline and str(baseline)}
     owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
     owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
@@ -124,11 +124,6 @@ def _check_history(path: Path, folder: Path, card_name: str) -> None:
     nearest = next(parent for parent in path.resolve().parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{path}: cannot be written: {os.strerror(errno.EACCES)}. Choose another --history.")
-
-
-def _command(card: str | Path, options: dict[str, Any]) -> str:
-    given = [word for name, value in options.items() if value is not None for word in (f"--{name}", str(value))]
-    return shlex.join(["flighttest", "run", str(card), *given])
 
 
 def _plan_table(plan: Plan, owner: dict[str, Any], origin: dict[str, Any]) -> dict[str, Any]:

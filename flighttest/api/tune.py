@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +10,16 @@ from typing import Any
 import pandas as pd
 
 from flighttest.control.profile import model_reference
-from flighttest.errors import BadKey, InputError, suggest
+from flighttest.errors import BadKey, InputError, check_choice
 from flighttest.files import read_toml, write_atomic
+from flighttest.report.command import command_line
 from flighttest.report.html import write_html
 from flighttest.report.plotting import UNITS
 from flighttest.report.tune_page import tracking_frame, tune_page
 from flighttest.sim.model import Model, load_model, stock_names
 from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
-from flighttest.tuning.store import tune_apart
+from flighttest.tuning.store import aircraft_name, tune_apart
 
 
 @dataclass(frozen=True)
@@ -47,19 +47,18 @@ def tune(
     dict with the keys of a profile that the caller chooses, such as {"clean": {"flap": 0.3}}. Raises InputError,
     with the reason, for an aircraft that cannot fly the turn.
     """
-    if units not in UNITS:
-        raise BadKey("units", f"there are no units '{units}'. {suggest(units, UNITS)}")
+    check_choice("units", units, UNITS)
     if Path(aircraft).suffix.lower() == ".toml":
         raise InputError(f"{aircraft}: is not a JSBSim aircraft. Name the aircraft, and pass this file with --given.")
-    reference = model_reference(str(aircraft.resolve()) if isinstance(aircraft, Path) else aircraft, Path())
+    name = str(aircraft.resolve()) if isinstance(aircraft, Path) else aircraft_name(aircraft, Path())
+    reference = model_reference(name, Path())
     model = load_model(reference)
     chosen = _given(given, model)
     path = Path(out if out is not None else f"{model.name}.toml")
     report = _report_path(path, overwrite)
     tuned = tune_apart(reference, chosen)
-    command = ["flighttest", "tune", str(aircraft), "--out", str(path)]
-    command += ["--given", str(given)] if isinstance(given, str | Path) else []
-    page = tune_page(tuned, path, shlex.join(command), UNITS[units])
+    command = command_line("tune", aircraft, out=path, given=given if isinstance(given, str | Path) else None)
+    page = tune_page(tuned, path, command, UNITS[units])
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomic(path, profile_text(tuned.profile.model_copy(update={"model": _seen_from(path, reference)})))
     write_html(page, report)

@@ -2,19 +2,20 @@
 
 import json
 import math
-import shlex
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from flighttest.errors import CannotEstimate, InputError, suggest
+from flighttest.errors import CannotEstimate, InputError, check_choice
 from flighttest.estimators.wind.result import Alarm
-from flighttest.files import prepare_folder, write_atomic
+from flighttest.files import json_text, prepare_folder, write_atomic
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
 from flighttest.reduction.wind import METHODS, FlightWind, logged_difference, mean_wind, reduce_flight
+from flighttest.report.command import command_line
 
 FORMAT_VERSION = 1
 _FILES = ("wind.csv", "summary.json", "report.html")
@@ -41,34 +42,39 @@ def estimate_wind(
     out: str | Path | None = None,
     *,
     method: str = "auto",
+    columns: str | Path | Mapping[str, Any] | None = None,
+    variation_deg: float | None = None,
+    flight: int | None = None,
+    start: float | str | None = None,
+    end: float | str | None = None,
     units: str = "si",
-    **reading: Any,
 ) -> WindResult:
     """The wind along each flight in a log file. With `out`, write wind.csv, summary.json and report.html there.
 
     `method` "auto" takes the triangle wherever there is a heading and a healthy airspeed, rid of instrument errors
     that the turns prove, and circling elsewhere. "triangle" and "circling" use the log as it stands.
-    `units` is "si" or "aviation", for the report. Other keywords go to `read_log`.
+    `units` is "si" or "aviation", for the report. The other keywords are those of `read_log`.
     """
-    for name, value, known in (("method", method, METHODS), ("units", units, ("si", "aviation"))):
-        if value not in known:
-            raise InputError(f"{name}: there is no '{value}'. {suggest(value, known)}")
-    file = read_log(log, **reading)
+    check_choice("method", method, METHODS)
+    check_choice("units", units, ("si", "aviation"))
+    file = read_log(log, columns=columns, variation_deg=variation_deg, flight=flight, start=start, end=end)
     if not file.flights:
         raise InputError(f"{file.path}: is a table of GPS legs, not a flight. `flighttest calibrate` gives its wind.")
     flights, refused = [], {}
-    for flight in file.flights:
+    for each in file.flights:
         try:
-            flights.append(reduce_flight(flight, method))
+            flights.append(reduce_flight(each, method))
         except CannotEstimate as error:
-            refused[flight.number] = str(error)
+            refused[each.number] = str(error)
     if not flights:
         raise CannotEstimate(f"{file.path}: no wind: {next(iter(refused.values()))}")
     table = pd.concat([each.table for each in flights], ignore_index=True) if len(flights) > 1 else flights[0].table
     result = WindResult(table, _summary(file, table, flights, refused), tuple(flights), file)
     if out is not None:
-        folder = prepare_folder(out, [file.path, reading.get("columns")], _FILES)
-        _write(result, folder, units, _command(file, method, reading))
+        map_file = None if isinstance(columns, Mapping) else columns
+        reading = {"columns": map_file, "variation": variation_deg, "flight": flight, "start": start, "end": end}
+        command = command_line("wind", log, out=out, method=method, **reading, units=units)
+        _write(result, prepare_folder(out, [log, map_file], _FILES), units, command)
     return result
 
 
@@ -84,7 +90,7 @@ def _summary(file: LogFile, table: pd.DataFrame, flights: list[FlightWind], refu
         "flights_without_wind": [{"number": number, "reason": reason} for number, reason in refused.items()],
         "log": log_summary(file),
     }
-    return _plain(summary)
+    return json.loads(json_text(summary))
 
 
 def _flight_summary(wind: FlightWind) -> dict[str, Any]:
@@ -109,31 +115,13 @@ def _flight_summary(wind: FlightWind) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
-    """As JSON holds it: null for a number that does not exist."""
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value
-
-
-def _command(file: LogFile, method: str, reading: dict[str, Any]) -> list[str]:
-    given = reading | {"method": None if method == "auto" else method}
-    flags = [f"--{name.removesuffix('_deg')}={value}" for name, value in given.items() if value is not None]
-    return ["flighttest", "wind", str(file.path), *flags]
-
-
-def _write(result: WindResult, out: Path, units: str, command: list[str]) -> None:
+def _write(result: WindResult, out: Path, units: str, command: str) -> None:
     from flighttest.report.html import write_html
     from flighttest.report.wind_page import wind_page
 
     write_atomic(out / "wind.csv", _csv(result.table))
-    write_atomic(out / "summary.json", json.dumps(result.summary, indent=1, allow_nan=False))
-    line = shlex.join([*command, f"--units={units}", f"--out={out}"])
-    write_html(wind_page(result.file, result.flights, result.summary, units, line), out / "report.html")
+    write_atomic(out / "summary.json", json_text(result.summary))
+    write_html(wind_page(result.file, result.flights, result.summary, units, command), out / "report.html")
 
 
 def _csv(table: pd.DataFrame) -> bytes:

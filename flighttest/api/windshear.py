@@ -14,7 +14,7 @@ from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries, mean_over_1km
 from flighttest.logs.log import Log
 from flighttest.logs.reading import read_log
-from flighttest.tuning.store import find_profile
+from flighttest.tuning.store import aircraft_name, find_profile
 
 
 def estimate_windshear(
@@ -51,7 +51,7 @@ def estimate_windshear(
 def _model(aircraft: str | Path | None, mass_kg: float | None, thrust_lag_s: float) -> AircraftModel:
     if aircraft is None:
         raise BadKey("aircraft", 'the filters need its model. Name one, as in "737", or use estimator="f-factor".')
-    profile = find_profile(str(aircraft), Path())
+    profile = find_profile(aircraft_name(str(aircraft), Path()), Path())
     if profile.landing is None:
         raise BadKey("aircraft", f"the {profile.name}'s profile has no landing configuration.")
     model = identify(profile, profile.landing).aircraft

@@ -10,7 +10,7 @@ from flighttest.sim.system import System
 # Python sets these.
 ENGAGED, STICK, THRUST_DEMAND = "actuation/engaged", "actuation/stick", "actuation/thrust-demand-n"
 # And reads these.
-IDLE_THRUST, MOST_THRUST = "actuation/idle-thrust-n", "actuation/most-thrust-n"
+MOST_THRUST = "actuation/most-thrust-n"
 THRUST_COMMAND = "actuation/thrust-command-n"
 
 _FIRST_SHARE = 0.25  # of full thrust, about what a glide path takes

@@ -12,7 +12,6 @@ from flighttest.design.predict import Accuracy
 from flighttest.design.run_card import MODEL_ERROR_MPS
 from flighttest.design.solution import Solution
 from flighttest.design.study import Study
-from flighttest.scoring.statistics import Interval
 
 _AGREEMENT = 1.25
 
@@ -102,8 +101,4 @@ def _flown(confirmation: Confirmation) -> dict[str, Any]:
         if flown
     }
     parts |= {"gain": paired_gains(design, baseline)} if baseline else {}
-    return {name: {figure: _plain(found) for figure, found in part.items()} for name, part in parts.items()}
-
-
-def _plain(interval: Interval) -> dict[str, float | None]:
-    return {name: value if math.isfinite(value) else None for name, value in asdict(interval).items()}
+    return {name: {figure: asdict(found) for figure, found in part.items()} for name, part in parts.items()}

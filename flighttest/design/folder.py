@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flighttest.errors import InputError
-from flighttest.files import write_atomic
+from flighttest.files import json_text, write_atomic
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT, PILOT_CARD, CARD, GRIDS = "summary.json", "report.html", "pilot-card.html", "card.toml", "grids"
@@ -37,7 +37,7 @@ class Folder:
                 content(self.path / name)
         written = {name: _digest((self.path / name).read_bytes()) for name in files}
         stored = {"format_version": FORMAT_VERSION} | summary | {"design_files": written}
-        write_atomic(self.path / SUMMARY, json.dumps(stored, indent=1, allow_nan=False))
+        write_atomic(self.path / SUMMARY, json_text(stored))
 
     def _check(self, names: list[str]) -> None:
         ours = self._ours()

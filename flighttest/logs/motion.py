@@ -45,11 +45,16 @@ def rate(time_s: Array, values: Array, span_s: float = 2.0) -> Array:
     return result
 
 
+def unwrapped(angle_rad: Array) -> Array:
+    """`np.unwrap` that steps over missing values."""
+    known = np.isfinite(angle_rad)
+    result = angle_rad.copy()
+    result[known] = np.unwrap(angle_rad[known])
+    return result
+
+
 def turn_rate_radps(time_s: Array, direction_rad: Array, span_s: float = 4.0) -> Array:
-    known = np.isfinite(direction_rad)
-    unwrapped = direction_rad.copy()
-    unwrapped[known] = np.unwrap(direction_rad[known])
-    return rate(time_s, unwrapped, span_s)
+    return rate(time_s, unwrapped(direction_rad), span_s)
 
 
 def thinned(columns: dict[str, Array], step_s: float = 1.0) -> tuple[Log, NDArray[np.intp]]:

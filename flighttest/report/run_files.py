@@ -11,7 +11,7 @@ import pandas as pd
 from flighttest.campaign.compare import Comparison
 from flighttest.campaign.results import Run
 from flighttest.campaign.summary import to_json
-from flighttest.errors import InputError, suggest
+from flighttest.errors import InputError, check_choice, suggest
 from flighttest.files import write_atomic
 from flighttest.report import run_comparison, run_junit, run_page, studies
 from flighttest.report.html import write_html
@@ -27,8 +27,7 @@ def check_report_options(card: Path, study: str | None, units: str | None) -> No
     known = [module.name for module in pkgutil.iter_modules(studies.__path__) if not module.name.startswith("_")]
     if study is not None and study not in known:
         raise InputError(f"{card}: study: there is no study '{study}'. {suggest(study, known)}")
-    if units is not None and units not in UNITS:
-        raise InputError(f"units: there are no units '{units}'. {suggest(units, UNITS)}")
+    check_choice("units", units or "si", UNITS)
 
 
 def write_report(run: Run, units: str | None = None) -> None:

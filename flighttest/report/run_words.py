@@ -1,11 +1,11 @@
 """Wording that the pages of a run and of a comparison share."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
 from flighttest.campaign.summary import Summary
+from flighttest.report.command import command_line
 from flighttest.report.page import Command, Table, figure_text
 from flighttest.report.plotting import Scale, Units
 
@@ -38,9 +38,7 @@ def place(test: str, point: str) -> str:
 
 
 def replay(summary: Summary, case: str) -> Command:
-    return Command(
-        shlex.join(["flighttest", "run", summary["card_file"], "--seed", str(summary["seed"]), "--case", case])
-    )
+    return Command(command_line("run", summary["card_file"], seed=summary["seed"], case=case))
 
 
 def versions_text(versions: dict[str, str]) -> str:

@@ -35,8 +35,17 @@ def command(
     from flighttest.report.plotting import UNITS
 
     folder = out or Path("runs") / f"wind-{safe_name(Path(log).stem)}"
-    reading = {"columns": columns, "variation_deg": variation, "flight": flight, "start": start, "end": end}
-    result = estimate_wind(log, folder, method=method.value, units=str(units or "si"), **reading)
+    result = estimate_wind(
+        log,
+        folder,
+        method=method.value,
+        columns=columns,
+        variation_deg=variation,
+        flight=flight,
+        start=start,
+        end=end,
+        units=str(units or "si"),
+    )
     shown = UNITS[units or "si"]
     log_options.print_notes(result.file)
     terminal.print_table(wind_page.flights_table(result.summary, shown))

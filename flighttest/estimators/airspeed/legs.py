@@ -155,7 +155,7 @@ def find_legs(log: Log, options: Options | None = None) -> pd.DataFrame:
     if log.has("heading_rad"):  # steadier than the track in gusts
         heading = log.filled("heading_rad")[samples.index]
         direction = np.where(np.isfinite(heading), heading, direction)
-    direction = signals.unwrapped(direction)
+    direction = motion.unwrapped(direction)
     turning = motion.rate(time, direction, 4.0)
     straight = (np.abs(turning) < options.straight_rate_radps) & (indicated > 5.0)
     # A gust's brief swerve does not end a leg.

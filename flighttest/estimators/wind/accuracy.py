@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from flighttest.estimators.airspeed.result import limit_mps
 from flighttest.estimators.wind import signals
 from flighttest.logs import motion
 from flighttest.logs.log import CIRCULAR, Accuracy, Log
 from flighttest.physics import atmosphere
-from flighttest.physics.units import KNOT_MPS, Array
+from flighttest.physics.units import Array
 
 USUAL = {
     "v_north_mps": Accuracy(0.15, 0.05, 0.3),
@@ -36,14 +37,14 @@ def sigma(log: Log, column: str, values: Array) -> Array:
     accuracy = stated(log, column)
     variance = np.full(len(values), accuracy.noise**2 + accuracy.bias**2)
     if accuracy.latency_s:
-        change = motion.rate(log["time_s"], signals.unwrapped(values) if column in CIRCULAR else values)
+        change = motion.rate(log["time_s"], motion.unwrapped(values) if column in CIRCULAR else values)
         variance += (accuracy.latency_s * np.nan_to_num(change)) ** 2
     return np.sqrt(variance)
 
 
 def installation_sigma_mps(airspeed_mps: Array) -> Array:
     """Of a pitot that nobody has calibrated: the certification limit, 3% or 5 kt, taken as two sigma."""
-    return np.maximum(0.03 * airspeed_mps, 5 * KNOT_MPS) / 2
+    return limit_mps(airspeed_mps) / 2
 
 
 def airspeed_sigma_mps(log: Log, airspeed_mps: Array) -> Array:

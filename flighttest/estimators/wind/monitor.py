@@ -66,7 +66,7 @@ def _seconds(log: Log) -> pd.DataFrame:
         "east_mps": east - forward * sin - right * cos,
         "airspeed_mps": speed,
         "ground_speed_mps": np.hypot(north, east),
-        "heading_rad": signals.unwrapped(heading),
+        "heading_rad": motion.unwrapped(heading),
     }
     samples = pd.DataFrame(columns).dropna()
     samples["altitude_m"] = 0.0 if altitude is None else pd.Series(altitude).ffill().bfill().fillna(0.0)

@@ -27,14 +27,6 @@ def moving_mean(time_s: Array, values: Array, window_s: float) -> Array:
     return span_mean(time_s, values, time_s - window_s / 2, time_s + window_s / 2)
 
 
-def unwrapped(angle_rad: Array) -> Array:
-    """`np.unwrap` that steps over missing values."""
-    known = np.isfinite(angle_rad)
-    result = angle_rad.copy()
-    result[known] = np.unwrap(angle_rad[known])
-    return result
-
-
 def altitude_m(log: Log) -> Array | None:
     """Geometric altitude, else pressure altitude."""
     if log.has("altitude_m"):

@@ -108,7 +108,7 @@ def air_velocity(log: Log, sink_mps: Array, options: Options) -> AirVelocity:
 
 def _along_heading(log: Log, speed: Array, speed_sigma: Array, sink: Array, options: Options) -> AirVelocity:
     """The paper's triangle. In a bank the air velocity leaves the heading by α·sin(bank), which goes into the sigma."""
-    turn_rate = np.nan_to_num(motion.rate(log["time_s"], signals.unwrapped(log.filled("heading_rad")), 4.0))
+    turn_rate = np.nan_to_num(motion.turn_rate_radps(log["time_s"], log.filled("heading_rad")))
     bank = np.arctan(turn_rate * speed / GRAVITY_MPS2)
     sideways_rad = np.hypot(options.sideslip_sigma_rad, _UNSEEN_ALPHA_RAD * np.sin(bank))
     return AirVelocity(signals.level_speed_mps(speed, sink), np.zeros(len(speed)), speed_sigma, speed * sideways_rad)
