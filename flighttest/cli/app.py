@@ -3,6 +3,7 @@
 import pkgutil
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -10,12 +11,28 @@ from flighttest.cli import commands
 from flighttest.errors import InputError
 
 app = typer.Typer(
-    help="Flight-test automation on JSBSim: generate, fly in batch, estimate, report.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"flighttest {version('flighttest')}, JSBSim {version('jsbsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Flight-test automation on JSBSim: generate, fly in batch, estimate, report."""
+
+
 for module in pkgutil.iter_modules(commands.__path__):
     app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 
 import flighttest
 
@@ -32,3 +33,7 @@ def test_init_never_overwrites(tmp_path):
 
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(flighttest, name).__doc__ for name in flighttest.__all__)
+
+
+def test_version():
+    assert cli("--version").stdout == f"flighttest {version('flighttest')}, JSBSim {version('jsbsim')}\n"

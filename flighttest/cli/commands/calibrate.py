@@ -29,7 +29,7 @@ def command(
     variation: log_options.Variation = None,
     units: options.Units = None,
 ) -> None:
-    """Calibrate the airspeed from a log's turns, or from a table of GPS legs."""
+    """Calibrate the airspeed from a real flight. It uses a log's turns, or a table of GPS legs."""
     from flighttest.api.calibrate import calibrate
     from flighttest.files import safe_name
     from flighttest.report.calibrate_page import correction_table, headline, summary_text

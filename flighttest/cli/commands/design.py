@@ -37,7 +37,7 @@ def command(
     units: options.Units = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that a design did not write.")] = False,
 ) -> None:
-    """Find the best maneuver to calibrate an aircraft's airspeed, and write a card to fly it from."""
+    """Find the best maneuver to calibrate an airspeed. It comes with a card to fly it from."""
     from flighttest.api.design import design_with_page
     from flighttest.report.page import Table, Text
 

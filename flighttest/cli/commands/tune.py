@@ -19,7 +19,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the profile and its report.")] = False,
     units: options.Units = None,
 ) -> None:
-    """Find an aircraft's envelope, tune its autopilot and prove it in flight."""
+    """Tune the autopilot for a JSBSim aircraft. It finds the envelope too, and proves both in flight."""
     from flighttest.api.tune import tune
     from flighttest.report.plotting import UNITS
     from flighttest.report.tune_page import tracking_table, verdict

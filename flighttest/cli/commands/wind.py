@@ -28,7 +28,7 @@ def command(
     end: log_options.End = None,
     units: options.Units = None,
 ) -> None:
-    """Estimate the wind along a recorded flight, and check its airspeed for faults."""
+    """Estimate the wind along a real flight. Its airspeed is checked for faults too."""
     from flighttest.api.wind import estimate_wind
     from flighttest.files import safe_name
     from flighttest.report import wind_page
