@@ -104,3 +104,7 @@ def test_a_late_gps_is_found_where_the_turn_reverses(save):
     result = flighttest.estimate_wind(save(pd.DataFrame({"time_s": time, "tas_mps": 50.0, **columns})))
     assert result.summary["flights"][0]["instrument_errors"]["gps_delay_s"] == pytest.approx(0.6, abs=0.02)
     assert error_mps(result.table).median() < 0.2
+
+
+def test_a_smooth_airspeed_beside_a_noisy_gps_is_not_stuck(save):
+    assert flighttest.estimate_wind(save(samples.g1000(flight(runway=True, noise=0.3)))).alarms == []

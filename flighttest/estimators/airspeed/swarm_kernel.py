@@ -13,6 +13,8 @@ _kernel: Any = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 _INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
 _TURN = float32(2 * np.pi)
 _LANES = 64  # particles that go through the flight together
+_SPANS = 64  # between knots; in the paper's turn, interpolating costs 3e-6 of the speed at most
+_K1, _HALF_B, _A, _WIND_NORTH, _WIND_EAST, _NORTH, _EAST, _SUM, _ROOTS = range(9)
 _TINY = float32(1e-6)
 
 
@@ -29,35 +31,55 @@ def _sine(angle: float) -> float:
 
 
 @_kernel
+def _knots(measured_pa: Array) -> tuple[Array, Array, Array]:
+    """Pressures at even speeds over those flown; and for each row, the knot below it and how far it is to the next."""
+    roots = np.sqrt(measured_pa)
+    lowest = roots.min()
+    spacing = max(roots.max() - lowest, float32(1e-3)) / float32(_SPANS)
+    places = (roots - lowest) / spacing
+    below = np.minimum(places, float32(_SPANS - 1)).astype(np.uint8)
+    return (lowest + spacing * np.arange(_SPANS + 1).astype(np.float32)) ** 2, below, places - below
+
+
+@_kernel
 def cost(x: Array, steps: Array, q_max: float, total: Array) -> None:
-    """Eq. 13 into `total`, for particles x (5, count) and the rows of `Track.steps`."""
+    """Eq. 13 into `total`, for particles x (5, count) and the rows of `Track.steps`.
+
+    True speed is nearly linear in indicated speed, so a particle's curve is inverted at the knots alone.
+    """
     count = x.shape[1]
-    terms = np.empty((8, _LANES), np.float32)
+    knots_pa, below, shares = _knots(steps[:, 0])
+    terms = np.empty((_ROOTS + _SPANS + 1, _LANES), np.float32)  # one array, so that the compiler sees no overlap
     for first in range(0, count, _LANES):
         lanes = min(_LANES, count - first)
-        terms[:] = 0
+        terms[:_ROOTS] = 0
         for lane in range(lanes):
             k1, k2, k3 = x[0, first + lane], x[1, first + lane], x[2, first + lane]
             speed, direction = x[3, first + lane], x[4, first + lane]
-            terms[0, lane] = k1
-            terms[1, lane] = float32(0.5) + (k2 - k1) / q_max
-            terms[2, lane] = (k1 - k2 - k2 + k3) / (q_max * q_max)
-            terms[3, lane] = -speed * _sine(direction + _TURN / float32(4))  # eq. 10, with x north
-            terms[4, lane] = -speed * _sine(direction)
-        for row in range(len(steps)):
-            q, dt, air_north, air_east = steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3]
-            run_north, run_east = steps[row, 4], steps[row, 5]
+            terms[_K1, lane] = k1
+            terms[_HALF_B, lane] = float32(0.5) + (k2 - k1) / q_max
+            terms[_A, lane] = (k1 - k2 - k2 + k3) / (q_max * q_max)
+            terms[_WIND_NORTH, lane] = -speed * _sine(direction + _TURN / float32(4))  # eq. 10, with x north
+            terms[_WIND_EAST, lane] = -speed * _sine(direction)
+        for knot in range(_SPANS + 1):
+            q = knots_pa[knot]
             for lane in range(_LANES):
-                half_b, c = terms[1, lane], max(q - terms[0, lane], _TINY)
+                half_b, c = terms[_HALF_B, lane], max(q - terms[_K1, lane], _TINY)
                 # Eqs. 6 and 7: the root of the true pressure, c / (b/2 + √(b²/4 + a·c)).
-                root = c / np.sqrt(c * (half_b + np.sqrt(max(half_b * half_b + terms[2, lane] * c, _TINY))))
+                divisor = half_b + np.sqrt(max(half_b * half_b + terms[_A, lane] * c, _TINY))
+                terms[_ROOTS + knot, lane] = c / np.sqrt(c * divisor)
+        for row in range(len(steps)):
+            dt, air_north, air_east = steps[row, 1], steps[row, 2], steps[row, 3]
+            run_north, run_east, knot, share = steps[row, 4], steps[row, 5], _ROOTS + below[row], shares[row]
+            for lane in range(_LANES):
+                root = terms[knot, lane] + share * (terms[knot + 1, lane] - terms[knot, lane])
                 # Eqs. 11 and 12, as the distance from the measured track: float32 has too few digits for the track.
-                north = terms[5, lane] + (root * air_north + (terms[3, lane] * dt - run_north))
-                east = terms[6, lane] + (root * air_east + (terms[4, lane] * dt - run_east))
-                terms[5, lane], terms[6, lane] = north, east
-                terms[7, lane] += abs(north) + abs(east)
+                north = terms[_NORTH, lane] + (root * air_north + (terms[_WIND_NORTH, lane] * dt - run_north))
+                east = terms[_EAST, lane] + (root * air_east + (terms[_WIND_EAST, lane] * dt - run_east))
+                terms[_NORTH, lane], terms[_EAST, lane] = north, east
+                terms[_SUM, lane] += abs(north) + abs(east)
         for lane in range(lanes):
-            total[first + lane] = terms[7, lane]
+            total[first + lane] = terms[_SUM, lane]
 
 
 @_kernel

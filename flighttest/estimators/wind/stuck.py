@@ -67,9 +67,13 @@ def _resolution(values: Array) -> float:
 def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, seconds: pd.DataFrame) -> Array:
     """The gusts left the reading all at once, though the aircraft still meets them. Gives the onset's row, or NaN."""
 
-    def now_and_before(changes: pd.Series) -> tuple[pd.Series, pd.Series]:
+    def earlier_sigma(changes: pd.Series) -> pd.Series:
         earlier = changes.shift(_QUIET).rolling(_BEFORE, min_periods=_BEFORE // 2)
-        before = (earlier.quantile(0.84) - earlier.quantile(0.16)) / 2  # a sigma that a steady trend does not raise
+        return (earlier.quantile(0.84) - earlier.quantile(0.16)) / 2  # a sigma that a steady trend does not raise
+
+    def now_and_before(changes: pd.Series) -> tuple[pd.Series, pd.Series]:
+        # Gusts show in the second differences too. A smooth change of speed does not.
+        before = np.minimum(earlier_sigma(changes), 2 * earlier_sigma(changes.diff()))
         return np.sqrt((changes**2).rolling(_QUIET).mean()), before
 
     (now, before), (shaken, shaken_before) = now_and_before(reading.diff()), now_and_before(across)
