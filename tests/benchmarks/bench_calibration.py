@@ -67,8 +67,8 @@ def vector_instructions():
     with tempfile.TemporaryDirectory() as cache:
         fresh = os.environ | {"NUMBA_CACHE_DIR": cache}
         text = subprocess.run([sys.executable, "-c", ASSEMBLY], env=fresh, capture_output=True, text=True, check=True)
-    packed = re.findall(r"sqrt\w*ps\s.*%([xyz]mm)|fr?sqrte?(?:\.4s|\s+v\d+\.4s)", text.stdout)
-    scalar = re.findall(r"sqrt\w*ss\s|fr?sqrte?\s+s\d", text.stdout)
+    packed = re.findall(r"vfn?m\w+ps\s.*%([xyz]mm)|fml[as](?:\.4s|\s+v\d+\.4s)", text.stdout)
+    scalar = re.findall(r"vfn?m\w+ss\s|fn?m(?:add|sub)\s+s\d", text.stdout)
     return len(packed), len(scalar), max(packed, default="") or "128-bit"
 
 
@@ -92,7 +92,7 @@ def rows():
     )
 
     packed, scalar, width = vector_instructions()
-    yield Row("Square roots in the cost kernel", f"{packed} vector ({width})", f"{scalar} scalar", "", "vector")
+    yield Row("Multiply-adds in the cost kernel", f"{packed} vector ({width})", f"{scalar} scalar", "", "vector")
 
     short = long = 0.0
     for hours, target in ((1 / 6, "about 20 ms"), (1, "≤ 6 times 600 s"), (4, "≤ 24 times 600 s")):

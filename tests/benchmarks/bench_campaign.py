@@ -10,13 +10,13 @@ from harness import Row
 from flighttest.campaign.card import load_card
 from flighttest.campaign.plan import make_plan
 
-REPEATS = 48
+REPEATS = 150
 CARD = '[[test]]\nname = "turn"\nmaneuver = "turn"\nturbulence = 2\nestimators = ["calibration", "triangle"]\n'
 
 
-def bare_seconds(card, folder):
+def bare_seconds(card, folder, half):
     """The same flights, sensors and estimators in a plain loop, with nothing scored, stored or drawn."""
-    cases = make_plan(load_card(card)).cases
+    cases = make_plan(load_card(card)).cases[half::2]
 
     def fly(case):
         maneuver, setup = case.conditions.maneuver, case.setup
@@ -42,9 +42,11 @@ def rows():
             out = folder / f"out-{repeats}-{jobs}"
             return timed("-m", "flighttest", "run", folder / "card.toml", "--out", out, "--jobs", jobs)[0]
 
+        single, two = campaign(1, 1), campaign(REPEATS, 2)
+        # Half of the plain loop goes on each side, so that a drift in the machine's speed cancels.
+        bare = bare_seconds(folder / "card.toml", folder / "bare", half=0)
         one = campaign(REPEATS, 1)
-        bare = bare_seconds(folder / "card.toml", folder / "bare")
-        two, single = campaign(REPEATS, 2), campaign(1, 1)
+        bare += bare_seconds(folder / "card.toml", folder / "bare", half=1)
         yield Row(f"{REPEATS} turns on two workers", f"{two:.1f} s", f"on one {one:.1f} s", f"{one / two:.2f}", "≥ 1.7")
         yield Row(
             f"{REPEATS} turns, with start-up and report",
@@ -53,5 +55,6 @@ def rows():
             f"{one / bare:.2f}",
             "≤ 1.1",
         )
+        yield Row("One turn, with start-up and report", f"{single:.1f} s", f"alone {bare / REPEATS:.1f} s", "", "")
         each, bare_each = (one - single) / (REPEATS - 1), bare / REPEATS
         yield Row("Each further turn", f"{each:.3f} s", f"alone {bare_each:.3f} s", f"{each / bare_each:.2f}", "≤ 1.1")
