@@ -2,6 +2,8 @@
 
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from commands import timed
@@ -14,9 +16,10 @@ REPEATS = 150
 CARD = '[[test]]\nname = "turn"\nmaneuver = "turn"\nturbulence = 2\nestimators = ["calibration", "triangle"]\n'
 
 
-def bare_seconds(card, folder, half):
-    """The same flights, sensors and estimators in a plain loop, with nothing scored, stored or drawn."""
+def bare_seconds(card, half):
+    """Half of the same flights, sensors and estimators in a plain loop, with nothing scored, stored or drawn."""
     cases = make_plan(load_card(card)).cases[half::2]
+    folder = card.parent / f"bare-{half}"
 
     def fly(case):
         maneuver, setup = case.conditions.maneuver, case.setup
@@ -42,19 +45,12 @@ def rows():
             out = folder / f"out-{repeats}-{jobs}"
             return timed("-m", "flighttest", "run", folder / "card.toml", "--out", out, "--jobs", jobs)[0]
 
-        single, two = campaign(1, 1), campaign(REPEATS, 2)
-        # Half of the plain loop goes on each side, so that a drift in the machine's speed cancels.
-        bare = bare_seconds(folder / "card.toml", folder / "bare", half=0)
-        one = campaign(REPEATS, 1)
-        bare += bare_seconds(folder / "card.toml", folder / "bare", half=1)
-        yield Row(f"{REPEATS} turns on two workers", f"{two:.1f} s", f"on one {one:.1f} s", f"{one / two:.2f}", "≥ 1.7")
-        yield Row(
-            f"{REPEATS} turns, with start-up and report",
-            f"{one:.1f} s",
-            f"flights and estimators alone {bare:.1f} s",
-            f"{one / bare:.2f}",
-            "≤ 1.1",
-        )
-        yield Row("One turn, with start-up and report", f"{single:.1f} s", f"alone {bare / REPEATS:.1f} s", "", "")
-        each, bare_each = (one - single) / (REPEATS - 1), bare / REPEATS
-        yield Row("Each further turn", f"{each:.3f} s", f"alone {bare_each:.3f} s", f"{each / bare_each:.2f}", "≤ 1.1")
+        single, one, two = campaign(2, 2), campaign(REPEATS, 1), campaign(REPEATS, 2)
+        with ProcessPoolExecutor(2) as pool:
+            bare = sum(pool.map(partial(bare_seconds, folder / "card.toml"), (0, 1))) / 2
+    yield Row(f"{REPEATS} turns on two workers", f"{two:.1f} s", f"on one {one:.1f} s", f"{one / two:.2f}", "≥ 1.7")
+    peer = f"their flights and estimators alone {bare:.1f} s"
+    yield Row("The same, with start-up and report", f"{two:.1f} s", peer, f"{two / bare:.2f}", "≤ 1.1")
+    each, bare_each = (two - single) / (REPEATS - 2), bare / REPEATS
+    what = f"Each turn past the first two, which take {single:.1f} s"
+    yield Row(what, f"{each:.3f} s", f"alone {bare_each:.3f} s", f"{each / bare_each:.2f}", "≤ 1.1")
