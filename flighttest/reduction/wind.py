@@ -157,22 +157,22 @@ def profile(table: pd.DataFrame) -> pd.DataFrame:
     if "altitude_m" in table:
         needed = ["altitude_m", "wind_north_mps", "wind_east_mps", "wind_north_sigma_mps", "wind_east_sigma_mps"]
         known, step_s = table[needed].dropna(), signals.step_s(table["time_s"].to_numpy())
-        height_m = _band_height_m(known["altitude_m"], step_s)
         rows = [
             {"altitude_m": band["altitude_m"].mean(), **mean_wind(band), "duration_s": len(band) * step_s}
-            for _, band in known.groupby(np.round(known["altitude_m"] / height_m))
+            for _, band in known.groupby(_bands(known["altitude_m"], step_s))
             if len(band) * step_s >= _SHORTEST_BAND_S
         ]
     return pd.DataFrame(rows)
 
 
-def _band_height_m(altitude_m: pd.Series, step_s: float) -> float:
-    """The finest that gives few bands, and that a climb does not cross too quickly to fill."""
+def _bands(altitude_m: pd.Series, step_s: float) -> pd.Series:
+    """Each row's band. They are as fine as can be while they are few, and a climb is slow enough to fill them."""
     for height_m in _BAND_HEIGHTS_M:
-        seconds = np.round(altitude_m / height_m).value_counts() * step_s
+        bands = ((altitude_m - altitude_m.median()) / height_m).round()  # centred, so that a level flight is one band
+        seconds = bands.value_counts() * step_s
         if altitude_m.max() - altitude_m.min() <= height_m * _MOST_BANDS and seconds.median() >= _SHORTEST_BAND_S:
             break
-    return height_m
+    return bands
 
 
 def logged_difference(table: pd.DataFrame) -> dict[str, float] | None:

@@ -68,7 +68,10 @@ def _vane_error_rad(log: Log, wind: WindSeries) -> float:
 
 
 def _gps_delay_s(log: Log, wind: WindSeries) -> float:
-    """A late GPS shows as a wind against the acceleration, each time that the aircraft rolls into a turn."""
+    """A late GPS shows as a wind against the acceleration, each time that the aircraft rolls into a turn.
+
+    A gust carries the aircraft with it, which looks like an early GPS. So only a late one is believed.
+    """
     rows = np.flatnonzero(np.isfinite(wind.north_mps))
     rows = rows[np.unique(np.floor(wind.time_s[rows] * 2), return_index=True)[1]]
     if len(rows) < 60:
@@ -76,10 +79,11 @@ def _gps_delay_s(log: Log, wind: WindSeries) -> float:
     time, ground = wind.time_s[rows], motion.ground_vector_mps(log)[rows]
     seen = wind.north_mps[rows] + 1j * wind.east_mps[rows]
     acceleration = motion.rate(time, ground.real) + 1j * motion.rate(time, ground.imag)
-    # Gusts shake the aircraft too, and a take-off speeds up through a shear, so only what a turn does counts.
-    turning = np.abs((_mean(time, acceleration, 4.0) * np.exp(-1j * np.angle(ground))).imag) > 1.0
+    # Gusts shake the aircraft too, and a take-off speeds up through a shear, so only a roll into a turn counts.
+    turn = (_mean(time, acceleration, 4.0) * np.exp(-1j * np.angle(ground))).imag
+    rolling = np.abs(turn - signals.moving_mean(time, turn, 30.0)) > 1.0
     wanted, late, air = (each - _mean(time, each, 30.0) for each in (seen, -acceleration, seen - ground))
-    use = (signals.moving_mean(time, turning.astype(float), 15.0) > 0) & np.isfinite(late)
+    use = (signals.moving_mean(time, rolling.astype(float), 15.0) > 0) & np.isfinite(late)
     independent = use.sum() * signals.step_s(time) / _STEP_S
     if independent < 10 or signals.step_s(time) > 2.0:
         return 0.0
@@ -88,7 +92,7 @@ def _gps_delay_s(log: Log, wind: WindSeries) -> float:
     normal = np.linalg.pinv(table[:, :3].T @ table[:, :3])
     fit = normal @ table[:, :3].T @ table[:, 3]
     sigma = np.sqrt(normal[0, 0] * np.sum((table[:, 3] - table[:, :3] @ fit) ** 2) / (2 * independent))
-    return float(fit[0]) if max(_DELAYS_S[0], 2 * sigma) < abs(fit[0]) < _DELAYS_S[1] else 0.0
+    return float(fit[0]) if max(_DELAYS_S[0], 2 * sigma) < fit[0] < _DELAYS_S[1] else 0.0
 
 
 def _advanced(log: Log, delay_s: float) -> Log:

@@ -104,8 +104,7 @@ def warnings(flights: Sequence[FlightWind], summary: dict[str, Any], units: Unit
 def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pictured: bool) -> list[Block]:
     blocks: list[Block] = [Text(" ".join(_METHODS[name] for name in wind.methods))] if wind.methods else []
     if delay_s := wind.corrections.gps_delay_s:
-        side = "behind" if delay_s > 0 else "ahead of"
-        blocks.append(Text(f"The turns show the GPS {abs(delay_s):.1f} s {side} the heading, and that is removed."))
+        blocks.append(Text(f"The turns show the GPS {delay_s:.1f} s behind the heading, and that is removed."))
     if wind.alarms:
         rows: list[Row] = [
             [f"{alarm.time_s:.0f}", f"{alarm.onset_s:.0f}", _end(alarm.end_s), Cell(alarm.cause, "bad")]

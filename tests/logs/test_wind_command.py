@@ -6,6 +6,7 @@ import log_samples as samples
 import numpy as np
 import pandas as pd
 import pytest
+from flights import fly
 from log_samples import WIND, WRITERS, flight
 from typer.testing import CliRunner
 
@@ -108,3 +109,15 @@ def test_a_late_gps_is_found_where_the_turn_reverses(save):
 
 def test_a_smooth_airspeed_beside_a_noisy_gps_is_not_stuck(save):
     assert flighttest.estimate_wind(save(samples.g1000(flight(runway=True, noise=0.3)))).alarms == []
+
+
+@pytest.mark.parametrize(
+    ("maneuver", "keys"),
+    [("turn", {"turns": 4, "turn_rate": "6 deg/s", "speed_deviation": "3 m/s", "mean_speed": "48 m/s"}), ("legs", {})],
+)
+def test_gusts_in_jsbsim_do_not_pass_for_instrument_errors(maneuver, keys, save):
+    flown = fly(maneuver, aircraft="c172p", turbulence=4, **keys)
+    result = flighttest.estimate_wind(save(flown.log.table))
+    assert not any(result.summary["flights"][0]["instrument_errors"].values()) and result.alarms == []
+    north, east = (flown.truth.at(f"wind_{axis}_mps", result.table["time_s"]) for axis in ("north", "east"))
+    assert error_mps(result.table, north + 1j * east).median() < 0.6
