@@ -71,3 +71,9 @@ def test_the_faults_in_closed_form():
 def test_the_onset_is_random_and_repeatable():
     onsets = [PitotFault(kind="blocked").start_s(600, seed) for seed in [*range(50), 0]]
     assert onsets[0] == onsets[-1] and 120 <= min(onsets) < 150 and 330 < max(onsets) <= 360
+
+
+@pytest.mark.parametrize("severity", [0, 4])
+@pytest.mark.parametrize("omit", [[], ["heading_rad", "roll_rad", "pitch_rad"]])
+def test_steps_of_speed_on_straight_legs_raise_no_alarm(severity, omit):
+    assert monitor.estimate(fly("legs", 103, turbulence=severity, sensors={"omit": omit}).log).alarms == ()

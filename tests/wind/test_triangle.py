@@ -123,3 +123,11 @@ def test_the_gusts_of_a_jsbsim_flight():
     assert metrics["wind_rmse_mps"] < 0.3 and metrics["vertical_rmse_mps"] < 0.3
     assert 0.9 < metrics["inside_2sigma"] < 0.99
     assert score(replace(found, east_mps=found.east_mps + 1), flown.truth).metrics["inside_2sigma"] < 0.55
+
+
+def test_with_gps_alone_a_slow_turn_must_hold_its_speed():
+    gps_alone = {"sensors": {"omit": ["heading_rad", "impact_pressure_pa"]}}
+    steady = circling.estimate(fly("turn", speed_deviation="0 m/s", **gps_alone).log)
+    assert np.nanmax(np.abs(steady.north_mps + 1j * steady.east_mps - 15)) < 0.1
+    with pytest.raises(CannotEstimate, match="steady airspeed"):
+        circling.estimate(fly("turn", **gps_alone).log)

@@ -22,6 +22,8 @@ _SPEED_WANDER = 0.015  # of an unmeasured airspeed in a turn of 30 s; it grows a
 _SCALE_BY_SPEED = 0.08  # sigma of the pitot's error per change of speed
 _SLIP_RAD = np.radians(0.4)  # how much the angle between heading and air velocity varies round a turn
 _HUBER = 2.0
+# In a slow turn, a change of speed once a circle is a perfect wind. The rest of its changes give it away.
+_SLOW_RADPS, _MOST_SCATTER = np.radians(2.4), 0.03
 
 
 class Options(Schema):
@@ -49,11 +51,14 @@ def estimate(log: Log, options: Options | None = None) -> WindSeries:
     turning = np.abs(samples.turn_rate_radps) > _STRAIGHT_RADPS
     ends = np.unique(np.minimum(np.ceil(samples.time_s[turning] / _STRIDE_S) * _STRIDE_S, log["time_s"][-1]))
     fits = [fit for end_s in ends if (fit := _window(log, samples, end_s, options))]
+    scatters = [scatter for *_, scatter in fits if np.isfinite(scatter)]
+    if scatters and np.median(scatters) > _MOST_SCATTER:
+        fits = [fit for fit in fits if np.isnan(fit[-1])]
     if not fits:
         longest = max(options.window_s, options.longest_window_s)
         steady = "" if samples.airspeed_mps is not None or samples.heading_rad is not None else " at a steady airspeed"
         raise CannotEstimate(f"the circling method needs a full turn{steady} within {longest:g} s; the log has none.")
-    start_s, end_s, *values = np.array(fits).T
+    start_s, end_s, *values, _ = np.array(fits).T
     # A sample takes the latest fit, as an instrument would show it. Failing that, it takes the next that it is part of.
     time = log["time_s"]
     latest = np.searchsorted(end_s, time, side="right") - 1
@@ -88,7 +93,10 @@ def _samples(log: Log) -> _Samples:
 
 
 def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tuple[float, ...] | None:
-    """The fit of the shortest window up to `end_s` that holds a full turn."""
+    """The fit of the shortest window up to `end_s` that holds a full turn.
+
+    Last comes the scatter of an unmeasured airspeed in a slow turn, as a share; NaN in any other turn.
+    """
     length_s = options.window_s
     while True:
         low, high = np.searchsorted(samples.time_s, [end_s - length_s, end_s], side="right")
@@ -103,10 +111,13 @@ def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tupl
         length_s = min(1.5 * length_s, options.longest_window_s)
     wind, covariance = _fit(log, own, wind)
     sigma = np.sqrt(np.diag(covariance))
-    if not sigma.max() < 0.1 * np.abs(own.ground_mps - wind).mean():
+    speeds = np.abs(own.ground_mps - wind)
+    if not sigma.max() < 0.1 * speeds.mean():
         return None
+    blind = own.airspeed_mps is None and own.heading_rad is None
+    scatter = speeds.std() / speeds.mean() if blind and np.abs(own.turn_rate_radps).mean() < _SLOW_RADPS else np.nan
     correlation = covariance[0, 1] / max(sigma.prod(), 1e-18)
-    return own.time_s[0], end_s, wind.real, wind.imag, sigma[0], sigma[1], correlation
+    return own.time_s[0], end_s, wind.real, wind.imag, sigma[0], sigma[1], correlation, scatter
 
 
 def _circle_centre(ground: Array) -> complex | None:

@@ -15,6 +15,8 @@ _BLOCK_S = 4.0
 _ONSETS = 90  # blocks back to which a fault's onset is sought
 _YOUNGEST_S = 12.0  # a briefer change may be one gust
 _SMALLEST_SHARE = 0.08  # of the airspeed
+_SMALLEST_GUSTS = 3.5  # of the gusts' sigma
+_HEADLESS_CAUTION = 2.0  # with no heading, nothing shows the wind across the path
 _CLIP_SIGMAS = 3.0
 
 # What a healthy flight may show.
@@ -36,6 +38,8 @@ def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> A
     blocks = _blocks(seconds)
     time, airspeed = blocks["time_s"].to_numpy(), blocks["airspeed_mps"].to_numpy()
     smallest = np.maximum(smallest_mps, _SMALLEST_SHARE * airspeed)
+    smallest = np.maximum(smallest, _SMALLEST_GUSTS * np.sqrt(blocks["gust_variance"].to_numpy()))
+    threshold *= 1.0 if seconds["has_heading"].all() else _HEADLESS_CAUTION
     error, limit, onset, offset = _likelihood_ratios(blocks, threshold, smallest)
     wind = np.hypot(blocks["north_mps"], blocks["east_mps"])
     # Above any wind of that altitude, or no airspeed at a speed that nothing flies in a tailwind.

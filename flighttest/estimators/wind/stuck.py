@@ -73,7 +73,7 @@ def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, second
 
     def now_and_before(changes: pd.Series) -> tuple[pd.Series, pd.Series]:
         # Gusts show in the second differences too. A smooth change of speed does not.
-        before = np.minimum(earlier_sigma(changes), 2 * earlier_sigma(changes.diff()))
+        before = np.minimum(earlier_sigma(changes), earlier_sigma(changes.diff()))
         return np.sqrt((changes**2).rolling(_QUIET).mean()), before
 
     (now, before), (shaken, shaken_before) = now_and_before(reading.diff()), now_and_before(across)
