@@ -4,6 +4,7 @@ Runs resume, so a second call flies only what has changed. With card names, the 
 """
 
 import argparse
+import re
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,7 +12,6 @@ from pathlib import Path
 import flighttest
 from flighttest.campaign.results import Run, load_run
 from flighttest.cli.terminal import progress_bar
-from flighttest.files import safe_name
 from flighttest.report.markdown import to_markdown
 from flighttest.report.page import Block, Picture, Section, Text
 from flighttest.report.plotting import UNITS
@@ -81,7 +81,7 @@ def section(card: str, run: Run) -> Section:
 
 
 def save(picture: Picture) -> str:
-    name = f"{safe_name('-'.join(picture.title.lower().split()[:5]))}.png"
+    name = "-".join(re.findall(r"[a-z0-9]+", picture.title.lower())[:8]) + ".png"
     (PICTURES / name).write_bytes(picture.png)
     return f"{PICTURES.name}/{name}"
 
