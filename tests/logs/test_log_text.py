@@ -211,3 +211,13 @@ def test_damaged_bytes_give_the_flight_or_a_clear_error(kind, seed, read):
     longest = max(file.flights, key=lambda found: len(found.log.table))
     assert (np.diff(longest.log["time_s"]) > 0).all()
     assert wind_error_mps(longest) < 1.0
+
+
+@pytest.mark.parametrize("damage", [b"", b"1,2\n"])
+def test_a_file_of_many_blocks_reads_the_same(damage, read, monkeypatch):
+    lines = samples.csv(flight()).splitlines(keepends=True)
+    content = b"".join([*lines[:200], damage, *lines[200:]])
+    whole = read(content)
+    monkeypatch.setattr("flighttest.logs.text.sheet._BLOCK_BYTES", 2000)
+    blocks = read(content)
+    assert blocks.flights[0].log.table.equals(whole.flights[0].log.table) and blocks.notes == whole.notes

@@ -20,6 +20,7 @@ from flighttest.logs.text.units import is_unit, squash
 _DELIMITERS = ",;\t| "
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
 _NUMERIC = re.compile(r"[-+−(]?[\d.,]*\d")
+_BLOCK_BYTES = 1 << 22
 _SAMPLE_BYTES = 1 << 15
 _MOST_HEADER_LINES = 150
 
@@ -146,14 +147,16 @@ class Sheet:
             return "skip"
 
         names = [str(index) for index in range(self._width)]
-        for types in attempts:
+        # A long file is first tried on all cores, as one with no ragged row: the handler would call Python from them.
+        threaded = [(attempts[0], True)] if len(body) > 4 * _BLOCK_BYTES else []
+        for types, threads in [*threaded, *((each, False) for each in attempts)]:
             ragged.clear()
             wanted = {str(index): kind for index, kind in types.items()}
             try:
                 table = arrow_csv.read_csv(
                     pa.BufferReader(pa.py_buffer(body or b"\n")),
-                    arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
-                    arrow_csv.ParseOptions(delimiter=self.delimiter, invalid_row_handler=skip),
+                    arrow_csv.ReadOptions(column_names=names, use_threads=threads, block_size=_BLOCK_BYTES),
+                    arrow_csv.ParseOptions(delimiter=self.delimiter, invalid_row_handler=None if threads else skip),
                     arrow_csv.ConvertOptions(
                         column_types=wanted, include_columns=list(wanted), null_values=["", "NaN", "nan"]
                     ),
