@@ -21,8 +21,8 @@ _SHORTEST_S = 30.0
 
 
 class Options(Schema):
-    threshold: float = Field(4.2, gt=0, description="Sigmas of evidence that raise an alarm in a level turn.")
-    smallest_fault_mps: Speed = Field(4.5, ge=0, description="Smaller faults pass, as do those under 8% of the speed.")
+    threshold: float = Field(4.3, gt=0, description="Sigmas of evidence that raise an alarm in a level turn.")
+    smallest_fault_mps: Speed = Field(5.0, ge=0, description="Smaller faults pass, as do those under 8% of the speed.")
 
 
 def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
