@@ -64,17 +64,19 @@ def write_atomic(path: Path, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def as_json_holds(value: Any) -> Any:
+    """With lists for tuples, and None for a number that does not exist."""
+    if isinstance(value, dict):
+        return {key: as_json_holds(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json_holds(each) for each in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
 def json_text(value: Any) -> str:
-    """With null for a number that does not exist."""
-
-    def plain(inner: Any) -> Any:
-        if isinstance(inner, dict):
-            return {key: plain(each) for key, each in inner.items()}
-        if isinstance(inner, list | tuple):
-            return [plain(each) for each in inner]
-        return None if isinstance(inner, float) and not math.isfinite(inner) else inner
-
-    return json.dumps(plain(value), indent=1)
+    return json.dumps(as_json_holds(value), indent=1)
 
 
 def prepare_folder(out: str | Path, inputs: Iterable[str | Path | None], names: Iterable[str]) -> Path:

@@ -19,7 +19,7 @@ from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution, predicted_map, solve, time_trade
 from flighttest.design.study import run_study
 from flighttest.errors import BadKey, InputError, check_choice
-from flighttest.files import read_text, safe_name, write_atomic
+from flighttest.files import as_json_holds, read_text, safe_name, write_atomic
 from flighttest.report.command import command_line
 from flighttest.report.design_page import design_page
 from flighttest.report.html import write_html
@@ -98,7 +98,8 @@ def design_with_page(card: str | Path | None, out: str | Path | None, **options:
 
 def _check(options: dict[str, Any]) -> None:
     check_choice("study", options["study"], _STUDIES)
-    check_choice("units", options["units"] or "si", UNITS)
+    if options["units"] is not None:
+        check_choice("units", options["units"], UNITS)
     for name, least in (("repeats", 1), ("jobs", 1), ("seed", 0)):
         if options[name] is not None and (not isinstance(options[name], int) or options[name] < least):
             raise BadKey(name, f"must be a whole number, {least} or more, but is {options[name]!r}.")
@@ -129,7 +130,7 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
     provenance = {"Card": source, "Seed": str(problem.seed), "Versions": versions_text(versions), "Command": command}
     run_command = command_line("run", card) if card else None
     page = design_page(findings, UNITS[problem.units or "si"], run_command, provenance)
-    summary = findings.summary() | {"seed": problem.seed, "versions": versions}
+    summary = as_json_holds(findings.summary()) | {"seed": problem.seed, "versions": versions}
     folder.write(files | {names.REPORT: lambda path: write_html(page, path)}, summary)
     paths = folder.path, folder.path / names.REPORT, folder.path / names.PILOT_CARD, card
     figures = findings.passed, solution.pattern.duration_s, solution.accuracy.worst_sigma_mps, solution.gain

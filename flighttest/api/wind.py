@@ -1,6 +1,5 @@
 """The wind along a recorded flight."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -11,7 +10,7 @@ import pandas as pd
 
 from flighttest.errors import CannotEstimate, InputError, check_choice
 from flighttest.estimators.wind.result import Alarm
-from flighttest.files import json_text, prepare_folder, write_atomic
+from flighttest.files import as_json_holds, json_text, prepare_folder, write_atomic
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
 from flighttest.reduction.wind import METHODS, FlightWind, logged_difference, mean_wind, reduce_flight
@@ -90,7 +89,7 @@ def _summary(file: LogFile, table: pd.DataFrame, flights: list[FlightWind], refu
         "flights_without_wind": [{"number": number, "reason": reason} for number, reason in refused.items()],
         "log": log_summary(file),
     }
-    return json.loads(json_text(summary))
+    return as_json_holds(summary)
 
 
 def _flight_summary(wind: FlightWind) -> dict[str, Any]:

@@ -27,7 +27,8 @@ def check_report_options(card: Path, study: str | None, units: str | None) -> No
     known = [module.name for module in pkgutil.iter_modules(studies.__path__) if not module.name.startswith("_")]
     if study is not None and study not in known:
         raise InputError(f"{card}: study: there is no study '{study}'. {suggest(study, known)}")
-    check_choice("units", units or "si", UNITS)
+    if units is not None:
+        check_choice("units", units, UNITS)
 
 
 def write_report(run: Run, units: str | None = None) -> None:
