@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import flighttest
-from flighttest.campaign.summary import Summary, to_json
+from flighttest.campaign.storage.summary import Summary, to_json
 from flighttest.files import write_atomic
-from flighttest.report.run_page import tally
+from flighttest.report.run.page import tally
 
 ROOT = Path(__file__).resolve().parent.parent
 CARDS = {"slice": "tests/slice.toml", "nightly": "nightly"}

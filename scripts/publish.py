@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import flighttest
-from flighttest.campaign.results import Run, load_run
+from flighttest.campaign.storage.results import Run, load_run
 from flighttest.cli.terminal import progress_bar
-from flighttest.report.markdown import to_markdown
-from flighttest.report.page import Block, Picture, Section, Text
-from flighttest.report.plotting import UNITS
-from flighttest.report.run_page import requirements_table, study_blocks, tally
+from flighttest.report.pages.blocks import Block, Picture, Section, Text
+from flighttest.report.pages.markdown import to_markdown
+from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run.page import requirements_table, study_blocks, tally
 
 ROOT = Path(__file__).resolve().parent.parent
 PICTURES = ROOT / "reports" / "pictures"

@@ -8,15 +8,15 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from flighttest.campaign.card import CardFile, CardTest
-from flighttest.campaign.conditions import Resolver
+from flighttest.campaign.cards.card import CardFile, CardTest
+from flighttest.campaign.cards.conditions import Resolver
 from flighttest.estimators import ESTIMATORS
+from flighttest.language.schema import Schema
 from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Maneuver
-from flighttest.physics.schema import Schema
-from flighttest.report.catalogue import estimators_table, maneuvers_table, metrics_tables
-from flighttest.report.markdown import to_markdown
-from flighttest.report.page import Section, Table, Text
+from flighttest.report.pages.blocks import Section, Table, Text
+from flighttest.report.pages.catalogue import estimators_table, maneuvers_table, metrics_tables
+from flighttest.report.pages.markdown import to_markdown
 from flighttest.sensors.channel import Channel
 
 NOTICE = "<!-- Written by scripts/refresh.py. Change the code's descriptions, not this file. -->\n\n"

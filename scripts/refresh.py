@@ -4,7 +4,7 @@ from pathlib import Path
 
 import reference
 
-from flighttest.campaign.conditions import Resolver
+from flighttest.campaign.cards.conditions import Resolver
 from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Setup
 

@@ -11,7 +11,7 @@ from flighttest.logs.reading import read_log
 from flighttest.reduction.calibration import CalibrationResult, with_recovery_factor
 from flighttest.reduction.leg_table import calibrate_legs
 from flighttest.reduction.turns import calibrate_turns
-from flighttest.report.command import command_line
+from flighttest.report.pages.command import command_line
 
 FORMAT_VERSION = 1
 _FILES = ("curve.csv", "summary.json", "report.html")
@@ -63,10 +63,10 @@ def calibrate(
 
 
 def _write(result: CalibrationResult, folder: Path, command: str, units: str) -> None:
-    from flighttest.report.calibrate_page import calibrate_page
-    from flighttest.report.html import write_html
-    from flighttest.report.log_blocks import log_summary
-    from flighttest.report.plotting import UNITS
+    from flighttest.report.calibrate.page import calibrate_page
+    from flighttest.report.pages.html import write_html
+    from flighttest.report.pages.log_blocks import log_summary
+    from flighttest.report.pages.plotting import UNITS
 
     page = calibrate_page(result, command, UNITS[units])
     bias = result.heading_bias_deg

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from flighttest.campaign.compare import Comparison, compare_summaries
-from flighttest.campaign.summary import read_summary
-from flighttest.report.command import command_line
+from flighttest.campaign.judging.compare import Comparison, compare_summaries
+from flighttest.campaign.storage.summary import read_summary
+from flighttest.report.pages.command import command_line
 
 
 def compare(
@@ -13,7 +13,7 @@ def compare(
     """Compare two runs, each a folder or a summary.json. With `out`, write the comparison's report there."""
     comparison = compare_summaries(read_summary(run), read_summary(baseline))
     if out is not None:
-        from flighttest.report.run_files import check_report_options, write_comparison
+        from flighttest.report.run.files import check_report_options, write_comparison
 
         check_report_options(Path(run), None, units)
         command = command_line("compare", run, baseline, out=out, units=units)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from flighttest.api.run import run
-from flighttest.campaign.keys import environment
+from flighttest.campaign.planning.keys import environment
 from flighttest.design import folder as names
 from flighttest.design.confirm import CARD_COMMENT, Confirmation, confirmation_card, read_confirmation
 from flighttest.design.findings import Findings
@@ -20,13 +20,13 @@ from flighttest.design.solution import Solution, predicted_map, solve, time_trad
 from flighttest.design.study import run_study
 from flighttest.errors import BadKey, InputError, check_choice
 from flighttest.files import as_json_holds, read_text, safe_name, write_atomic
-from flighttest.report.command import command_line
-from flighttest.report.design_page import design_page
-from flighttest.report.html import write_html
-from flighttest.report.page import Page
-from flighttest.report.pilot_card import pilot_card
-from flighttest.report.plotting import UNITS
-from flighttest.report.run_words import versions_text
+from flighttest.report.design.page import design_page
+from flighttest.report.design.pilot_card import pilot_card
+from flighttest.report.pages.blocks import Page
+from flighttest.report.pages.command import command_line
+from flighttest.report.pages.html import write_html
+from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run.words import versions_text
 
 _STUDIES = ("fast", "swarm", "none")
 _REPEATS = 10

@@ -8,18 +8,18 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from flighttest.campaign import store
-from flighttest.campaign.card import load_card
-from flighttest.campaign.execute import Progress, execute
-from flighttest.campaign.history import add_to_history, read_history
-from flighttest.campaign.job import DISK_FULL, script_files
-from flighttest.campaign.plan import Plan, make_plan, plan_for_one
-from flighttest.campaign.results import Run, load_run
-from flighttest.campaign.summary import read_summary, summary_file, to_json
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.execution.execute import Progress, execute
+from flighttest.campaign.execution.job import DISK_FULL, script_files
+from flighttest.campaign.planning.plan import Plan, make_plan, plan_for_one
+from flighttest.campaign.storage import store
+from flighttest.campaign.storage.history import add_to_history, read_history
+from flighttest.campaign.storage.results import Run, load_run
+from flighttest.campaign.storage.summary import read_summary, summary_file, to_json
 from flighttest.errors import InputError
 from flighttest.files import safe_name, write_atomic
-from flighttest.report.command import command_line
-from flighttest.report.run_files import check_report_options, write_report
+from flighttest.report.pages.command import command_line
+from flighttest.report.run.files import check_report_options, write_report
 
 
 def run(

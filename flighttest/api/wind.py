@@ -14,7 +14,7 @@ from flighttest.files import as_json_holds, json_text, prepare_folder, write_ato
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
 from flighttest.reduction.wind import METHODS, FlightWind, logged_difference, mean_wind, reduce_flight
-from flighttest.report.command import command_line
+from flighttest.report.pages.command import command_line
 
 FORMAT_VERSION = 1
 _FILES = ("wind.csv", "summary.json", "report.html")
@@ -78,7 +78,7 @@ def estimate_wind(
 
 
 def _summary(file: LogFile, table: pd.DataFrame, flights: list[FlightWind], refused: dict[int, str]) -> dict[str, Any]:
-    from flighttest.report.log_blocks import log_summary
+    from flighttest.report.pages.log_blocks import log_summary
 
     summary = {
         "format_version": FORMAT_VERSION,
@@ -115,8 +115,8 @@ def _flight_summary(wind: FlightWind) -> dict[str, Any]:
 
 
 def _write(result: WindResult, out: Path, units: str, command: str) -> None:
-    from flighttest.report.html import write_html
-    from flighttest.report.wind_page import wind_page
+    from flighttest.report.pages.html import write_html
+    from flighttest.report.wind.page import wind_page
 
     write_atomic(out / "wind.csv", _csv(result.table))
     write_atomic(out / "summary.json", json_text(result.summary))

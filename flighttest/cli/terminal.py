@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from flighttest.report.page import Table
+    from flighttest.report.pages.blocks import Table
 
 _STYLES = {"good": "blue", "bad": "bold red", "warning": "yellow", "neutral": ""}
 
@@ -29,7 +29,7 @@ def print_table(table: "Table") -> None:
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    from flighttest.report.page import as_cell
+    from flighttest.report.pages.blocks import as_cell
 
     shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for column in table.columns:

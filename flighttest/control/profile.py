@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import bundled, bundled_names, read_toml
-from flighttest.physics.quantities import Acceleration, Angle, Duration, Mass, Speed
-from flighttest.physics.schema import Schema
+from flighttest.language.quantities import Acceleration, Angle, Duration, Mass, Speed
+from flighttest.language.schema import Schema
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import Model, load_model, locate, stock_names
 

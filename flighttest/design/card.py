@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
+from flighttest.language.quantities import Acceleration, Angle, Duration, Speed
+from flighttest.language.schema import Schema
 from flighttest.maneuvers.base import MAX_DURATION_S
-from flighttest.physics.quantities import Acceleration, Angle, Duration, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import FOOT_M, KNOT_MPS
 
 CONDITION_KEYS = ("altitude", "wind", "turbulence", "pitot", "sensors")

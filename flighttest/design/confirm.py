@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from flighttest.campaign.results import Run, TestResult
+from flighttest.campaign.storage.results import Run, TestResult
 from flighttest.design.pattern import Pattern
 from flighttest.design.predict import Accuracy
 from flighttest.design.run_card import card_text, turn_test

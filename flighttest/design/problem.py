@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flighttest.campaign.card import CardTest, load_card, locate_card
-from flighttest.campaign.conditions import Conditions, Resolver, overridden
+from flighttest.campaign.cards.card import CardTest, load_card, locate_card
+from flighttest.campaign.cards.conditions import Conditions, Resolver, overridden
 from flighttest.control.profile import Configuration
 from flighttest.design.card import CONDITION_KEYS, DesignCard, DesignKeys, PilotUnit
 from flighttest.design.limits import Limits, bank_rad, find_limits, stall_margin_mps
 from flighttest.design.pattern import Pattern
 from flighttest.errors import BadKey, InputError
 from flighttest.files import read_toml
+from flighttest.language.schema import lower_keys, merged
 from flighttest.maneuvers.base import Setup
 from flighttest.maneuvers.turn import Turn
-from flighttest.physics.schema import lower_keys, merged
 from flighttest.physics.units import POUND_KG
 
 _SHAPE_KEYS = ("mean_speed", "speed_deviation", "speed_cycles", "turns", "turn_rate", "dwells")

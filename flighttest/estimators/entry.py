@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flighttest.errors import BadKey, suggest
-from flighttest.physics.schema import Schema
+from flighttest.language.schema import Schema
 
 
 @dataclass(frozen=True)

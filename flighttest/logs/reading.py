@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from flighttest.errors import InputError
-from flighttest.logs import airborne, clock, crosschecks, motion, north, values
+from flighttest.logs.checks import airborne, clock, crosschecks, motion, north, values
 from flighttest.logs.flight import Flight, LogFile
 from flighttest.logs.formats import FORMATS
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
 from flighttest.logs.log import COLUMNS, Log
-from flighttest.logs.recording import Recording
 from flighttest.logs.selection import Moment, select
-from flighttest.logs.source import Source
 from flighttest.physics.units import Array
 
 _CONTAINERS = {
@@ -45,7 +45,7 @@ def read_log(
     """
     column_map = None
     if columns is not None:
-        from flighttest.logs.text.column_map import load_column_map
+        from flighttest.logs.formats.text.column_map import load_column_map
 
         column_map = load_column_map(columns)
     if variation_deg is not None and not -180 <= variation_deg <= 180:

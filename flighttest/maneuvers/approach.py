@@ -17,11 +17,11 @@ from flighttest.errors import BadKey
 from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.estimators.windshear.reactive import smoothed_f_factors
 from flighttest.estimators.windshear.result import ABORT_F_FACTOR
+from flighttest.language.quantities import Angle, Duration, Force, Length, Speed
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 from flighttest.maneuvers import approach_sensors
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
-from flighttest.physics.quantities import Angle, Duration, Force, Length, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import FOOT_M
 from flighttest.scoring import encounter
 from flighttest.scoring.truth import Score, Truth

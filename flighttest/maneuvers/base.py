@@ -13,11 +13,11 @@ from flighttest.control.autopilot import autopilot_system
 from flighttest.control.guidance import COMMAND_COLUMNS, Commands, pitot_system
 from flighttest.control.profile import Configuration, Profile
 from flighttest.errors import BadKey
+from flighttest.language.quantities import Angle, Duration, Frequency
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 from flighttest.physics import airdata
-from flighttest.physics.quantities import Angle, Duration, Frequency
 from flighttest.physics.randomness import derive_seed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import GRAVITY_MPS2
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.truth import Score, Truth

@@ -12,11 +12,11 @@ from pydantic import Field
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey, FlightFailure
+from flighttest.language.quantities import Duration, Length, Speed
 from flighttest.logs.log import Log
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.maneuvers.cruise_feed import fly_fed
 from flighttest.physics import airdata
-from flighttest.physics.quantities import Duration, Length, Speed
 from flighttest.physics.units import Array
 from flighttest.scoring.lidar import SCAN_RATE
 from flighttest.scoring.truth import Truth

@@ -9,10 +9,10 @@ from pydantic import Field
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
+from flighttest.language.quantities import Angle, Duration, Length, Speed
+from flighttest.language.schema import merged
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.maneuvers.turn import Turn
-from flighttest.physics.quantities import Angle, Duration, Length, Speed
-from flighttest.physics.schema import merged
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, Array
 from flighttest.sim.expression import lookup
 from flighttest.sim.state import truth

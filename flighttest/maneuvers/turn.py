@@ -10,9 +10,9 @@ from pydantic import Field
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
+from flighttest.language.quantities import AngularRate, Duration, Length, Speed
+from flighttest.language.schema import Schema, merged
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
-from flighttest.physics.quantities import AngularRate, Duration, Length, Speed
-from flighttest.physics.schema import Schema, merged
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.sensors.suite import white_noise
 from flighttest.sim.expression import Term, clip

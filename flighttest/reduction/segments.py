@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flighttest.estimators.airspeed.adequacy import arc_deg
-from flighttest.logs import motion
+from flighttest.logs.checks import motion
+from flighttest.logs.checks.motion import Mask, runs
 from flighttest.logs.flight import Flight
 from flighttest.logs.log import Log
-from flighttest.logs.motion import Mask, runs
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
 

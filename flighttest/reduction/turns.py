@@ -10,7 +10,7 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.airspeed.adequacy import WHAT_TO_FLY
 from flighttest.estimators.airspeed.calibration import CalibrationFit, Options, estimate_segments
 from flighttest.estimators.wind import monitor
-from flighttest.logs import motion
+from flighttest.logs.checks import motion
 from flighttest.logs.flight import LogFile
 from flighttest.logs.log import Log
 from flighttest.physics import atmosphere

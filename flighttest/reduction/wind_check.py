@@ -9,7 +9,7 @@ import numpy as np
 
 from flighttest.estimators.wind import accuracy, signals, triangle
 from flighttest.estimators.wind.result import WindSeries
-from flighttest.logs import motion
+from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics.frames import wrap_rad
 

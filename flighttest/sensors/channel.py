@@ -5,9 +5,9 @@ from typing import Generic, TypeVar
 import numpy as np
 from pydantic import Field
 
+from flighttest.language.quantities import Duration, Frequency
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Accuracy
-from flighttest.physics.quantities import Duration, Frequency
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 Quantity = TypeVar("Quantity", bound=float)

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from flighttest.language.quantities import Acceleration, Duration
+from flighttest.language.schema import Schema
 from flighttest.physics import airdata
-from flighttest.physics.quantities import Acceleration, Duration
 from flighttest.physics.randomness import stream
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 _ONSET_SHARES = (0.2, 0.6)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 from scipy import constants
 
+from flighttest.language.quantities import Angle, Frequency, Length, Speed, Unit
+from flighttest.language.schema import Schema
 from flighttest.physics import frames
-from flighttest.physics.quantities import Angle, Frequency, Length, Speed, Unit
 from flighttest.physics.randomness import stream
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 from flighttest.sensors.lidar_spectrum import Receiver
 

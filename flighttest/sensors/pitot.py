@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from flighttest.language.quantities import Pressure, Speed
+from flighttest.language.schema import Schema
 from flighttest.physics import airdata
-from flighttest.physics.quantities import Pressure, Speed
-from flighttest.physics.schema import Schema
 
 
 class Pitot(Schema):

@@ -5,8 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from flighttest.errors import suggest
-from flighttest.logs.log import COLUMNS
-from flighttest.physics.quantities import (
+from flighttest.language.quantities import (
     Acceleration,
     Angle,
     AngularRate,
@@ -17,7 +16,8 @@ from flighttest.physics.quantities import (
     Speed,
     TemperatureDifference,
 )
-from flighttest.physics.schema import Schema
+from flighttest.language.schema import Schema
+from flighttest.logs.log import COLUMNS
 from flighttest.sensors.channel import Channel
 from flighttest.sensors.faults import PitotFault
 

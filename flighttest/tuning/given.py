@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from flighttest.control.profile import Configuration, Loading
 from flighttest.errors import BadKey, suggest
+from flighttest.language.quantities import Duration, Speed
+from flighttest.language.schema import Schema, lower_keys
 from flighttest.maneuvers import MANEUVERS
-from flighttest.physics.quantities import Duration, Speed
-from flighttest.physics.schema import Schema, lower_keys
 from flighttest.sim.model import Model
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from flighttest.control.profile import Configuration, OperatingPoint, Profile
-from flighttest.physics.schema import Schema, key_of
+from flighttest.language.schema import Schema, key_of
 from flighttest.physics.units import POUND_KG
 
 _HEADER = """\

@@ -12,11 +12,11 @@ import pandas as pd
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Configuration, Profile
 from flighttest.errors import FlightFailure
+from flighttest.language.quantities import Speed
+from flighttest.language.schema import merged
 from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Entry, Maneuver, Setup
 from flighttest.physics.frames import wrap_rad
-from flighttest.physics.quantities import Speed
-from flighttest.physics.schema import merged
 from flighttest.scoring.truth import rms
 from flighttest.sensors.suite import white_noise
 from flighttest.sim.state import truth

@@ -12,8 +12,8 @@ import numpy as np
 
 from flighttest.control.profile import Configuration, Loading, OperatingPoint, Profile
 from flighttest.errors import BadKey, FlightFailure, InputError
+from flighttest.language.schema import merged
 from flighttest.maneuvers import MANEUVERS
-from flighttest.physics.schema import merged
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import Model, load_model
 from flighttest.tuning import defaults, proof, survey

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from flighttest.physics.quantities import Length, Speed
+from flighttest.language.quantities import Length, Speed
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import FOOT_M, Array
 from flighttest.sim.expression import Node

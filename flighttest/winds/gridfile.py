@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, StrictInt, ValidationInfo, field_validator
 
 from flighttest.errors import BadKey, InputError
-from flighttest.physics.quantities import Angle, Length
+from flighttest.language.quantities import Angle, Length
 from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 from flighttest.winds.grid import GridWind, Placement

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator, ValidationInfo
 
 from flighttest.errors import suggest
-from flighttest.physics.schema import lower_keys
+from flighttest.language.schema import lower_keys
 from flighttest.winds.frozen import TurbulenceField
 from flighttest.winds.gridfile import GridField
 from flighttest.winds.route import RouteField

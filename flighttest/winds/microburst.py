@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from flighttest.physics.quantities import Length, Speed
-from flighttest.physics.schema import Schema
+from flighttest.language.quantities import Length, Speed
+from flighttest.language.schema import Schema
 from flighttest.physics.units import FOOT_M
 from flighttest.winds.field import Let, WindField
 

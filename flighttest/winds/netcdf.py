@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flighttest.errors import InputError
-from flighttest.physics.quantities import to_si
+from flighttest.language.quantities import to_si
 from flighttest.physics.units import Array
 from flighttest.winds.grid import Component, covering
 

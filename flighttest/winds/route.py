@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from flighttest.physics.schema import Schema
+from flighttest.language.schema import Schema
 from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 

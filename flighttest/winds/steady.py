@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
-from flighttest.physics.quantities import Angle, Speed
-from flighttest.physics.schema import Schema
+from flighttest.language.quantities import Angle, Speed
+from flighttest.language.schema import Schema
 from flighttest.winds.field import Let, WindField
 
 

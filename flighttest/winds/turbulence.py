@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from flighttest.physics.quantities import Speed
-from flighttest.physics.schema import Schema
+from flighttest.language.quantities import Speed
+from flighttest.language.schema import Schema
 from flighttest.physics.units import FOOT_M, KNOT_MPS, Array
 
 LEVELS = {"none": 0, "light": 3, "moderate": 4, "severe": 6}

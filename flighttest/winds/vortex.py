@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from flighttest.physics.quantities import Circulation, Length
+from flighttest.language.quantities import Circulation, Length
 from flighttest.physics.randomness import stream
 from flighttest.winds.field import Let, WindField
 from flighttest.winds.route import Route, RouteField

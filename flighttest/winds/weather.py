@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flighttest.errors import BadKey
-from flighttest.physics.quantities import Length
+from flighttest.language.quantities import Length
 from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 from flighttest.winds.frozen import MilspecField

@@ -9,8 +9,8 @@ import tempfile
 import time
 
 import numpy as np
-from calibration.kinematic import flight
 from harness import Row, cpu_seconds
+from kinematic import flight
 
 from flighttest.estimators.airspeed import calibration, pso, swarm
 from flighttest.physics.airdata import ErrorCurve

@@ -9,8 +9,8 @@ from pathlib import Path
 from commands import timed
 from harness import Row
 
-from flighttest.campaign.card import load_card
-from flighttest.campaign.plan import make_plan
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
 
 REPEATS = 150
 CARD = '[[test]]\nname = "turn"\nmaneuver = "turn"\nturbulence = 2\nestimators = ["calibration", "triangle"]\n'

@@ -11,8 +11,8 @@ from commands import timed
 from flights import prepare
 from harness import Row, cpu_seconds
 
-from flighttest.campaign.card import load_card
-from flighttest.campaign.plan import make_plan
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
 from flighttest.sim import runner
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from flights import fly
 from harness import Row
-from lidar.scipy_chain import ScipyChain
+from scipy_chain import ScipyChain
 
 from flighttest import Scan
 from flighttest.estimators.lidar.extrapolation import Extrapolation

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import numpy_ekf
 from filterpy.kalman import ExtendedKalmanFilter
 from flights import fly, prepare
 from harness import Row, cpu_seconds
-from microburst import numpy_ekf
 
 from flighttest.estimators.windshear import filters, signals
 from flighttest.sim import runner

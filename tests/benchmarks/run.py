@@ -12,7 +12,7 @@ HERE = Path(__file__).parent
 def main():
     # Kernels are compared on one core; benchmarks of whole commands start their own processes.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    sys.path.append(str(HERE.parent))
+    sys.path.append(str(HERE.parent / "support"))
     topics = sys.argv[1:] or sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
     print("| What | Ours | Peer | Ratio | Target |\n|---|---|---|---|---|")
     for topic in topics:

@@ -9,9 +9,9 @@ from flights import fly
 from scipy import stats
 
 import flighttest
-from flighttest.campaign import evidence
-from flighttest.campaign.compare import compare_summaries
-from flighttest.campaign.worker import _draws
+from flighttest.campaign.execution.worker import _draws
+from flighttest.campaign.judging import evidence
+from flighttest.campaign.judging.compare import compare_summaries
 
 ERROR, HEIGHT, DELAY = "mine.wind_rmse_mps", "flight.altitude_min_m", "mine.alert_delay_s"
 USUAL = np.array([1.0, 1.4, 0.7, 1.1, 2.0, 0.9])

@@ -11,9 +11,9 @@ import typer
 from campaigns import SHORT, write_card
 
 import flighttest
-from flighttest.campaign.card import load_card
-from flighttest.campaign.plan import make_plan
-from flighttest.campaign.summary import to_json
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
+from flighttest.campaign.storage.summary import to_json
 from flighttest.cli.app import app
 from flighttest.estimators import ESTIMATORS
 from flighttest.maneuvers import MANEUVERS

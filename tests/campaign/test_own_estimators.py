@@ -15,7 +15,7 @@ from lxml import etree
 from markdown_it import MarkdownIt
 
 import flighttest
-from flighttest.report.run_terminal import run_tables
+from flighttest.report.run.terminal import run_tables
 from flighttest.scoring import wind
 
 ROOT = Path(__file__).parents[2]

@@ -9,11 +9,11 @@ import pytest
 from campaigns import SHORT, planned
 from scipy import stats
 
-from flighttest.campaign import sources
-from flighttest.campaign.card import load_card
-from flighttest.campaign.drivers import find_drivers
-from flighttest.campaign.job import script_files
-from flighttest.campaign.plan import make_plan
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.execution.job import script_files
+from flighttest.campaign.judging.drivers import find_drivers
+from flighttest.campaign.planning import sources
+from flighttest.campaign.planning.plan import make_plan
 from flighttest.files import bundled
 from flighttest.sim.model import stock_root
 
@@ -73,7 +73,7 @@ def test_an_edited_profile_or_aircraft_flies_again(tmp_path):
 @pytest.mark.parametrize(
     ("file", "stale"),
     [
-        ("report/page.py", []),
+        ("report/pages/blocks.py", []),
         ("estimators/wind/triangle.py", ["result", "flight with a loop in Python"]),
         ("sim/runner.py", ["result", "flight", "flight with a loop in Python"]),
         ("control/autopilot.py", ["result", "flight", "flight with a loop in Python"]),

@@ -6,7 +6,7 @@ import pytest
 from campaigns import SHORT, planned
 from scipy import stats
 
-from flighttest.campaign.verdicts import judge
+from flighttest.campaign.judging.verdicts import judge
 
 A, B = "triangle.wind_rmse_mps", "flight.altitude_min_m"
 VALUES = np.random.default_rng(1).lognormal(size=(3, 40))  # two points of test t, then test u

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import flighttest
-from flighttest.campaign.card import load_card
-from flighttest.campaign.plan import make_plan
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
 from flighttest.design import confirm
 from flighttest.design.card import DesignCard, DesignKeys
 from flighttest.design.folder import Folder
@@ -22,7 +22,7 @@ from flighttest.design.problem import load_problem
 from flighttest.design.run_card import design_card, simulated_aircraft
 from flighttest.design.solution import solve
 from flighttest.files import bundled
-from flighttest.report.pilot_card import pilot_card
+from flighttest.report.design.pilot_card import pilot_card
 
 NAME = 'N123 <b>"$x$"</b>\n[[test]]'
 

@@ -11,7 +11,7 @@ from log_samples import START, WIND, WRITERS, flight, said, wind_error_mps
 
 import flighttest
 from flighttest import InputError
-from flighttest.logs import source
+from flighttest.logs.formats import source
 from flighttest.sim.model import stock_root
 
 NAMES = {"csv": "CSV", "g1000": "G1000", "g3x": "G3X", "dynon": "Dynon", "igc": "IGC", "ulog": "PX4",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from flights import fly
-from tuning.hangar import append, contents, edit, own_aircraft
+from hangar import append, contents, edit, own_aircraft
 
 import flighttest
 from flighttest.control.profile import load_profile

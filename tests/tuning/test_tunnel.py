@@ -6,7 +6,7 @@ import jsbsim
 import numpy as np
 import pytest
 from flights import prepare
-from tuning.hangar import append, own_aircraft
+from hangar import append, own_aircraft
 
 from flighttest.control.profile import Loading
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, POUND_KG

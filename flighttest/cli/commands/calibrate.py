@@ -32,8 +32,8 @@ def command(
     """Calibrate the airspeed from a real flight. It uses a log's turns, or a table of GPS legs."""
     from flighttest.api.calibrate import calibrate
     from flighttest.files import safe_name
-    from flighttest.report.calibrate_page import correction_table, headline, summary_text
-    from flighttest.report.plotting import UNITS
+    from flighttest.report.calibrate.page import correction_table, headline, summary_text
+    from flighttest.report.pages.plotting import UNITS
 
     result = calibrate(
         log,

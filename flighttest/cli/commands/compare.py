@@ -14,8 +14,8 @@ def command(
 ) -> None:
     """Set a run against an earlier one, metric by metric."""
     from flighttest.api.compare import compare
-    from flighttest.report.run_comparison import headline, own_faults, tally
-    from flighttest.report.run_terminal import comparison_tables
+    from flighttest.report.run.comparison import headline, own_faults, tally
+    from flighttest.report.run.terminal import comparison_tables
 
     result = compare(run, baseline, out, units=units and units.value)
     for table in comparison_tables(result, units):

@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Find the best maneuver to calibrate an airspeed. It comes with a card to fly it from."""
     from flighttest.api.design import design_with_page
-    from flighttest.report.page import Table, Text
+    from flighttest.report.pages.blocks import Table, Text
 
     chosen = {"study": study.value, "confirm": confirm, "repeats": repeats, "seed": seed, "jobs": jobs}
     with terminal.progress_bar("Designing") as progress:

@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Fly a card and write its validation report. The same command resumes a broken run."""
     from flighttest.api.run import run
-    from flighttest.report.run_page import headline, tally
-    from flighttest.report.run_terminal import run_tables
+    from flighttest.report.run.page import headline, tally
+    from flighttest.report.run.terminal import run_tables
 
     try:
         with terminal.progress_bar("Flying") as progress:

@@ -31,8 +31,8 @@ def command(
     """Estimate the wind along a real flight. Its airspeed is checked for faults too."""
     from flighttest.api.wind import estimate_wind
     from flighttest.files import safe_name
-    from flighttest.report import wind_page
-    from flighttest.report.plotting import UNITS
+    from flighttest.report.pages.plotting import UNITS
+    from flighttest.report.wind import page as wind_page
 
     folder = out or Path("runs") / f"wind-{safe_name(Path(log).stem)}"
     result = estimate_wind(

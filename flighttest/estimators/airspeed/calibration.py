@@ -13,11 +13,11 @@ from flighttest.estimators.airspeed.fit import Fit, fit
 from flighttest.estimators.airspeed.inputs import Notes, has_attitude, read_samples
 from flighttest.estimators.airspeed.model import CURVE_TERMS, Instruments, Model
 from flighttest.estimators.airspeed.result import Calibration
+from flighttest.language.quantities import TemperatureDifference
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics import airdata
 from flighttest.physics.frames import wind_from_rad
-from flighttest.physics.quantities import TemperatureDifference
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 CURVE_POINTS = 61

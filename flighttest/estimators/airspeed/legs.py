@@ -10,12 +10,12 @@ from pydantic import Field
 
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import signals
-from flighttest.logs import motion
+from flighttest.language.quantities import AngularRate, Duration, Speed
+from flighttest.language.schema import Schema
+from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.frames import wind_from_rad
-from flighttest.physics.quantities import AngularRate, Duration, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import KNOT_MPS, Array
 
 _MOST_DILUTION = 6.0  # airspeed error per error of one leg; three legs 120 degrees apart give 0.58

@@ -11,10 +11,10 @@ from flighttest.estimators.airspeed.calibration import CURVE_POINTS
 from flighttest.estimators.airspeed.inputs import Notes, air_data, good_fixes
 from flighttest.estimators.airspeed.result import Calibration
 from flighttest.estimators.airspeed.samples import Groups, Samples
+from flighttest.language.quantities import Pressure, Speed
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 from flighttest.physics import airdata
-from flighttest.physics.quantities import Pressure, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 _STEP_S = 1.0

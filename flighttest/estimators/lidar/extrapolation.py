@@ -7,10 +7,10 @@ from pydantic import Field, StrictBool, StrictInt
 
 from flighttest.estimators.lidar.result import WindAhead
 from flighttest.estimators.lidar.tracker import Rays, Sweep, Tracker, convert, follow, noise_mps, without
+from flighttest.language.quantities import Length, Speed
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 from flighttest.logs.scans import Scan
-from flighttest.physics.quantities import Length, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 _QUIETEST_MPS = 0.02  # a smaller sigma would make the spline's weights infinite

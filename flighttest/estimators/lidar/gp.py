@@ -16,9 +16,9 @@ from scipy.linalg import lapack
 
 from flighttest.estimators.lidar.result import WindAhead
 from flighttest.estimators.lidar.tracker import Rays, Sweep, Tracker, follow, noise_mps, without
+from flighttest.language.schema import Schema
 from flighttest.logs.log import Accuracy, Log
 from flighttest.logs.scans import Scan
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 
 from flighttest.estimators.airspeed.result import limit_mps
 from flighttest.estimators.wind import signals
-from flighttest.logs import motion
+from flighttest.logs.checks import motion
 from flighttest.logs.log import CIRCULAR, Accuracy, Log
 from flighttest.physics import atmosphere
 from flighttest.physics.units import Array

@@ -8,10 +8,10 @@ from pydantic import Field
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import accuracy, signals
 from flighttest.estimators.wind.result import WindSeries
-from flighttest.logs import motion
+from flighttest.language.quantities import Duration
+from flighttest.language.schema import Schema
+from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
-from flighttest.physics.quantities import Duration
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 _STEP_S, _STRIDE_S = 2.0, 20.0  # of the samples fitted, and of the windows

@@ -11,10 +11,10 @@ from flighttest.estimators.wind import circling, signals, triangle
 from flighttest.estimators.wind.plausibility import wind_test
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.estimators.wind.stuck import stuck_alarms
-from flighttest.logs import motion
+from flighttest.language.quantities import Speed
+from flighttest.language.schema import Schema
+from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
-from flighttest.physics.quantities import Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import Array
 
 _SHORTEST_S = 30.0

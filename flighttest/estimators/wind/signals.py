@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from flighttest.logs.checks.motion import rate
 from flighttest.logs.log import Log
-from flighttest.logs.motion import rate
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
 

@@ -9,10 +9,10 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import accuracy, signals
 from flighttest.estimators.wind.bounds import error_bounds
 from flighttest.estimators.wind.result import WindSeries
-from flighttest.logs import motion
+from flighttest.language.quantities import Angle, Speed
+from flighttest.language.schema import Schema
+from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
-from flighttest.physics.quantities import Angle, Speed
-from flighttest.physics.schema import Schema
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
 BOUND_SIGMAS = 2.0  # the paper's "accuracy" of a sensor, in its sigmas

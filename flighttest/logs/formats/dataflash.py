@@ -10,9 +10,9 @@ import numpy as np
 
 from flighttest.errors import InputError
 from flighttest.logs.flight import AirspeedParameter
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source, import_extra
-from flighttest.logs.streams import Streams
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source, import_extra
+from flighttest.logs.formats.streams import Streams
 from flighttest.physics import atmosphere
 from flighttest.physics.units import Array
 

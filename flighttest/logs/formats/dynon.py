@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from flighttest.logs.recording import AVIONICS_ACCURACY, Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.columns import by_common_names, find_named_sheet, read_recording, with_conventions
-from flighttest.logs.text.units import squash
+from flighttest.logs.formats.recording import AVIONICS_ACCURACY, Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.columns import by_common_names, find_named_sheet, read_recording, with_conventions
+from flighttest.logs.formats.text.units import squash
 
 
 def recognises(source: Source) -> bool:

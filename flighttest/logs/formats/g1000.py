@@ -1,10 +1,10 @@
 """Garmin G1000, NXi and TXi: a line on the airframe, a line of units, a line of names."""
 
-from flighttest.logs.recording import AVIONICS_ACCURACY, North, Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.columns import by_table, read_recording, with_conventions
-from flighttest.logs.text.sheet import Sheet, find_sheet
-from flighttest.logs.text.units import squash
+from flighttest.logs.formats.recording import AVIONICS_ACCURACY, North, Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.columns import by_table, read_recording, with_conventions
+from flighttest.logs.formats.text.sheet import Sheet, find_sheet
+from flighttest.logs.formats.text.units import squash
 
 NAMES = {
     "Lcl Date": ("date", ""),

@@ -3,9 +3,9 @@
 import re
 
 from flighttest.logs.formats.g1000 import garmin_sheet, read_garmin
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.units import squash
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.units import squash
 
 
 def recognises(source: Source) -> bool:

@@ -1,8 +1,8 @@
 """Any delimited text whose columns have our names, common ones, or a column map."""
 
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.columns import by_common_names, find_named_sheet, read_recording
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.columns import by_common_names, find_named_sheet, read_recording
 
 
 def recognises(source: Source) -> bool:

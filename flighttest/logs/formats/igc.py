@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from flighttest.errors import InputError
-from flighttest.logs.recording import AVIONICS_ACCURACY, North, Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.stamps import DAY_S, past_midnight
+from flighttest.logs.formats.recording import AVIONICS_ACCURACY, North, Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.stamps import DAY_S, past_midnight
 from flighttest.physics.units import Array
 
 _FIX = re.compile(r"B(\d\d)(\d\d)(\d\d)(\d\d)(\d{5})([NS])(\d{3})(\d{5})([EW])([AV])([-\d]\d{4})([-\d]\d{4})")

@@ -2,11 +2,11 @@
 
 import re
 
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.columns import Column, by_table, read_recording
-from flighttest.logs.text.sheet import Sheet, find_sheet
-from flighttest.logs.text.units import squash
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.columns import Column, by_table, read_recording
+from flighttest.logs.formats.text.sheet import Sheet, find_sheet
+from flighttest.logs.formats.text.units import squash
 
 # Earlier names win: JSBSim's plain latitude is geocentric.
 _NAMES = {

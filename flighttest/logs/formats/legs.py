@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from flighttest.errors import InputError
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source
-from flighttest.logs.text.columns import Column, by_common_names, find_named_sheet, read_cells, with_map
-from flighttest.logs.text.names import meaning
-from flighttest.logs.text.sheet import Sheet
-from flighttest.logs.text.units import squash
-from flighttest.logs.values import LIMITS, add_derived
+from flighttest.logs.checks.values import LIMITS, add_derived
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text.columns import Column, by_common_names, find_named_sheet, read_cells, with_map
+from flighttest.logs.formats.text.names import meaning
+from flighttest.logs.formats.text.sheet import Sheet
+from flighttest.logs.formats.text.units import squash
 from flighttest.physics import atmosphere
 
 _MOST_TIMED_LEGS = 12  # a longer table with a time column is a log, unless it numbers its legs

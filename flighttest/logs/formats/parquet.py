@@ -3,9 +3,9 @@
 import numpy as np
 
 from flighttest.errors import InputError
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source
 from flighttest.logs.log import COLUMNS
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source
 
 _MOST_ROWS = 20_000_000  # a small Parquet file can unpack to any size
 

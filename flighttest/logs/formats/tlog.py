@@ -9,9 +9,9 @@ import numpy as np
 
 from flighttest.errors import InputError
 from flighttest.logs.formats.dataflash import airspeed_ratio
-from flighttest.logs.recording import Recording
-from flighttest.logs.source import Source, import_extra
-from flighttest.logs.streams import Streams
+from flighttest.logs.formats.recording import Recording
+from flighttest.logs.formats.source import Source, import_extra
+from flighttest.logs.formats.streams import Streams
 from flighttest.physics.units import Array
 
 # Microseconds since 1970 in eight bytes, then the first byte of MAVLink 1 or 2.

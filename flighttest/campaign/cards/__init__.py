@@ -1,0 +1,1 @@
+"""Reads a card: its tests, their keys, and the users' code that it names."""

@@ -1,0 +1,130 @@
+"""The flight-test card as written: its tests, sweeps, dispersions and requirements."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
+
+from flighttest.campaign.cards.requirements import Requirement
+from flighttest.campaign.cards.sampling import KINDS, Dispersion, Sampling
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.files import bundled, bundled_names, read_toml
+from flighttest.language.quantities import Duration
+from flighttest.language.schema import Schema, lower_keys
+
+
+class CardTest(Schema):
+    name: str = Field(min_length=1, description="Unique in the card. The test's random streams derive from it.")
+    maneuver: str = Field(description="See `flighttest list`.")
+    description: str = Field("", description="Shown in the report.")
+    repeats: StrictInt = Field(1, ge=1, description="Cases at each sweep point.")
+    pairing: StrictBool | str = Field(
+        False,
+        description="true: all sweep points get the same random streams. A label: so do all tests with it.",
+    )
+    sweep: dict[str, list[Any]] = Field(default_factory=dict, description="Values by key; all combinations fly.")
+    disperse: dict[str, Dispersion] = Field(default_factory=dict, description="A distribution by key.")
+    sampling: Sampling = Field("random", description="How a sweep point's cases spread over the dispersions.")
+    time_limit_s: Duration = Field(600.0, gt=0, le=1e6, description="A case that takes longer on the clock has hung.")
+    require: tuple[Requirement, ...] = ()
+    # All other keys: the aircraft, the estimators and their options, and the maneuver's own.
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("maneuver")
+    @classmethod
+    def _any_case(cls, name: str) -> str:
+        return name.strip().lower()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        own = set(cls.known_keys()) - {"settings"}
+        given = lower_keys(given)
+        table = {key: value for key, value in given.items() if key in own}
+        for name in ("sweep", "disperse"):
+            if isinstance(table.get(name), Mapping):
+                table[name] = _dotted(table[name], name)
+        return table | {"settings": {key: value for key, value in given.items() if key not in own}}
+
+
+def _dotted(table: Mapping[str, Any], section: str, prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted `wind.speed = …` as nested tables; here it is one key."""
+    flat: dict[str, Any] = {}
+    for key, value in lower_keys(table).items():
+        nested = isinstance(value, Mapping) and bool(value)
+        if nested and section == "disperse":
+            nested = all(isinstance(inner, Mapping) and name not in KINDS for name, inner in value.items())
+        flat |= _dotted(value, section, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
+
+
+class CardFile(Schema):
+    name: str | None = Field(None, description="The report's title. Default: the file's name.")
+    description: str = Field("", description="Shown in the report.")
+    seed: StrictInt = Field(1, ge=0, description="The root of every random stream.")
+    units: Literal["si", "aviation"] = Field("si", description="Units of the report's plots.")
+    study: str | None = Field(None, description="Adds a report section that sets the tests beside a paper.")
+    keep_logs: Literal["all", "failed", "none"] = Field(
+        "all", description="Which cases keep their script, truth and log. Only a kept flight can be reused."
+    )
+    tolerance: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        default_factory=dict,
+        description="By metric (* fits any text), the share by which it may move from a baseline. Default: 0.05.",
+    )
+    test: tuple[dict[str, Any], ...] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class Card:
+    path: Path
+    settings: CardFile
+    tests: tuple[CardTest, ...]
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.path.stem
+
+
+def locate_card(card: str | Path) -> Path:
+    """A file, else a bundled card of that name."""
+    names = bundled_names("aircraft_scripts")
+    if Path(card).is_file():
+        return Path(card)
+    if str(card) in names:
+        return bundled("aircraft_scripts") / f"{card}.toml"
+    raise InputError(f"{card}: there is no such file or bundled card. {suggest(str(card), names)}")
+
+
+def _check_plain(value: Any, key: str) -> None:
+    """TOML has dates, nan and inf, which no key takes and no stored file can hold."""
+    if isinstance(value, dict | list):
+        for name, inner in value.items() if isinstance(value, dict) else enumerate(value, start=1):
+            _check_plain(inner, f"{key}.{name}" if isinstance(name, str) else f"{key}[{name}]")
+    elif not isinstance(value, str | int) and not (isinstance(value, float) and math.isfinite(value)):
+        raise BadKey(key.lstrip("."), f"must be a finite number or text in quotes, but is {value}.")
+
+
+def load_card(card: str | Path) -> Card:
+    path = locate_card(card)
+    table = read_toml(path)
+    place = ""
+    try:
+        if not isinstance(lower_keys(table).get("test"), list):
+            raise BadKey("test", "a card needs at least one [[test]], in double brackets, with a name and a maneuver.")
+        _check_plain(table, "")
+        settings = CardFile.parse(table)
+        tests: list[CardTest] = []
+        for number, written in enumerate(settings.test, start=1):
+            place = f"test {written.get('name', number)!r}: "
+            test = CardTest.parse(written)
+            if any(test.name == other.name for other in tests):
+                raise BadKey("name", "another test has this name. Give each its own.")
+            tests.append(test)
+    except BadKey as error:
+        raise InputError(f"{path}: {place}{error}") from None
+    return Card(path, settings, tuple(tests))

@@ -1,0 +1,1 @@
+"""Flies and scores a plan's cases on workers."""

@@ -1,0 +1,188 @@
+"""Workers on a Dask cluster. They share no files with us: the user's own travel in a parcel, and results as bytes.
+
+Each task hands its case to a Lane, so time limits and crashes work as they do locally and spare the Dask worker.
+"""
+
+import os
+import shutil
+import tempfile
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from flighttest.campaign.cards.own import OwnEstimator
+from flighttest.campaign.execution.job import Job, Outcome
+from flighttest.campaign.execution.lane import Lane
+from flighttest.campaign.planning.keys import Keys
+from flighttest.errors import InputError
+from flighttest.sim.model import load_model, stock_names
+
+_WAIT_FOR_WORKERS_S = 120
+_IDLE_S = 20.0  # then a worker clears up by itself, in case the run was killed
+_RECOUNT_S = 5.0
+
+
+@dataclass(frozen=True)
+class Parcel:
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    files: dict[str, bytes] = field(default_factory=dict)  # by path inside the parcel
+    places: dict[str, str] = field(default_factory=dict)  # that path, by the text that names it in a job
+
+
+def pack(keys: Keys) -> Parcel:
+    parcel = Parcel()
+    for number, (text, path) in enumerate(keys.files.items()):
+        parcel.places[text] = f"file-{number}/{path.name}"
+        parcel.files[parcel.places[text]] = path.read_bytes()
+    for number, name in enumerate(keys.models - set(stock_names())):
+        model = load_model(name)
+        parcel.places[name] = f"aircraft-{number}/{model.name}.xml"
+        parcel.files[parcel.places[name]] = model.document
+        parcel.files.update({f"aircraft-{number}/Engines/{file}": content for file, content in model.engine_files})
+    for estimator in keys.estimators:
+        if estimator.folder is not None:
+            inside = [path for path in estimator.sources().files if path.is_relative_to(estimator.folder)]
+            for path in inside:
+                parcel.files[f"{estimator.digest}/{path.relative_to(estimator.folder).as_posix()}"] = path.read_bytes()
+    return parcel
+
+
+class _Cluster:
+    def __init__(self, client: Any, parcel: Parcel) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        with warnings.catch_warnings(action="ignore"):  # that a wind grid makes a large task
+            # A task rather than scattered data, which would be lost with the worker that holds it.
+            self._parcel = client.submit(_identity, parcel, pure=False)
+        self._threads, self._counted_s = 1, -_RECOUNT_S
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._counted_s >= _RECOUNT_S:
+            with self._connected():
+                self._threads, self._counted_s = sum(self._client.nthreads().values()), time.monotonic()
+        return 2 * max(self._threads, 1)
+
+    def submit(self, job: Job) -> "Future[Outcome]":
+        with self._connected():
+            return self._executor.submit(_fly, _Sealed(job), self._parcel)
+
+    def result(self, future: "Future[Outcome]") -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            with self._connected():
+                return future.result()
+        except KilledWorker:
+            return Outcome("killed its worker (a Dask worker, each time it was tried)", final=False)
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, CancelledError | ConnectionError) or self._client.status != "running":
+                raise InputError("--scheduler: the connection was lost. The same command resumes the run.") from None
+            raise
+
+
+class _Sealed:
+    """Dask looks inside dataclasses and tables for tasks; it leaves this alone."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+@contextmanager
+def connect(address: str, keys: Keys) -> Iterator[_Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "flighttest[cluster]"') from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}.") from None
+    parcel = pack(keys)
+    with client:
+        _check_workers(client, address)
+        try:
+            yield _Cluster(client, parcel)
+        finally:
+            with suppress(Exception):  # out of reach, the workers clear up when idle
+                client.run(_clear_up, parcel.run, on_error="ignore")
+
+
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
+    except TimeoutError:
+        raise InputError(f"--scheduler {address}: it has no workers. Start some with: dask worker {address}") from None
+    installed = client.run(lambda: __import__("importlib.util").util.find_spec("flighttest") is not None)
+    if lacking := [worker for worker, found in installed.items() if not found]:
+        raise InputError(f"--scheduler {address}: the worker {lacking[0]} lacks flighttest. Install it there.")
+
+
+# The rest runs on the cluster.
+
+
+class _Berth:
+    """One run's folder and lane, in one thread of a Dask worker."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix=f"flighttest-{os.getpid()}-"))
+        self.lane = Lane(self.folder / "scratch")
+        self.places = {text: str(self.folder / place) for text, place in parcel.places.items()}
+        self.idle: threading.Timer | None = None
+        for name, content in parcel.files.items():
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_bytes(content)
+
+    def moved(self, value: Any) -> Any:
+        """With the user's files and estimators where they lie on this machine."""
+        if isinstance(value, dict):
+            return {key: self.moved(inner) for key, inner in value.items()}
+        if isinstance(value, list):
+            return [self.moved(inner) for inner in value]
+        if isinstance(value, OwnEstimator) and value.folder is not None:
+            return replace(value, folder=self.folder / value.digest)
+        return self.places.get(value, value) if isinstance(value, str) else value
+
+
+_berths: dict[tuple[str, int], _Berth] = {}  # by run and thread
+_berths_lock = threading.Lock()
+
+
+def _identity(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+def _fly(sealed: _Sealed, parcel: Parcel) -> Outcome:
+    key = parcel.run, threading.get_ident()
+    with _berths_lock:
+        berth = _berths[key] = _berths.get(key) or _Berth(parcel)
+        if berth.idle:
+            berth.idle.cancel()
+        berth.idle = None
+    moved = {name: berth.moved(getattr(sealed.job, name)) for name in ("settings", "profile", "estimators", "options")}
+    try:
+        return berth.lane.run(replace(sealed.job, card_folder=berth.folder, **moved))
+    finally:
+        berth.idle = threading.Timer(_IDLE_S, _clear_up, key)
+        berth.idle.daemon = True
+        berth.idle.start()
+
+
+def _clear_up(run: str, idle_thread: int | None = None) -> None:
+    """End a run's lanes: all of them, or that of one thread if it is still idle."""
+    with _berths_lock:
+        for (own_run, thread), berth in list(_berths.items()):
+            if own_run == run and (idle_thread is None or (thread == idle_thread and berth.idle)):
+                del _berths[own_run, thread]
+                berth.lane.close()
+                shutil.rmtree(berth.folder, ignore_errors=True)

@@ -1,0 +1,145 @@
+"""Gives a plan's missing cases to workers, and stores what comes back."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from flighttest.campaign.execution.job import Job, Outcome
+from flighttest.campaign.execution.lane import Lane
+from flighttest.campaign.planning.plan import Case, Plan
+from flighttest.campaign.storage.store import Store
+
+Progress = Callable[[int, int], None]  # cases done, cases in all
+
+
+@dataclass
+class Effort:
+    """Where a run's cases came from."""
+
+    flown: int = 0
+    rescored: int = 0  # observed and scored on a flight that was stored or shared
+    kept: int = 0  # done already
+
+
+class Workers(Protocol):
+    def capacity(self) -> int:
+        """How many cases to have under way."""
+
+    def submit(self, job: Job) -> "Future[Outcome]": ...
+
+    def result(self, future: "Future[Outcome]") -> Outcome: ...
+
+
+class _Local:
+    """A thread per lane, which waits for it."""
+
+    def __init__(self, count: int, scratch: Path) -> None:
+        self._count = count
+        self._free = [Lane(scratch) for _ in range(count)]
+        self._all = tuple(self._free)
+        self._threads = ThreadPoolExecutor(count)
+        self._own = threading.local()
+
+    def capacity(self) -> int:
+        return 2 * self._count  # so that no lane waits while we store a result
+
+    def submit(self, job: Job) -> "Future[Outcome]":
+        return self._threads.submit(self._run, job)
+
+    def result(self, future: "Future[Outcome]") -> Outcome:
+        return future.result()
+
+    def close(self) -> None:
+        for lane in self._all:
+            lane.close()
+        self._threads.shutdown(cancel_futures=True)
+
+    def _run(self, job: Job) -> Outcome:
+        if not hasattr(self._own, "lane"):
+            self._own.lane = self._free.pop()
+        return self._own.lane.run(job)
+
+
+@contextmanager
+def _workers(plan: Plan, store: Store, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+    if scheduler is not None:
+        from flighttest.campaign.execution.cluster import connect
+
+        with connect(scheduler, plan.keys) as cluster:
+            yield cluster
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    local = _Local(jobs or cores, store.scratch.resolve())
+    try:
+        yield local
+    finally:
+        local.close()
+
+
+def execute(
+    plan: Plan, store: Store, jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None
+) -> Effort:
+    keep_logs, effort = plan.record["keep_logs"], Effort()
+    by_flight: dict[str, list[Case]] = {}
+    for case in plan.cases:
+        if store.is_done(case.name, case.result_key, keep_logs):
+            effort.kept += 1
+        else:
+            by_flight.setdefault(case.flight_key, []).append(case)
+    if by_flight:
+        with _workers(plan, store, jobs, scheduler) as workers:
+            for done, fresh in enumerate(_finish(plan, list(by_flight.values()), store, workers), effort.kept + 1):
+                effort.flown += fresh
+                effort.rescored += not fresh
+                if progress:
+                    progress(done, len(plan.cases))
+    flights = {case.flight_key for case in plan.cases} if keep_logs != "none" else set()
+    store.prune({case.name for case in plan.cases}, flights)
+    return effort
+
+
+def _finish(plan: Plan, groups: list[list[Case]], store: Store, workers: Workers) -> Iterator[bool]:
+    """Yields as each case is stored: whether it had to be flown. In a group, the rest wait for the first's flight."""
+    ready: deque[tuple[list[Case], bytes | None]] = deque((group, None) for group in groups)
+    running: dict[Future[Outcome], tuple[Case, list[Case], bytes | None]] = {}
+    while ready or running:
+        while ready and len(running) < workers.capacity():
+            (case, *waiting), flight = ready.popleft()
+            flight = flight or store.flight(case.flight_key)
+            if flight:
+                ready.extendleft(([other], flight) for other in reversed(waiting))
+                waiting = []
+            running[workers.submit(_job(plan, case, flight, bool(waiting)))] = case, waiting, flight
+        # The time-out lets Ctrl-C through on every platform, and a growing cluster get more cases.
+        for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+            case, waiting, given = running.pop(future)
+            outcome = workers.result(future)
+            flight = given or outcome.flight
+            store.put(case.name, case.result_key, case.flight_key, flight, outcome, plan.record["keep_logs"])
+            if waiting:
+                ready.appendleft((waiting, flight))
+            yield given is None
+
+
+def _job(plan: Plan, case: Case, flight: bytes | None, shared: bool) -> Job:
+    conditions = case.conditions
+    return Job(
+        kind=conditions.kind,
+        settings=conditions.maneuver.as_table(),
+        profile=conditions.profile.as_table(),
+        estimators=conditions.estimators,
+        options=conditions.options,
+        card_folder=plan.card.path.parent,
+        seed=case.seed,
+        time_limit_s=case.card_test.time_limit_s,
+        keep_logs=plan.record["keep_logs"],
+        environment=plan.keys.environment,
+        flight=flight,
+        shared=shared,
+    )

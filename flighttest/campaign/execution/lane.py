@@ -1,0 +1,161 @@
+"""A worker process that takes one case at a time, so that a death or a hang belongs to exactly one case.
+
+A process pool cannot do this: it loses all running tasks with one worker, cannot end a task that hangs in C,
+leaves its workers behind after `kill -9`, and cannot start inside a Dask worker.
+"""
+
+import ctypes
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from flighttest.campaign.execution.job import Job, Outcome
+from flighttest.errors import InputError
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_TRIES = 2  # a worker killed from outside is not the case's fault
+_PR_SET_PDEATHSIG = 1
+_GONE = (EOFError, OSError, ValueError, pickle.UnpicklingError)  # what a dead worker's pipes raise
+
+
+class Lane:
+    """Use it from one thread; any thread may close it."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed = self._has_started = False
+        self._lock = threading.Lock()
+
+    def run(self, job: Job) -> Outcome:
+        for _ in range(_TRIES):
+            expired = threading.Event()
+            try:
+                reply = self._ask(job, expired)
+            except _GONE:
+                ending = _ending(self.stop())
+                if self._closed or expired.is_set():
+                    return Outcome(f"hung: stopped at its time_limit of {job.time_limit_s:g} s", final=False)
+                continue
+            if isinstance(reply, BaseException):
+                raise reply
+            return reply
+        if not self._has_started:
+            raise InputError(f"a worker process cannot start ({ending}). Its own message is above.")
+        return Outcome(f"killed its worker ({ending})", final=False)
+
+    def stop(self) -> int | None:
+        """End the process and whatever it started; the next case starts another. Gives its exit status."""
+        with self._lock:
+            process, self._process = self._process, None
+        if process is None:
+            return None
+        _kill(process)
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        return process.wait()
+
+    def close(self) -> None:
+        self._closed = True
+        self.stop()
+
+    def _ask(self, job: Job, expired: threading.Event) -> Any:
+        process = self._process or self._start()
+        assert process.stdin and process.stdout
+
+        def expire() -> None:
+            expired.set()
+            _kill(process)
+
+        timer = threading.Timer(job.time_limit_s, expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            _send(job, process.stdin)
+            return pickle.load(process.stdout)
+        finally:
+            timer.cancel()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), str(self._scratch)]
+        env = os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        with self._lock:
+            if self._closed:
+                raise EOFError
+            # A session of its own keeps Ctrl-C from it, and lets us end its children with it.
+            self._process = process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env, start_new_session=True
+            )
+        assert process.stdout
+        pickle.load(process.stdout)  # its imports do not count toward a case's time limit
+        self._has_started = True
+        return process
+
+
+def _send(message: Any, pipe: IO[bytes]) -> None:
+    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    pipe.flush()
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    if process.returncode is None:
+        with suppress(OSError):
+            if sys.platform == "win32":
+                process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def _ending(status: int | None) -> str:
+    with suppress(ValueError):
+        return signal.Signals(-(status or 0)).name
+    return f"exit status {status}"
+
+
+def _end_with(parent_id: int) -> None:
+    """Linux ends this process with its parent, even in the midst of a hang in C. Elsewhere a thread watches."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch(parent: psutil.Process) -> None:
+        while parent.is_running():
+            time.sleep(1.0)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[psutil.Process(parent_id)], daemon=True).start()
+
+
+def _serve(parent_id: int, scratch: Path) -> None:
+    _end_with(parent_id)
+    # The pipes move aside, so that an estimator can print or read without breaking them.
+    jobs, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    from flighttest.campaign.execution.worker import work
+
+    _send("ready", replies)
+    while jobs.peek(1):
+        reply: Outcome | Exception
+        try:
+            reply = work(pickle.load(jobs), scratch / str(os.getpid()))
+        except OSError as error:
+            reply = error
+        except InputError as error:
+            reply = InputError(str(error))
+        sys.stdout.flush()
+        _send(reply, replies)
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError, psutil.NoSuchProcess):
+        _serve(int(sys.argv[1]), Path(sys.argv[2]))

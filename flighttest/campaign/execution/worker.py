@@ -1,0 +1,171 @@
+"""What a worker does with one case: fly it unless that is done, then observe, estimate and score."""
+
+import copy
+import inspect
+import io
+import math
+import random
+import shutil
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flighttest import scoring
+from flighttest.campaign.cards.own import OwnEstimator, describe, importable
+from flighttest.campaign.execution.job import DISK_FULL, Job, Outcome, keeps_logs, script_files
+from flighttest.campaign.planning.keys import environment
+from flighttest.control.profile import Profile
+from flighttest.errors import CannotEstimate, FlightFailure, InputError
+from flighttest.logs.log import Log
+from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Setup
+from flighttest.physics.randomness import stream
+from flighttest.scoring.truth import Score, Truth
+from flighttest.sim.script import Script
+
+_LONGEST_REASON = 400
+_own_environment = cache(environment)
+
+
+def work(job: Job, scratch: Path) -> Outcome:
+    """Whatever goes wrong with the case is its outcome. Only what must stop the whole run is raised."""
+    differing = [f"{name} {own}" for name, own in _own_environment().items() if job.environment.get(name) != own]
+    if differing:
+        raise InputError(
+            f"a worker has {', '.join(differing)}, unlike the run that it serves. "
+            "Install the same on every machine, and change none of it during a run."
+        )
+    for estimator in job.estimators.values():
+        if isinstance(estimator, OwnEstimator):
+            _check_unchanged(estimator)
+    return _Attempt(job, scratch).outcome()
+
+
+@cache
+def _check_unchanged(estimator: OwnEstimator) -> None:
+    if estimator.sources().digest != estimator.digest:
+        raise InputError(
+            f"the code of {estimator.target} on a worker differs from that at the run's start. "
+            "Install it, and what it imports, alike on every machine; then run again."
+        )
+
+
+class _Attempt:
+    def __init__(self, job: Job, scratch: Path) -> None:
+        self.job, self.scratch = job, scratch
+        self.maneuver = MANEUVERS[job.kind].parse(job.settings, folder=job.card_folder)
+        self.setup = Setup(Profile.parse(job.profile), job.seed)
+        self.script: Script | None = None
+        self.flight: pd.DataFrame | None = None
+        self.log: Log | None = None
+        self.scores: dict[str, Score] = {}
+        self.culprit = ""
+
+    def outcome(self) -> Outcome:
+        reason, final = "", True
+        try:
+            self._evaluate()
+        except (FlightFailure, CannotEstimate) as failure:
+            reason = f"{self.culprit}{failure}" or "failed"
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in DISK_FULL:
+                raise
+            reason, final = f"{self.culprit}{describe(error)}", False
+        keep = keeps_logs(self.job.keep_logs, reason)
+        wanted = self.flight is not None and self.job.flight is None and (keep or self.job.shared)
+        return Outcome(
+            reason="".join(c if c.isprintable() else " " for c in reason[:_LONGEST_REASON]),
+            final=final,
+            metrics={} if reason else _metrics(self.scores),
+            draws=0 if reason else _draws(self.flight, self.job.seed),
+            files={"series.npz": _series(self.scores)} | (self._logs() if keep else {}),
+            flight=_parquet(self.flight) if wanted else None,
+        )
+
+    def _evaluate(self) -> None:
+        maneuver, setup = self.maneuver, self.setup
+        self.flight = self._fly() if self.job.flight is None else pd.read_parquet(io.BytesIO(self.job.flight))
+        flight = self.flight.copy()  # one layout in memory, so that stored and fresh flights give the very same sums
+        try:
+            maneuver.check_flight(flight, setup)
+        except FlightFailure:
+            # Its plots show what went wrong, if there is enough of it to plot.
+            with suppress(Exception), np.errstate(all="ignore"):
+                self.scores["flight"] = maneuver.score(maneuver.truth(flight, setup), setup)
+            raise
+        truth = maneuver.truth(flight, setup)
+        self.scores["flight"] = maneuver.score(truth, setup)
+        self.log = maneuver.observe(flight, setup)
+        for name in self.job.estimators:
+            self.culprit = f"estimator {name}: "
+            self.scores[name] = self._estimate(name, self.log, truth)
+
+    def _fly(self) -> pd.DataFrame:
+        try:
+            self.script = self.maneuver.script(self.setup)
+            self.script.write(self.scratch)
+            return self.maneuver.fly(self.scratch, self.script, self.setup)
+        finally:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _estimate(self, name: str, log: Log, truth: Truth) -> Score:
+        estimator = self.job.estimators[name]
+        role, function = scoring.role(estimator.role), estimator.function
+        arguments = estimator.arguments(self.job.options.get(name, {}), name)
+        on_board = self.maneuver.estimator_arguments(name, self.setup)
+        if not isinstance(estimator, OwnEstimator):
+            return role.score(function(log, **arguments, **on_board), truth)
+        taken = inspect.signature(function).parameters
+        arguments = {key: value for key, value in on_board.items() if key in taken} | arguments
+        # Even code that writes into its log or uses the global generators leaves other results as they are.
+        random.seed(self.job.seed)
+        np.random.seed(self.job.seed)
+        with importable(estimator.folder):
+            result = function(copy.deepcopy(log), **arguments)
+        if not isinstance(result, role.RESULT):
+            raise CannotEstimate(f"it returned {type(result).__name__}, not {role.RESULT.__name__}.")
+        return role.score(result, truth)
+
+    def _logs(self) -> dict[str, bytes]:
+        files: dict[str, bytes] = {}
+        with suppress(Exception):  # a script that cannot be made has failed the case already
+            files |= script_files(self.maneuver, self.setup, self.script)
+        if self.log is not None:
+            files["log.parquet"] = _parquet(self.log.table)
+            if self.log.scans is not None:
+                files["scans.parquet"] = self.log.scans.to_parquet()  # most of its columns repeat, so a dictionary pays
+        return files
+
+
+def _parquet(table: Any) -> bytes:
+    return table.to_parquet(use_dictionary=False, write_statistics=False)
+
+
+def _series(scores: dict[str, Score]) -> bytes:
+    arrays: dict[str, Any] = {f"{who}.{name}": a for who, score in scores.items() for name, a in score.series.items()}
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def _metrics(scores: dict[str, Score]) -> dict[str, float | None]:
+    return {
+        f"{who}.{name}": float(value) if math.isfinite(value) else None
+        for who, score in scores.items()
+        for name, value in score.metrics.items()
+    }
+
+
+def _draws(flight: Any, seed: int) -> int:
+    """Whether each of the first gusts rose or fell, mixed with NumPy's stream for this seed.
+
+    A change to the aircraft or its loops flips a bit or two. Another platform's generator flips half of them.
+    """
+    rises = np.diff(flight["gust_down_mps"].to_numpy()[:33]) > 0
+    gusts = int.from_bytes(np.packbits(rises).tobytes(), "big")
+    return gusts ^ zlib.crc32(stream(seed, "draws").standard_normal(4).astype("<f4").tobytes())

@@ -1,0 +1,1 @@
+"""Judges a run against its requirements and against a baseline."""

@@ -1,0 +1,104 @@
+"""The keys under which flights and results are stored. A key covers everything that can change what it names."""
+
+import hashlib
+import json
+import platform
+import re
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from flighttest.campaign.cards.conditions import Conditions
+from flighttest.campaign.cards.own import OwnEstimator
+from flighttest.campaign.planning.sources import file_digest, flight_sources, product_sources
+from flighttest.sim.model import load_model
+
+_LIBRARIES = ("flighttest", "jsbsim", "numpy", "scipy", "numba", "pandas")
+_FILE_NAME = re.compile(r"\.[A-Za-z]\w*$|^/|^[A-Za-z]:\\")
+
+
+def environment() -> dict[str, str]:
+    """The versions that results depend on."""
+    own = {"source": product_sources().digest[:12], "platform": f"{platform.system()} {platform.machine()}"}
+    return {name: version(name) for name in _LIBRARIES} | own
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+class Keys:
+    """Makes the keys of one plan, and notes which of the user's files went into them."""
+
+    def __init__(self, card_folder: Path) -> None:
+        self.environment = environment()
+        self.files: dict[str, Path] = {}  # by the text that names each
+        self.models: set[str] = set()
+        self.estimators: set[OwnEstimator] = set()
+        self._card_folder = card_folder
+        self._known: dict[Any, str] = {}
+
+    def of(self, conditions: Conditions) -> tuple[str, str]:
+        """With a seed added, the first names the flight and the second the result."""
+        maneuver, table = conditions.maneuver, conditions.maneuver.as_table()
+        flown = {key: value for key, value in table.items() if key not in maneuver.observation_keys()}
+        libraries = {name: value for name, value in self.environment.items() if name != "source"}
+        code = self._flight_code(type(maneuver).__module__, maneuver.python_loop() is not None)
+        flight = digest(conditions.kind, flown, self._contents(flown), self._aircraft(conditions), code, libraries)
+        own = {name: entry for name, entry in conditions.estimators.items() if isinstance(entry, OwnEstimator)}
+        self.estimators.update(own.values())
+        observed = [table, conditions.options, list(conditions.estimators)]
+        their_code = {name: [entry.target, entry.role, entry.digest] for name, entry in own.items()}
+        return flight, digest(flight, observed, self._contents(observed), their_code, self.environment)
+
+    def digests(self, conditions: Conditions) -> dict[str, str]:
+        """Of what a card only names, so that a comparison can say when that has changed."""
+        found = {f"aircraft {conditions.aircraft}": self._aircraft(conditions)}
+        found |= {
+            name: entry.digest for name, entry in conditions.estimators.items() if isinstance(entry, OwnEstimator)
+        }
+        if contents := self._contents([conditions.maneuver.as_table(), conditions.options]):
+            found["the files that it names"] = digest(contents)
+        return {name: value[:12] for name, value in found.items()}
+
+    def _flight_code(self, module: str, python_loop: bool) -> str:
+        if (module, python_loop) not in self._known:
+            self._known[module, python_loop] = flight_sources(module, python_loop).digest
+        return self._known[module, python_loop]
+
+    def _aircraft(self, conditions: Conditions) -> str:
+        if conditions.aircraft not in self._known:
+            profile = conditions.profile
+            self.models.add(profile.model)
+            self._known[conditions.aircraft] = digest(
+                profile.as_table() | {"model": load_model(profile.model).digest()}
+            )
+        return self._known[conditions.aircraft]
+
+    def _contents(self, table: Any) -> list[str]:
+        """Digests of the files that a table names, such as a wind grid."""
+        found = []
+        for text in filter(_FILE_NAME.search, _strings(table)):
+            path = self._card_folder / text
+            if path not in self._known and _is_file(path):
+                self._known[path] = file_digest(path)
+            if path in self._known:
+                self.files[text] = path
+                found.append(self._known[path])
+        return found
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from _strings(inner)

@@ -1,0 +1,212 @@
+"""From a card to its cases. Everything that can be refused is refused here, before anything flies."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any
+
+from flighttest.campaign.cards import sampling
+from flighttest.campaign.cards.card import Card, CardTest
+from flighttest.campaign.cards.conditions import Conditions, Resolver, overridden
+from flighttest.campaign.planning.keys import Keys, digest
+from flighttest.errors import BadKey, InputError, suggest
+from flighttest.files import safe_name
+from flighttest.maneuvers.base import Setup
+from flighttest.physics.randomness import derive_seed
+
+MAX_CASES = 100_000
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """Small, since a plan may hold 100,000: its conditions are resolved again when they are needed."""
+
+    name: str  # unique in the run, and the name of its folder
+    point: int  # index of its sweep point in the test
+    seed: int
+    parameters: dict[str, Any]  # swept and dispersed values, in SI
+    flight_key: str  # equal for cases that fly the very same flight
+    result_key: str  # equal for cases that must give the very same result
+    written: dict[str, Any] = field(repr=False)  # the parameters, as a card would give them
+    card_test: CardTest = field(repr=False)
+    resolver: Resolver = field(repr=False)
+
+    @property
+    def test(self) -> str:
+        return self.card_test.name
+
+    @property
+    def conditions(self) -> Conditions:
+        return _resolve(self.resolver, self.card_test, self.written)
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.conditions.profile, self.seed)
+
+
+@dataclass(frozen=True)
+class Plan:
+    card: Card
+    record: dict[str, Any]  # the resolved card, as JSON can hold it
+    cases: list[Case]
+    keys: Keys
+
+
+def make_plan(card: Card, seed: int | None = None) -> Plan:
+    root_seed = card.settings.seed if seed is None else seed
+    resolver, keys = Resolver(card.path.parent), Keys(card.path.parent)
+    _check_size(card)
+    cases: list[Case] = []
+    records = {}
+    for test in card.tests:
+        with _blaming(card, test):
+            points = _points(test)
+            by_point = [list(_cases(test, index, p, root_seed, resolver, keys)) for index, p in enumerate(points)]
+            records[test.name] = _test_record(test, points, [own[0] for own in by_point], keys)
+        cases += itertools.chain(*by_point)
+    for test in card.tests:
+        with _blaming(card, test):
+            record = records[test.name]
+            record["require"] = [r.resolved(record, records, f"require[{n}]") for n, r in enumerate(test.require, 1)]
+    metrics = {name for record in records.values() for name in record["metrics"]}
+    for pattern in card.settings.tolerance:
+        if not any(fnmatchcase(name, pattern) for name in metrics):
+            raise InputError(f"{card.path}: tolerance: '{pattern}' fits no metric. {suggest(pattern, metrics)}")
+    header = card.settings.model_dump(exclude={"test"}) | {"name": card.name, "seed": root_seed}
+    return Plan(card, header | {"tests": list(records.values())}, cases, keys)
+
+
+def plan_for_one(plan: Plan, name: str) -> Plan:
+    """One case exactly as the campaign flies it, with its logs and without the requirements."""
+    case = next((case for case in plan.cases if case.name == name), None)
+    if case is None:
+        ends = {case.test: case.name for case in plan.cases}.values()
+        raise InputError(f"{plan.card.path}: has no case '{name}'. cases.csv names them. {suggest(name, ends)}")
+    test = next(test for test in plan.record["tests"] if test["name"] == case.test)
+    conditions = case.conditions
+    own = {"settings": conditions.as_table(), "metrics": conditions.metrics(), "roles": conditions.roles}
+    record = plan.record | {"tests": [test | own | {"require": []}], "study": None, "keep_logs": "all"}
+    return Plan(plan.card, record, [case], plan.keys)
+
+
+@contextmanager
+def _blaming(card: Card, test: CardTest) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{card.path}: test {test.name!r}: {error}") from None
+
+
+def _check_size(card: Card) -> None:
+    count = 0
+    for test in card.tests:
+        count += test.repeats * math.prod(len(values) for values in test.sweep.values())
+        if count > MAX_CASES:
+            with _blaming(card, test):
+                raise BadKey("sweep, repeats", f"make {count:,} cases; the limit for a card is {MAX_CASES:,}.")
+
+
+def _resolve(resolver: Resolver, test: CardTest, values: Mapping[str, Any]) -> Conditions:
+    return resolver.resolve(test.maneuver, overridden(test.settings, values))
+
+
+def _points(test: CardTest) -> list[dict[str, Any]]:
+    for key, values in test.sweep.items():
+        distinct = {repr(value) if isinstance(value, list | dict) else value for value in values}
+        if not values or len(distinct) < len(values):
+            raise BadKey(f"sweep.{key}", "must list one value or more, each once.")
+        if key in test.disperse:
+            raise BadKey(key, "is both swept and dispersed. Choose one.")
+    if "estimators" in test.disperse:
+        raise BadKey("disperse.estimators", "cannot be dispersed. Sweep it.")
+    return [dict(zip(test.sweep, values, strict=True)) for values in itertools.product(*test.sweep.values())]
+
+
+def _cases(
+    test: CardTest, index: int, point: dict[str, Any], root_seed: int, resolver: Resolver, keys: Keys
+) -> Iterator[Case]:
+    typical = point | {key: dispersion.example for key, dispersion in test.disperse.items()}
+
+    def resolved(key: str, written: Any) -> Any:
+        return _value(_resolve(resolver, test, typical | {key: written}).as_table(), key)
+
+    conditions = _resolve(resolver, test, typical)
+    table, stems = conditions.as_table(), keys.of(conditions)
+    observed = ("estimators", "options", *conditions.maneuver.observation_keys())
+    flown = {key: _si(_value(table, key)) for key in point if key.split(".")[0] not in observed}
+    label = test.pairing if isinstance(test.pairing, str) else test.name
+    seeds = [derive_seed(root_seed, label, {} if test.pairing else flown, repeat) for repeat in range(test.repeats)]
+    if test.disperse:  # first, so that a draw is not blamed for what is wrong anyway
+        conditions.maneuver.check(Setup(conditions.profile, seeds[0]))
+    quantiles = {key: dispersion.quantile(key, partial(resolved, key)) for key, dispersion in test.disperse.items()}
+    shares = sampling.shares(test.sampling, list(quantiles), seeds)
+    for repeat, seed in enumerate(seeds):
+        name = f"{safe_name(test.name)}-{index * test.repeats + repeat + 1:04d}"
+        drawn = {key: quantile(shares[key][repeat]) for key, quantile in quantiles.items()}
+        try:
+            if drawn:
+                conditions = _resolve(resolver, test, point | drawn)
+                table, stems = conditions.as_table(), keys.of(conditions)
+            conditions.maneuver.check(Setup(conditions.profile, seed))
+        except InputError as error:
+            remedy = f" Case {name} drew {drawn}: narrow the dispersion, or bound a normal one with `within`."
+            raise InputError(f"{error}{remedy if drawn else ''}") from None
+        parameters = {key: _si(_value(table, key)) for key in point | drawn}
+        flight_key, result_key = (digest(stem, seed) for stem in stems)
+        yield Case(name, index, seed, parameters, flight_key, result_key, point | drawn, test, resolver)
+
+
+def _value(table: Any, key: str) -> Any:
+    """What a dotted key resolved to."""
+    for part in key.split("."):
+        table = table.get(part) if isinstance(table, Mapping) else None
+    return table
+
+
+def _si(value: Any) -> Any:
+    """A resolved value as a cell of cases.csv."""
+    if isinstance(value, str) and len(words := value.split()) == 2:
+        try:
+            return float(words[0])
+        except ValueError:
+            return value
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case], keys: Keys) -> dict[str, Any]:
+    """`firsts` has the first case of each point."""
+    metrics: dict[str, str] = {}
+    roles: dict[str, str] = {}
+    digests: dict[str, str] = {}
+    warnings, described = [], []
+    for written, case in zip(points, firsts, strict=True):
+        conditions = case.conditions
+        metrics |= conditions.metrics()
+        roles |= conditions.roles
+        digests |= keys.digests(conditions)
+        warnings += conditions.maneuver.warnings(case.setup)
+        own = {"estimators": list(conditions.estimators), "first_seed": case.seed}
+        described.append({"written": written, "values": {key: case.parameters[key] for key in written}} | own)
+    if test.sampling == "sobol" and test.repeats.bit_count() > 1:
+        warnings.append(f"Sobol points are evenly spread only if repeats is a power of two; it is {test.repeats}.")
+    return {
+        "name": test.name,
+        "maneuver": test.maneuver,
+        "description": test.description,
+        "repeats": test.repeats,
+        "pairing": test.pairing,
+        "settings": firsts[0].conditions.as_table(),
+        "sweep": test.sweep,
+        "disperse": {key: dispersion.as_table() for key, dispersion in test.disperse.items()},
+        "sampling": test.sampling,
+        "points": described,
+        "roles": roles,
+        "digests": digests,
+        "metrics": metrics,
+        "warnings": list(dict.fromkeys(warnings)),
+    }

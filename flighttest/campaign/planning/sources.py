@@ -1,0 +1,154 @@
+"""Which source files a piece of code depends on, found by reading its imports. Their digest keys stored results."""
+
+import ast
+import hashlib
+import importlib.util
+import sys
+import sysconfig
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[2]
+_PRESENTATION = ("api", "cli", "data", "design", "reduction", "report")  # these cannot change a case's result
+_LIBRARY_FOLDERS = [Path(sysconfig.get_path(name)) for name in ("purelib", "platlib")]
+
+
+@dataclass(frozen=True)
+class Sources:
+    files: tuple[Path, ...]
+    digest: str  # the same wherever the files lie
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _sources(files: Iterable[Path], extra: Iterable[str] = ()) -> Sources:
+    paths = tuple(sorted(set(files)))
+    lines = sorted([*(f"{path.name} {file_digest(path)}" for path in paths), *extra])
+    return Sources(paths, hashlib.sha256("\n".join(lines).encode()).hexdigest()[:20])
+
+
+def _package_files(*left_out: str, under: str = "") -> Iterator[Path]:
+    for path in (PACKAGE / under).rglob("*"):
+        parts = path.relative_to(PACKAGE).parts
+        wanted = parts[0] not in left_out and "__pycache__" not in parts and not path.name.startswith(".")
+        if wanted and path.is_file():
+            yield path
+
+
+def product_sources() -> Sources:
+    """All of ours that measures, estimates or scores."""
+    return _sources(_package_files(*_PRESENTATION))
+
+
+def flight_sources(maneuver_module: str, python_loop: bool) -> Sources:
+    """What flies a maneuver. A loop in Python may pick an estimator by name, so then all of them count."""
+
+    def find(name: str) -> ModuleSpec | None:
+        return _find(name, PACKAGE.parent) if name.partition(".")[0] == PACKAGE.name else None
+
+    files = _imported(maneuver_module, find)
+    return _sources([*files, *(_package_files(under="estimators") if python_loop else ())])
+
+
+def own_sources(module: str, folder: Path | None) -> Sources:
+    """A user's module, with what it imports. An installed library that it imports counts by its version."""
+    libraries = set()
+
+    def find(name: str) -> ModuleSpec | None:
+        top = name.partition(".")[0]
+        own = top == module.partition(".")[0]
+        if not own and (top == PACKAGE.name or top in sys.stdlib_module_names):
+            return None
+        spec = _find(name, folder)
+        if spec is not None and spec.origin and not own and _is_installed(Path(spec.origin)):
+            with suppress(PackageNotFoundError):
+                libraries.add(f"{top} {version(top)}")
+                return None
+            libraries.add(f"{top} {file_digest(Path(spec.origin))}")
+            return None
+        return spec
+
+    return _sources(_imported(module, find, whole=True), libraries)
+
+
+def _is_installed(path: Path) -> bool:
+    return "site-packages" in path.parts or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+
+
+def _find(name: str, folder: Path | None) -> ModuleSpec | None:
+    """Where a module lies, without importing it or its parents."""
+    top, *rest = name.split(".")
+    spec = PathFinder.find_spec(top, [str(folder)]) if folder else None
+    if spec is None:
+        with suppress(ValueError, ImportError):
+            spec = importlib.util.find_spec(top)
+    for part in rest:
+        places = spec and spec.submodule_search_locations
+        spec = PathFinder.find_spec(part, list(places)) if places else None
+    return spec
+
+
+def _imported(start: str, find: Callable[[str], ModuleSpec | None], *, whole: bool = False) -> set[Path]:
+    """`whole` adds the packages that a module lies in, and the neighbouring files that it names in a string."""
+    files: set[Path] = set()
+    seen, waiting = set(), [start]
+    while waiting:
+        name = waiting.pop()
+        if not name or name in seen:
+            continue
+        seen.add(name)
+        waiting += [name.rpartition(".")[0]] if whole else []
+        spec = find(name)
+        if spec is None or not spec.has_location or spec.origin is None:
+            continue
+        files.add(path := Path(spec.origin))
+        package = name if spec.submodule_search_locations else name.rpartition(".")[0]
+        source = path.read_bytes() if path.suffix == ".py" else b""
+        waiting += _imports(source, package)
+        for text in _strings(source) if whole else ():
+            with suppress(OSError, ValueError):  # most strings are no paths
+                if (path.parent / text).is_file():
+                    files.add((path.parent / text).resolve())
+                elif (path.parent / f"{text}.py").is_file():
+                    waiting.append(f"{package}.{text}".lstrip("."))
+    return files
+
+
+def _parsed(source: bytes) -> ast.Module:
+    try:
+        return ast.parse(source)
+    except (SyntaxError, ValueError):  # importing it will say so
+        return ast.Module([], [])
+
+
+@lru_cache(maxsize=512)
+def _imports(source: bytes, package: str) -> tuple[str, ...]:
+    names: list[str] = []
+    nodes: list[ast.AST] = [_parsed(source)]
+    while nodes:
+        names += _names(node := nodes.pop(), package)
+        nodes += [inner for inner in ast.iter_child_nodes(node) if not isinstance(inner, ast.expr)]
+    return tuple(names)
+
+
+def _strings(source: bytes) -> set[str]:
+    return {n.value for n in ast.walk(_parsed(source)) if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+
+
+def _names(node: ast.AST, package: str) -> list[str]:
+    """The modules that a statement may import."""
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if not isinstance(node, ast.ImportFrom):
+        return []
+    base = package.rsplit(".", node.level - 1)[0] if node.level else ""
+    module = ".".join(filter(None, [base, node.module]))
+    return [module, *(f"{module}.{alias.name}".lstrip(".") for alias in node.names)]

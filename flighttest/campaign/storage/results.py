@@ -1,0 +1,117 @@
+"""A run as stored: what reports, comparisons and users read."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flighttest.campaign.cards.requirements import point_label
+from flighttest.campaign.judging.compare import Comparison, compare_summaries
+from flighttest.campaign.judging.drivers import Driver, find_drivers
+from flighttest.campaign.judging.verdicts import Verdict, judge
+from flighttest.campaign.storage import store
+from flighttest.campaign.storage.summary import read_summary, summarize
+from flighttest.errors import InputError
+
+
+@dataclass(frozen=True)
+class TestResult:
+    __test__ = False  # not for pytest to collect
+
+    record: dict[str, Any]  # the resolved test: name, maneuver, settings, sweep, points, roles, metrics, warnings
+    cases: pd.DataFrame  # its rows of cases.csv
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return self.record["name"]
+
+    @property
+    def ok(self) -> pd.DataFrame:
+        return self.cases[self.cases["status"] == "ok"]
+
+    @cached_property
+    def drivers(self) -> list[Driver]:
+        return find_drivers(self.ok, list(self.record["disperse"]), list(self.record["metrics"]))
+
+    def label(self, point: int) -> str:
+        return point_label(self.record["points"][point]["written"])
+
+    def estimators(self, role: str) -> list[str]:
+        return [name for name, own in self.record["roles"].items() if own == role]
+
+    def series(self, case: str, source: str) -> dict[str, np.ndarray]:
+        """The arrays that scoring kept of `flight` or of an estimator, for one case."""
+        with np.load(store.case_folder(self.folder, case) / "series.npz", allow_pickle=False) as stored:
+            return {name.removeprefix(f"{source}."): stored[name] for name in stored if name.startswith(f"{source}.")}
+
+    def example(self) -> str | None:
+        """The case to plot: the first good one at the last sweep point that has one."""
+        ok = self.ok
+        return None if ok.empty else str(ok.loc[ok["point"] == ok["point"].max(), "case"].iloc[0])
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """A finished run. `cases` is cases.csv, `verdicts` has one entry per requirement and sweep point."""
+
+    folder: Path
+    card: dict[str, Any]  # resolved
+    versions: dict[str, str]
+    cases: pd.DataFrame
+    tests: dict[str, TestResult]
+    verdicts: list[Verdict]
+    comparison: Comparison | None = None  # with the baseline, if one was given
+    origin: dict[str, Any] = field(default_factory=dict)  # the card as it was named, the command, the lone case
+    summary: dict[str, Any] = field(default_factory=dict)  # what a comparison needs of it
+    effort: dict[str, int] = field(default_factory=dict)  # cases flown, rescored and kept by the call that made it
+
+    @property
+    def failed_cases(self) -> pd.DataFrame:
+        return self.cases[self.cases["status"] != "ok"]
+
+    @property
+    def passed(self) -> bool:
+        unchanged = self.comparison is None or self.comparison.passed
+        return self.failed_cases.empty and all(verdict.held for verdict in self.verdicts) and unchanged
+
+    def __repr__(self) -> str:
+        return f"<Run {self.card['name']!r} in {self.folder}: {len(self.cases)} cases, passed={self.passed}>"
+
+
+def load_run(folder: Path) -> Run:
+    plan = store.read_plan(folder)
+    card = plan["card"]
+    cases, draws = _read_cases(folder, plan)
+    by_test = dict(iter(cases.groupby("test", sort=False)))
+    tests = {record["name"]: TestResult(record, by_test[record["name"]], folder) for record in card["tests"]}
+    verdicts = judge(card["tests"], cases)
+    summary = summarize(card, plan["versions"], plan["origin"], cases.assign(draws=draws), verdicts)
+    run = Run(folder, card, plan["versions"], cases, tests, verdicts, None, plan["origin"], summary)
+    if plan["origin"]["baseline"] is None:
+        return run
+    return replace(run, comparison=compare_summaries(summary, read_summary(folder / store.BASELINE_FILE)))
+
+
+def _read_cases(folder: Path, plan: dict[str, Any]) -> tuple[pd.DataFrame, list[int]]:
+    tests, planned = plan["card"]["tests"], plan["cases"]
+    metrics = list(dict.fromkeys(name for test in tests for name in test["metrics"]))
+    values = np.full((len(planned), len(metrics)), np.nan)
+    reasons, draws = [], []
+    for row, case in enumerate(planned):
+        result = store.read_result(store.case_folder(folder, case["case"]), case["key"])
+        if result is None:
+            lack = f"the run is unfinished: case {case['case']} has no whole result"
+            raise InputError(f"{folder}: {lack}. This resumes it: {plan['origin']['command']}")
+        values[row] = [result["metrics"].get(name, np.nan) for name in metrics]
+        reasons.append(result["reason"])
+        draws.append(result["draws"])
+    table = pd.DataFrame(planned, columns=["test", "case", "seed", "point"])
+    table.insert(3, "status", ["failed" if reason else "ok" for reason in reasons])
+    table.insert(4, "reason", reasons)
+    keys = list(dict.fromkeys(key for test in tests for key in (*test["sweep"], *test["disperse"])))
+    parameters = pd.DataFrame([case["parameters"] for case in planned], columns=keys)
+    return pd.concat([table, parameters, pd.DataFrame(values, columns=metrics)], axis=1), draws

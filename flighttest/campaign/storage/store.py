@@ -1,0 +1,200 @@
+"""A run's folder. The plan is written first; a case counts once its result is there and all its files are whole.
+
+plan.json                     the resolved card and its cases
+flights/<key>-<check>.parquet the truth of each flight, for reuse
+cases/<case>/result.json      written last, with a checksum of itself and of each file beside it
+"""
+
+import json
+import os
+import re
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from flighttest.campaign.execution.job import Outcome, keeps_logs
+from flighttest.errors import InputError
+from flighttest.files import write_atomic
+
+FORMAT_VERSION = 1
+PLAN_FILE, BASELINE_FILE, HISTORY_FILE = "plan.json", "baseline.json", "history.jsonl"
+REPORT_FILES = ("report.html", "summary.json", "summary.md", "junit.xml", "cases.csv", "comparison.csv")
+_LOCK_FILE, _RESULT_FILE, _TRUTH_FILE, _SCRATCH = ".flighttest.lock", "result.json", "truth.parquet", ".scratch"
+_PARTIAL = re.compile(r"\..+\.\d+\.partial")
+_CASE_NAME, _FLIGHT_NAME = re.compile(r"[a-z0-9_-]+-\d{4,}"), re.compile(r"([0-9a-f]{20})-([0-9a-f]{8})\.parquet")
+
+
+def case_folder(run_folder: Path, case_name: str) -> Path:
+    return run_folder / "cases" / case_name
+
+
+def read_plan(folder: Path) -> dict[str, Any]:
+    path = folder / PLAN_FILE
+    if not path.is_file():
+        raise InputError(f"{folder}: is not a run's folder: it has no {PLAN_FILE}.")
+    plan = _read_json(path)
+    if not isinstance(plan, dict) or not {"format_version", "card", "cases"} <= plan.keys():
+        raise InputError(f"{path}: is damaged, or is not a run's plan.")
+    check_format(plan, path)
+    return plan
+
+
+def check_format(stored: dict[str, Any], path: Path) -> None:
+    if stored["format_version"] != FORMAT_VERSION:
+        found = f"has format {stored['format_version']}, but this flighttest reads format {FORMAT_VERSION}"
+        raise InputError(f"{path}: {found}. Use the version that wrote it.")
+
+
+def read_result(folder: Path, key: str | None) -> dict[str, Any] | None:
+    """A case's result, if it is whole and was stored under this key (or under any, for None)."""
+    stored = _read_json(folder / _RESULT_FILE)
+    if not isinstance(stored, dict) or stored.pop("check", None) != _check(json.dumps(stored).encode()):
+        return None
+    return stored if stored["format_version"] == FORMAT_VERSION and key in (None, stored["key"]) else None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system frees this lock when its holder dies, however that happens."""
+    try:
+        held = filelock.FileLock(folder / _LOCK_FILE).acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.") from None
+    with held:
+        yield
+
+
+@contextmanager
+def claim(folder: Path, owner: dict[str, Any], overwrite: bool) -> Iterator["Store"]:
+    """Lock a folder that is new, empty or this card's. `owner` says which card that is."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. Name a folder with --out.")
+    if not (folder / _LOCK_FILE).exists():
+        _check_owner(folder, owner, overwrite)  # before we put so much as a lock into it
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder):
+        _check_owner(folder, owner, overwrite)
+        store = Store(folder)
+        if overwrite:
+            store.prune(set(), set())
+        try:
+            yield store
+        finally:
+            shutil.rmtree(store.scratch, ignore_errors=True)
+
+
+def _check_owner(folder: Path, owner: dict[str, Any], overwrite: bool) -> None:
+    if all(path.name == _LOCK_FILE or _PARTIAL.fullmatch(path.name) for path in folder.glob("*")):
+        return
+    remedy = "Choose another --out, or discard its results with --overwrite."
+    try:
+        held = read_plan(folder).get("owner", {})
+    except InputError:
+        stored = (_read_json(path) for path in folder.glob(f"cases/*/{_RESULT_FILE}"))
+        if not any(isinstance(result, dict) and {"format_version", "check"} <= result.keys() for result in stored):
+            raise InputError(f"{folder}: holds files that are not a run's. Choose another --out.") from None
+        if not overwrite:
+            raise InputError(f"{folder}: its {PLAN_FILE} is lost, damaged or of another version. {remedy}") from None
+        return
+    # An edited or moved card is still the same card.
+    related = held.get("path") == owner["path"] or set(held.get("tests", ())) & set(owner["tests"])
+    if not overwrite and not (related and (held["name"], held["case"]) == (owner["name"], owner["case"])):
+        whose = f"case {held['case']} of " if held.get("case") else ""
+        raise InputError(f"{folder}: holds the results of {whose}another card or run, {held.get('name')!r}. {remedy}")
+
+
+class Store:
+    """Writes into a claimed folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.scratch = folder / _SCRATCH
+        named = (_FLIGHT_NAME.fullmatch(path.name) for path in folder.glob("flights/*"))
+        self._flights = {found[1]: found[2] for found in named if found}  # checksum by key
+
+    def begin(self, plan: dict[str, Any], spared: Path | None) -> None:
+        """An old verdict must not stand beside a new plan. `spared` is a file that this run reads."""
+        for pattern in (".*.partial", "flights/.*.partial"):
+            for path in self.folder.glob(pattern):
+                path.unlink()
+        for path in (self.folder / name for name in (*REPORT_FILES, BASELINE_FILE, HISTORY_FILE)):
+            if spared is None or path.resolve() != spared.resolve():
+                path.unlink(missing_ok=True)
+        write_atomic(self.folder / PLAN_FILE, json.dumps({"format_version": FORMAT_VERSION} | plan, default=str))
+
+    def is_done(self, case: str, key: str, keep_logs: str) -> bool:
+        folder = case_folder(self.folder, case)
+        result = read_result(folder, key)
+        if result is None or not result["final"] or result["logs"] != keeps_logs(keep_logs, result["reason"]):
+            return False
+        return all(_read_checked(folder / name, check) is not None for name, check in result["files"].items())
+
+    def flight(self, key: str) -> bytes | None:
+        if key not in self._flights:
+            return None
+        content = _read_checked(self._flight_path(key), self._flights[key])
+        if content is None:
+            self._flight_path(key).unlink(missing_ok=True)
+            del self._flights[key]
+        return content
+
+    def put(self, case: str, key: str, flight_key: str, flight: bytes | None, outcome: Outcome, keep_logs: str) -> None:
+        folder = case_folder(self.folder, case)
+        if folder.exists():
+            shutil.rmtree(folder)
+        for parent in {folder, *((folder / name).parent for name in outcome.files)}:
+            parent.mkdir(parents=True, exist_ok=True)
+        for name, content in outcome.files.items():
+            (folder / name).write_bytes(content)
+        checks = {name: _check(content) for name, content in outcome.files.items()}
+        logs = keeps_logs(keep_logs, outcome.reason)
+        if logs and flight is not None:
+            checks[_TRUTH_FILE] = self._put_flight(flight_key, flight, folder / _TRUTH_FILE)
+        result = {"format_version": FORMAT_VERSION, "key": key, "reason": outcome.reason, "final": outcome.final}
+        result |= {"draws": outcome.draws, "metrics": outcome.metrics, "logs": logs, "files": checks}
+        write_atomic(folder / _RESULT_FILE, json.dumps(result | {"check": _check(json.dumps(result).encode())}))
+
+    def prune(self, cases: set[str], flights: set[str]) -> None:
+        """Remove the stored cases and flights that are not among these."""
+        for folder in self.folder.glob("cases/*"):
+            if folder.name not in cases and _CASE_NAME.fullmatch(folder.name) and folder.is_dir():
+                shutil.rmtree(folder)
+        for key in self._flights.keys() - flights:
+            self._flight_path(key).unlink(missing_ok=True)
+            del self._flights[key]
+
+    def _flight_path(self, key: str) -> Path:
+        return self.folder / "flights" / f"{key}-{self._flights[key]}.parquet"
+
+    def _put_flight(self, key: str, content: bytes, link: Path) -> str:
+        if key not in self._flights:
+            self._flights[key] = _check(content)
+            self._flight_path(key).parent.mkdir(exist_ok=True)
+            write_atomic(self._flight_path(key), content)
+        try:
+            os.link(self._flight_path(key), link)
+        except OSError:  # some file systems have no hard links
+            link.write_bytes(content)
+        return self._flights[key]
+
+
+def _check(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def _read_checked(path: Path, check: str) -> bytes | None:
+    with suppress(OSError):
+        content = path.read_bytes()
+        return content if _check(content) == check else None
+    return None
+
+
+def _read_json(path: Path) -> Any:
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+    return None

@@ -1,0 +1,102 @@
+"""Quantities written with their units ("3000 ft"), held as SI floats."""
+
+import math
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import ValidationError
+from pydantic_core import core_schema
+
+from flighttest.language.schema import broken_bound
+
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_UNIT_SYNTAX = re.compile(r"(1\s*/\s*)?[^\W\d_]{1,24}((\^|\*\*)-?\d)?(\s*[/* ]\s*[^\W\d_]{1,24}((\^|\*\*)-?\d)?){0,3}")
+# Spellings that pilots use and that pint would refuse, or read as something else.
+_AVIATION = {
+    "kt": "knot", "kts": "knot", "kn": "knot", "fpm": "ft/min", "fps": "ft/s", "mps": "m/s", "kph": "km/h",
+    "kmh": "km/h", "km/h": "km/h", "nm": "nautical_mile", "°": "deg", "°/s": "deg/s", "g": "standard_gravity",
+    "c": "degC", "f": "degF", "°c": "degC", "°f": "degF", "degc": "degC", "degf": "degF", "k": "K", "m": "m",
+    "s": "s", "pa": "Pa", "hpa": "hPa", "kpa": "kPa", "hz": "Hz", "inhg": "inHg", "mb": "mbar", "n": "N",
+}  # fmt: skip
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _linear_map(unit: str, si_unit: str) -> tuple[float, float] | None:
+    """Scale and offset from `unit` to `si_unit`; None if it is unknown or measures something else."""
+    plain = unit.replace("²", "^2").replace("³", "^3")
+    plain = re.sub(r"(?<=[a-zA-Z])([23])\b", r"^\1", plain)
+    if not _UNIT_SYNTAX.fullmatch(plain.replace("°", "deg")):
+        return None  # pint would evaluate any arithmetic
+    registry = _registry()
+    for spelling in (_AVIATION.get(plain.lower()), plain, plain.lower()):
+        if spelling is None:
+            continue
+        try:
+            zero, one = (registry.Quantity(value, spelling) for value in (0.0, 1.0))
+            # Root units keep the radian, so that a frequency is not taken for a turn rate.
+            if one.to_root_units().units == registry.Quantity(1.0, si_unit).to_root_units().units:
+                offset = zero.to(si_unit).magnitude
+                return one.to(si_unit).magnitude - offset, offset
+        except Exception:  # pint's parser raises many kinds
+            continue
+    return None
+
+
+def to_si(text: Any, si_unit: str, example: str, *, difference: bool = False) -> float:
+    """The SI value of a quantity such as "90 kt". A `difference` of temperatures takes no offset."""
+    if isinstance(text, str) and re.match(r"\s*[-+]?\d+[, ]\d", text):
+        raise ValueError(f'"{text}" is ambiguous. Use a decimal point and no separators, as in "{example}".')
+    found = _NUMBER_AND_UNIT.fullmatch(str(text).replace("−", "-").strip())
+    if not found or not math.isfinite(value := float(found[1])):
+        raise ValueError(f'{text!r} is not a quantity. Write a number and its unit, as in "{example}".')
+    if not found[2]:
+        raise ValueError(f'{text} has no unit. Write it with one, as in "{example}".')
+    if found[2] == si_unit:
+        return value
+    conversion = _linear_map(found[2], si_unit)
+    if conversion is None:
+        raise ValueError(f'"{text}" has the wrong unit. Use one that converts to {si_unit}, as in "{example}".')
+    scale, offset = conversion
+    return value * scale + (0.0 if difference else offset)
+
+
+class Unit:
+    """Marks a field as a quantity: it is read from text with a unit and written back as SI text."""
+
+    def __init__(self, si: str, example: str, *, difference: bool = False) -> None:
+        self.si, self.example, self.difference = si, example, difference
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        write = core_schema.plain_serializer_function_ser_schema(lambda value: f"{float(value)!r} {self.si}")
+        return core_schema.no_info_wrap_validator_function(self._read, handler(source), serialization=write)
+
+    def _read(self, text: Any, check_bounds: Callable[[float], float]) -> float:
+        value = to_si(text, self.si, self.example, difference=self.difference)
+        try:
+            return check_bounds(value)
+        except ValidationError as error:
+            bound = broken_bound(error.errors()[0], self.si)
+            raise ValueError(f'must be {bound or "finite"}, but is "{text}".') from None
+
+
+Length = Annotated[float, Unit("m", "3000 ft")]
+Speed = Annotated[float, Unit("m/s", "90 kt")]
+Acceleration = Annotated[float, Unit("m/s^2", "0.5 m/s^2")]
+Angle = Annotated[float, Unit("rad", "180 deg")]
+AngularRate = Annotated[float, Unit("rad/s", "1.5 deg/s")]
+Duration = Annotated[float, Unit("s", "60 s")]
+Frequency = Annotated[float, Unit("Hz", "5 Hz")]
+Pressure = Annotated[float, Unit("Pa", "130 Pa")]
+TemperatureDifference = Annotated[float, Unit("K", "1 K", difference=True)]
+Mass = Annotated[float, Unit("kg", "180 lb")]
+Force = Annotated[float, Unit("N", "24000 lbf")]
+Circulation = Annotated[float, Unit("m^2/s", "22000 m^2/s")]

@@ -1,0 +1,1 @@
+"""Checks and repairs a recording on its way to becoming a log."""

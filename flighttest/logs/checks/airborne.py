@@ -1,0 +1,125 @@
+"""Finds the flights in a log, from a hand-launched model's to an airliner's."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flighttest.logs.checks import motion
+from flighttest.logs.checks.motion import Mask, runs
+from flighttest.logs.log import Log
+from flighttest.physics.units import Array
+
+LONGEST_GAP_S = 120.0  # a longer silence parts two flights
+_SHORTEST_FLIGHT_S = 3.0
+_SHORTEST_STOP_S = 20.0
+_CLEAR_OF_GROUND_M = 8.0
+_RUNWAY_REACH_M = 2500.0
+
+
+def find_flights(log: Log, slowest_flight_mps: float, on_ground: Array | None = None) -> Array:
+    """The number of each row's flight, or 0 on the ground. `log` has about a row a second."""
+    time, height = log["time_s"], _bridged(motion.height_m(log))
+    speed = _speed_mps(log)
+    numbers = np.zeros(len(time))
+    edges = [0, *(np.flatnonzero(np.diff(time) > LONGEST_GAP_S) + 1), len(time)]
+    position = _position_m(log)
+    for part in (slice(*pair) for pair in pairwise(edges)):
+        stopped = _stopped(time[part], speed[part], height[part], slowest_flight_mps)
+        if on_ground is not None:
+            stopped |= on_ground[part] > 0.5
+        for first, end in runs(~stopped):
+            rows = slice(part.start + first, part.start + end)
+            ends_on_ground = [
+                0 <= row < len(stopped) and not _hovers(row, stopped, time[part], height[part], position[part])
+                for row in (first - 1, end)
+            ]
+            aloft = _aloft(speed[rows], height[rows], position[rows], ends_on_ground, slowest_flight_mps)
+            if aloft.any() and np.ptp(time[rows][aloft]) >= _SHORTEST_FLIGHT_S:
+                numbers[rows] = np.where(aloft, numbers.max() + 1, 0)
+    return numbers
+
+
+def runway_ends(log: Log, numbers: Array, number: int) -> dict[str, Any]:
+    """A Flight's `field_heights_m` and `runway_speed_mps`: from the rows just before and just after it."""
+    own, time = np.flatnonzero(numbers == number), log["time_s"]
+    ends = [
+        row
+        for row, beside in ((own[0] - 1, own[0]), (own[-1] + 1, own[-1]))
+        if 0 <= row < len(time) and numbers[row] == 0 and abs(time[row] - time[beside]) < 10
+    ]
+    height, speeds = _bridged(motion.height_m(log)), motion.indicated_mps(log)[ends]
+    # The lowest close by, as the row beside a vertical take-off is in the hover.
+    heights = np.array([height[(numbers == 0) & (np.abs(time - time[row]) < 90)].min() for row in ends])
+    return {
+        "field_heights_m": tuple(heights[np.isfinite(heights)].tolist()),
+        "runway_speed_mps": min(speeds[speeds > 0].tolist(), default=None),
+    }
+
+
+def _bridged(values: Array) -> Array:
+    """Gaps filled and single wild values removed."""
+    return pd.Series(values).rolling(5, center=True, min_periods=1).median().ffill().bfill().to_numpy()
+
+
+def _speed_mps(log: Log) -> Array:
+    """The greater of airspeed and ground speed, so that neither a blocked pitot nor a headwind ends a flight."""
+    ground = log["ground_speed_mps"] if log.has("ground_speed_mps") else np.abs(motion.ground_vector_mps(log))
+    return np.nan_to_num(_bridged(np.fmax(ground, motion.indicated_mps(log))))
+
+
+def _position_m(log: Log) -> np.ndarray:
+    if not motion.has_position(log):
+        return np.full(len(log.table), np.nan, dtype=complex)
+    north, east = log.position_m()
+    return _bridged(north) + 1j * _bridged(east)
+
+
+def _stopped(time: Array, speed: Array, height: Array, slowest_mps: float) -> Mask:
+    """Slow for a while at a steady height. A glider that hangs in the wind is slow too, but not steady."""
+    moving = speed[speed > slowest_mps]
+    if not len(moving):
+        return np.ones(len(time), dtype=bool)
+    stopped = speed < np.clip(0.4 * np.percentile(moving, 90), slowest_mps, max(15.0, slowest_mps))
+    climb = np.nan_to_num(np.abs(motion.rate(time, height, 10.0)))
+    for first, end in runs(stopped):
+        at_an_end = first == 0 or end == len(time)
+        brief = time[end - 1] - time[first] < _SHORTEST_STOP_S
+        if not at_an_end and (brief or np.percentile(climb[first:end], 30) > 0.25):
+            stopped[first:end] = False
+    return stopped
+
+
+def _hovers(row: int, stopped: Mask, time: Array, height: Array, position: np.ndarray) -> bool:
+    """A stop well above another close by is a vertical take-off, a hover or a vertical landing."""
+    close = stopped & ((np.abs(time - time[row]) < 90) | (np.abs(position - position[row]) < 200))
+    return bool(height[row] - np.percentile(height[close], 5) > 25)
+
+
+def _aloft(speed: Array, height: Array, position: np.ndarray, on_ground: list[bool], slowest_mps: float) -> Mask:
+    """Which rows between two stops are off the ground. A stretch that meets no stop is all flight."""
+    aloft = np.ones(len(speed), dtype=bool)
+    if not any(on_ground):
+        return aloft
+    if np.isnan(height).all() or np.ptp(height) == 0:
+        cruise = np.percentile(speed, 90)
+        return (speed > 0.6 * cruise) & (cruise > max(12.0, 1.5 * slowest_mps))
+    # Pressure at the ports and a sloping runway move the height by more at a higher speed.
+    clearance_m = float(np.clip(0.2 * np.percentile(speed, 90), 0.5 * _CLEAR_OF_GROUND_M, 2 * _CLEAR_OF_GROUND_M))
+    for grounded, order in zip(on_ground, (slice(None), slice(None, None, -1)), strict=True):
+        if grounded:
+            clear = np.abs(height[order] - height[order][0]) > clearance_m
+            aloft[order] &= np.maximum.accumulate(clear)
+            # A touch-and-go comes back to that height at that place.
+            aloft[order] &= clear | ~(np.abs(position[order] - position[order][0]) < _RUNWAY_REACH_M) | ~_low(clear)
+    only_rolled = all(on_ground) and np.ptp(height) < 2 * clearance_m
+    return aloft & (not only_rolled)
+
+
+def _low(clear: Mask) -> Mask:
+    """Stretches at field height that last; a hill launch passes through that height in moments."""
+    low = np.zeros(len(clear), dtype=bool)
+    for first, end in runs(~clear):
+        low[first:end] = 5 <= end - first <= 180
+    return low

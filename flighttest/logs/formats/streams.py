@@ -1,0 +1,68 @@
+"""An autopilot's messages, each on its own clock ticks, as one table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flighttest.errors import InputError
+from flighttest.logs.formats.recording import AVIONICS_ACCURACY, Recording
+from flighttest.logs.log import CIRCULAR, Accuracy
+from flighttest.logs.notes import Notes
+from flighttest.physics.frames import wrap_rad
+from flighttest.physics.units import Array
+
+_LONGEST_GAP_S = 2.5
+_SLOW = ("temperature_k", "utc_s", "wind_north_mps", "wind_east_mps")
+
+
+@dataclass(frozen=True)
+class _Stream:
+    label: str
+    time_s: Array
+    values: Array
+
+
+class Streams:
+    def __init__(self) -> None:
+        self._streams: dict[str, _Stream] = {}
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._streams
+
+    def add(self, label: str, time_s: ArrayLike, valid: ArrayLike = True, **columns: ArrayLike) -> None:
+        """The first message to give a column keeps it, so add the best source first."""
+        time = np.asarray(time_s, dtype=float)
+        for name, given in columns.items():
+            with np.errstate(invalid="ignore"):
+                values = np.asarray(given, dtype=float)
+            good = np.isfinite(values) & np.isfinite(time) & np.asarray(valid, dtype=bool)
+            ticks, first = np.unique(time[good], return_index=True)
+            if name not in self._streams and len(ticks) > 1:
+                self._streams[name] = _Stream(label, ticks, values[good][first])
+
+    def at(self, column: str, time_s: Array) -> Array:
+        stream = self._streams[column]
+        period = 2 * np.pi if column in CIRCULAR else 360.0 if column == "lon_deg" else None
+        samples = np.unwrap(stream.values, period=period) if period else stream.values
+        values = np.interp(time_s, stream.time_s, samples, left=np.nan, right=np.nan)
+        if period:
+            values = wrap_rad(values * 2 * np.pi / period) * period / (2 * np.pi)
+        after = np.searchsorted(stream.time_s, time_s).clip(0, len(stream.time_s) - 1)
+        gap_s = np.where(stream.time_s[after] == time_s, 0.0, np.diff(stream.time_s, prepend=-np.inf)[after])
+        return np.where(gap_s <= (30.0 if column in _SLOW else _LONGEST_GAP_S), values, np.nan)
+
+    def recording(self, notes: Notes) -> Recording:
+        """On the ticks of the ground velocity."""
+        base = next((self._streams[name] for name in ("v_north_mps", "ground_speed_mps") if name in self), None)
+        if base is None:
+            raise InputError("holds no GPS velocity, so it has no flight to reduce. Log a flight with a GPS fix.")
+        columns = {"time_s": base.time_s} | {name: self.at(name, base.time_s) for name in self._streams}
+        labels = {name: stream.label for name, stream in self._streams.items()}
+        accuracy = AVIONICS_ACCURACY | {
+            "heading_rad": Accuracy(np.radians(0.5), np.radians(3.0)),
+            "temperature_k": Accuracy(0.3, 5.0),  # measured on a circuit board
+        }
+        return Recording(
+            columns, notes, labels, {"heading_rad": "true", "track_rad": "true"}, accuracy, fixed_units=True
+        )

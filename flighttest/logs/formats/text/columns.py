@@ -1,0 +1,223 @@
+"""From a sheet's named columns to a Recording."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from flighttest.errors import InputError, suggest
+from flighttest.logs.formats.recording import North, Recording
+from flighttest.logs.formats.source import Source
+from flighttest.logs.formats.text import cells, stamps
+from flighttest.logs.formats.text.names import QUANTITIES, meaning
+from flighttest.logs.formats.text.sheet import Sheet, find_sheet
+from flighttest.logs.formats.text.units import conversion, examples, squash
+from flighttest.physics.units import Array
+
+_USUAL_UNITS = {"time": "s", "angle": "deg", "coordinate": "deg"}
+_AIRSPEEDS = ("ias_mps", "tas_mps", "impact_pressure_pa")
+# A column that no estimate can do without, and those that could stand in for it.
+_ESSENTIAL = dict.fromkeys(_AIRSPEEDS, _AIRSPEEDS) | {
+    "time_s": ("clock",),
+    "ground_speed_mps": ("v_north_mps", "lat_deg", "north_m"),
+    "v_north_mps": ("ground_speed_mps", "lat_deg", "north_m"),
+    "heading_rad": (),
+}
+_LOOSE_NAMES = {
+    "airspeed": "indicated airspeed. If it is true airspeed, name it tas",
+    "speed": "the speed over the ground",
+    "pressure": "the static pressure",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    north: North | None = None
+
+
+def find_named_sheet(source: Source) -> Sheet | None:
+    """A sheet whose header has common names, or those of the column map."""
+    mapped = {squash(entry.name) for entry in source.column_map.entries.values()} if source.column_map else set()
+    return find_sheet(source, lambda name: squash(name) in mapped or meaning(name))
+
+
+def by_common_names(sheet: Sheet) -> dict[str, Column]:
+    ranked: dict[str, list[tuple[tuple[bool, bool, int], str, Column]]] = {}
+    taken = _taken_by_map(sheet)
+    for index, name in enumerate(sheet.names):
+        meant = meaning(name)
+        if meant is None or index in taken:
+            continue
+        target, unit = _time_target(sheet, index, meant.target), meant.unit or sheet.units[index].strip("-")
+        kind = QUANTITIES[target][0]
+        usable = kind == "text" or conversion(kind, unit or _USUAL_UNITS.get(kind, "")) is not None
+        order = (not usable, meant.north == "magnetic", meant.rank)
+        ranked.setdefault(target, []).append((order, meant.alias, Column(index, unit, north=meant.north)))
+    chosen = {}
+    for target, options in ranked.items():
+        (order, alias, chosen[target]), *others = sorted(options, key=lambda option: option[0])
+        name = sheet.names[chosen[target].index]
+        if alias in _LOOSE_NAMES:
+            sheet.source.notes.add("assumed", f"'{name}' is {_LOOSE_NAMES[alias]}.")
+        if any(other[0] == order and other[2].unit == chosen[target].unit for other in others):
+            sheet.source.notes.add("warning", f"Several columns are named '{name}'. The first is used.")
+    return chosen
+
+
+def by_table(sheet: Sheet, table: Mapping[str, tuple[str, str]]) -> dict[str, Column]:
+    """For a format's own names: name -> (our column, its unit unless the file states one). Earlier names win."""
+    indices = {squash(name): index for index, name in reversed(list(enumerate(sheet.names)))}
+    chosen: dict[str, Column] = {}
+    taken = _taken_by_map(sheet)
+    for name, (target, unit) in table.items():
+        index, kind = indices.get(squash(name)), QUANTITIES[target][0]
+        if index is not None and index not in taken and (target not in chosen or _is_blank(sheet, chosen[target])):
+            stated = kind != "text" and conversion(kind, sheet.units[index]) is not None
+            chosen[target] = Column(index, sheet.units[index] if stated else unit)
+    return chosen
+
+
+def with_conventions(columns: dict[str, Column], west_positive: bool, **norths: North) -> dict[str, Column]:
+    """A format's north for each direction, and the sign of its variation."""
+    columns = {target: replace(column, north=column.north or norths.get(target)) for target, column in columns.items()}
+    if west_positive and "variation_rad" in columns:
+        columns["variation_rad"] = replace(columns["variation_rad"], scale=-1.0)
+    return columns
+
+
+def _is_blank(sheet: Sheet, column: Column) -> bool:
+    return not sheet.sample_of(column.index)
+
+
+def _time_target(sheet: Sheet, index: int, target: str) -> str:
+    """`Time` may hold seconds or a time of day."""
+    if target not in ("time_s", "clock", "date"):
+        return target
+    sample = sheet.sample_of(index)
+    if sum(":" in cell for cell in sample) > len(sample) / 4:
+        return "clock" if target != "date" or len({cell[-8:] for cell in sample}) > 1 else "date"
+    is_count = target == "clock" and sample and all(cell.replace(".", "").isdigit() for cell in sample)
+    return "time_s" if is_count and float(sample[0].partition(".")[0] or 0) > 1e9 else target
+
+
+def _index_of(sheet: Sheet, name: str, key: str) -> int:
+    for normal in (str.strip, squash):
+        names = [normal(each) for each in sheet.names]
+        if normal(name) in names:
+            return names.index(normal(name))
+    raise InputError(f"has no column '{name}', which the column map names ({key}). {suggest(name, sheet.names)}")
+
+
+def _taken_by_map(sheet: Sheet) -> set[int]:
+    if (column_map := sheet.source.column_map) is None:
+        return set()
+    ignored = {_index_of(sheet, name, "ignore") for name in column_map.ignored}
+    return ignored | {column.index for column in _mapped(sheet).values()}
+
+
+def _mapped(sheet: Sheet) -> dict[str, Column]:
+    mapped = {}
+    for target, entry in (sheet.source.column_map.entries if sheet.source.column_map else {}).items():
+        index = _index_of(sheet, entry.name, target)
+        meant = meaning(sheet.names[index])
+        unit = entry.unit or (meant.unit if meant else "") or sheet.units[index]
+        north = entry.north or (meant.north if meant else None)
+        mapped[_time_target(sheet, index, target)] = Column(index, unit, entry.scale, entry.offset, north)
+    return mapped
+
+
+def with_map(sheet: Sheet, columns: dict[str, Column]) -> dict[str, Column]:
+    mapped = _mapped(sheet)
+    return columns | {
+        target: replace(column, north=column.north or columns[target].north) if target in columns else column
+        for target, column in mapped.items()
+    }
+
+
+def read_cells(sheet: Sheet, columns: dict[str, Column]) -> tuple[dict[str, Array], dict[str, pa.ChunkedArray]]:
+    """The numeric columns in our units, and the text columns."""
+    textual = {target: column.index for target, column in columns.items() if QUANTITIES[target][0] == "text"}
+    numeric = {target: column for target, column in columns.items() if target not in textual}
+    grid = sheet.read([column.index for column in numeric.values()], list(textual.values()))
+    worded = [grid[column.index] for column in numeric.values() if grid[column.index].type == pa.string()]
+    mark = cells.decimal_mark(worded, sheet.delimiter)
+    values, unitless = {}, {}
+    for target, column in numeric.items():
+        raw = grid[column.index]
+        found = cells.numbers(raw, mark) if raw.type == pa.string() else cells.Numbers(raw.to_numpy())
+        try:
+            values[target] = _converted(sheet, target, column, found)
+        except _NoUnit as problem:
+            unitless[target] = str(problem)
+    for target, message in unitless.items():
+        stand_ins = _ESSENTIAL.get(target)
+        if stand_ins is not None and not any(other in values or other in textual for other in stand_ins):
+            raise InputError(message)
+        sheet.source.notes.add("dropped" if columns[target].unit == "%" else "warning", f"Left out: {message}")
+    return values, {target: grid[index] for target, index in textual.items()}
+
+
+class _NoUnit(Exception):
+    pass
+
+
+def _converted(sheet: Sheet, target: str, column: Column, found: cells.Numbers) -> Array:
+    name, kind, notes = sheet.names[column.index], QUANTITIES[target][0], sheet.source.notes
+    readable = int(np.isfinite(found.values).sum())
+    if found.unreadable > readable:
+        raise InputError(
+            f"column '{name}' holds '{found.example}', which is not a number. "
+            "Write plain numbers there, or ignore the column in a column map (--columns)."
+        )
+    notes.add("dropped", f"cells of '{name}' that are not numbers, such as '{found.example}'", found.unreadable)
+    if not readable:
+        return found.values
+    unit = column.unit or min(found.units, default="")
+    if not unit and kind in _USUAL_UNITS:
+        unit = _unix_unit(found.values) if kind == "time" else _USUAL_UNITS[kind]
+        if kind != "coordinate":
+            notes.add("assumed", f"'{name}' states no unit, and is taken to be in {unit}.")
+    if (linear := conversion(kind, unit)) is None:
+        raise _NoUnit(
+            f"column '{name}' {f'is in {unit!r}, which is no unit of {kind}' if unit else 'states no unit'}. "
+            f"Put one of {', '.join(examples(kind))} in its name or in a column map (--columns)."
+        )
+    if other := next((typed for typed in sorted(found.units) if conversion(kind, typed) != linear), None):
+        raise InputError(f"column '{name}' is in {unit}, but has a cell in {other}. Use one unit in a column.")
+    scale, offset = linear[0] * column.scale, linear[0] * column.offset + linear[1]
+    with np.errstate(over="ignore"):
+        return found.values if (scale, offset) == (1, 0) else found.values * scale + offset
+
+
+def _unix_unit(time: Array) -> str:
+    size = np.nanmedian(time)
+    return next((unit for unit, per_s in (("ns", 1e9), ("us", 1e6), ("ms", 1e3)) if 5e8 < size / per_s < 5e9), "s")
+
+
+def read_recording(sheet: Sheet, columns: dict[str, Column]) -> Recording:
+    """`columns` as the format finds them; the column map goes over them."""
+    columns = with_map(sheet, columns)
+    if "time_s" not in columns and "clock" not in columns:
+        raise InputError(
+            f"has no time column among the names on line {sheet.header_line + 1}. "
+            "Name it time_s, or say which it is in a column map (--columns). "
+            "A table of GPS legs needs no time, but a ground speed and a track."
+        )
+    columns.pop("point", None)
+    values, texts = read_cells(sheet, columns)
+    notes = sheet.source.notes
+    recording = Recording(values, notes, mapped=frozenset(_mapped(sheet)))
+    recording.labels = {target: sheet.names[columns[target].index] for target in (*values, *texts)}
+    recording.north = {target: column.north for target, column in columns.items() if column.north}
+    if "clock" in texts:
+        values["utc_s"], recording.dated = stamps.unix_time_s(
+            texts["clock"], texts.get("date"), texts.get("utc_offset"), notes
+        )
+    elif "date" in texts:
+        values["date_s"] = stamps.date_s(texts["date"], notes)
+    return recording

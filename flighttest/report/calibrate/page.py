@@ -1,0 +1,206 @@
+"""The page of a calibration from a real flight."""
+
+import numpy as np
+
+from flighttest.estimators.airspeed.result import BAND_SIGMAS, limit_mps
+from flighttest.logs.checks.motion import runs
+from flighttest.physics.units import KNOT_MPS
+from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
+from flighttest.report.calibrate import plots
+from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Status, Table, Text
+from flighttest.report.pages.log_blocks import provenance, reading_section
+from flighttest.report.pages.plotting import Units
+
+_VERDICTS: dict[str | None, tuple[Status, str]] = {
+    "within": ("good", "Within the 3% / 5 kt limit"),
+    "exceeds": ("bad", "Outside the 3% / 5 kt limit"),
+    "undecided": ("warning", "Too close to the 3% / 5 kt limit to tell"),
+    None: ("neutral", "True airspeed and wind"),
+}
+
+
+def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Page:
+    sections = []
+    if texts := [*result.warnings, *(note.text for note in result.file.notes if note.kind == "warning")]:
+        sections.append(Section("Read this first", [Text(text, "warning") for text in texts]))
+    if result.parameter:
+        sections.append(Section("Autopilot parameter", _parameter_blocks(result)))
+    if not result.curve.empty:
+        sections.append(Section("Correction", [plots.curve(result, units), correction_table(result)]))
+    if result.static_error is not None:
+        sections.append(
+            Section("Static error", [plots.static_error(result.static_error), _static_table(result, units)])
+        )
+    sections += _turn_sections(result, units) if result.method == "turns" else _leg_sections(result, units)
+    sections += [_method_section(result), reading_section(result.file)]
+    title = f"Airspeed calibration: {result.file.path.name}"
+    status = _VERDICTS[result.verdict][0]
+    return Page(
+        title, status, headline(result), summary_text(result, units), sections, provenance(result.file, command)
+    )
+
+
+def headline(result: CalibrationResult) -> str:
+    return _VERDICTS[result.verdict][1]
+
+
+def summary_text(result: CalibrationResult, units: Units) -> str:
+    speed, unit = units.speed, units.speed.unit
+    if result.curve.empty:
+        found = zip(result.segments["true_airspeed_mps"], result.segments["true_sigma_mps"], strict=True)
+        values = ", ".join(f"{speed(true):.1f} ± {speed(BAND_SIGMAS * sigma):.1f}" for true, sigma in found)
+        text = f"The true airspeed is {values} {unit}."
+    else:
+        curve = result.curve
+        worst = curve.loc[(curve["calibrated_mps"] - curve["indicated_mps"]).abs().idxmax()]
+        low, high = speed(curve["indicated_mps"].iloc[[0, -1]])
+        size = f"{speed(worst.calibrated_mps - worst.indicated_mps):+z.1f} ± {speed(BAND_SIGMAS * worst.sigma_mps):.1f}"
+        if high - low < 0.04 * high:
+            text = f"At {speed(worst.indicated_mps):.0f} {unit} indicated the correction is {size} {unit}."
+        else:
+            text = (
+                f"From {low:.0f} to {high:.0f} {unit} indicated, the largest correction is {size} {unit}, "
+                f"at {speed(worst.indicated_mps):.0f} {unit}."
+            )
+        text += _decided_range(result, units)
+    wind = result.wind
+    which = "The wind" if len(result.segments) == 1 else f"The best-determined of {len(result.segments)} winds"
+    return f"{text} {which} is {_wind_text(wind, units)}. Bands are 95%."
+
+
+def _decided_range(result: CalibrationResult, units: Units) -> str:
+    """For a curve that passes at some of its speeds only."""
+    indicated, calibrated, sigma = result.curve[CURVE_COLUMNS].to_numpy().T
+    passing = runs(np.abs(calibrated - indicated) + BAND_SIGMAS * sigma <= limit_mps(calibrated))
+    if result.verdict == "within" or result.method == "legs" or not passing:
+        return ""
+    first, end = max(passing, key=lambda run: run[1] - run[0])
+    low, high = units.speed(indicated[[first, end - 1]])
+    return f" It is within the limit from {low:.0f} to {high:.0f} {units.speed.unit}."
+
+
+def _wind_text(wind: dict[str, float], units: Units) -> str:
+    speed, band = units.speed(wind["speed_mps"]), units.speed(BAND_SIGMAS * wind["speed_sigma_mps"])
+    direction = f"from {round(wind['from_deg']) % 360:03d}° ± {BAND_SIGMAS * wind['from_sigma_deg']:.0f}°"
+    return f"{speed:.1f} ± {band:.1f} {units.speed.unit} {direction if speed > band else '(too light for a direction)'}"
+
+
+def correction_table(result: CalibrationResult) -> Table:
+    rows: list[Row] = []
+    for row in result.table.to_dict("records"):
+        margin, band = row["limit_kt"] - abs(row["correction_kt"]), row["band_kt"]
+        verdict = Cell("within", "good") if margin >= band else Cell("undecided", "warning")
+        rows.append(
+            [
+                f"{row['indicated_kt']:.1f}".removesuffix(".0"),
+                f"{row['correction_kt']:+z.1f}",
+                f"{row['calibrated_kt']:.1f}",
+                f"±{band:.1f}",
+                f"±{row['limit_kt']:.1f}",
+                Cell("outside", "bad") if margin < -band else verdict,
+            ]
+        )
+    columns = ["Indicated", "Correction", "Calibrated", "95% band", "Limit", "Verdict"]
+    return Table("In knots. Add the correction to the indicated airspeed.", columns, rows)
+
+
+def _parameter_blocks(result: CalibrationResult) -> list[Block]:
+    blocks: list[Block] = [Text(str(result.parameter))]
+    if result.file.airspeed_parameter and not result.file.airspeed_parameter.applied:
+        blocks.append(Text("The curve and the verdict are those of the sensor before that parameter is applied."))
+    return blocks
+
+
+def _static_table(result: CalibrationResult, units: Units) -> Table:
+    error = result.static_error
+    assert error is not None
+    speeds = result.table["indicated_kt"] * KNOT_MPS
+    mach, share, sigma, height = (
+        np.interp(speeds, error["indicated_mps"], error[name])
+        for name in ("mach", "static_error", "sigma", "altimeter_error_m")
+    )
+    rows = [
+        [f"{v / KNOT_MPS:.0f}", f"{m:.3f}", f"{e:+.4f}", f"±{BAND_SIGMAS * s:.4f}", f"{-units.height(h):+.0f}"]
+        for v, m, e, s, h in zip(speeds, mach, share, sigma, height, strict=True)
+    ]
+    columns = ["Indicated, kt", "Indicated Mach", "(Ps − Pa)/Ps", "95% band", f"Add to altitude, {units.height.unit}"]
+    return Table("At the mean altitude flown.", columns, rows)
+
+
+def _turn_sections(result: CalibrationResult, units: Units) -> list[Section]:
+    speed = units.speed
+    rows = [
+        [
+            str(row["segment"]),
+            str(row["flight"]),
+            f"{row['start_s']:.0f} to {row['end_s']:.0f}",
+            f"{units.height(row['altitude_m']):,.0f}" if np.isfinite(row["altitude_m"]) else "–",
+            f"{row['arc_deg']:.0f}°",
+            f"{speed(row['slowest_mps']):.0f} to {speed(row['fastest_mps']):.0f}",
+            _wind_text(row, units),
+        ]
+        for row in result.segments.to_dict("records")
+    ]
+    columns = ["Part", "Flight", "Time, s", f"Altitude, {units.height.unit}", "Arc", f"Speed, {speed.unit}", "Wind"]
+    used: list[Block] = [Table("Each part has its own wind; all share the curve.", columns, rows)]
+    used.append(plots.parts_used(result, units))
+    if result.dropped:
+        left_out = [[reason[0].upper() + reason[1:], f"{count:,}"] for reason, count in result.dropped.items()]
+        used.append(Table("Airborne rows left out of the fit", ["Reason", "Rows"], left_out))
+    return [Section("Wind, and the parts used", used), Section("Residuals", [plots.residuals(result, units)])]
+
+
+def _leg_sections(result: CalibrationResult, units: Units) -> list[Section]:
+    speed = units.speed
+    sets: list[Row] = [
+        [
+            str(row["segment"]),
+            str(row["legs"]),
+            f"{speed(row['true_airspeed_mps']):.2f} ± {speed(BAND_SIGMAS * row['true_sigma_mps']):.2f}",
+            float(speed(row["spread_mps"])),
+            _wind_text(row, units),
+        ]
+        for row in result.segments.to_dict("records")
+    ]
+    legs = [
+        [
+            str(row["leg"]),
+            str(row["segment"]),
+            f"{speed(row['ground_speed_mps']):.1f}",
+            f"{np.degrees(row['air_heading_rad']):.0f}°",
+            f"{speed(row['along_mps']):+z.2f}",
+        ]
+        for row in result.residuals.to_dict("records")
+    ]
+    return [
+        Section(
+            "True airspeed and wind",
+            [
+                Table(
+                    "The spread of four legs is the standard deviation of their four three-leg answers.",
+                    ["Set", "Legs", f"True airspeed, {speed.unit}", f"Spread, {speed.unit}", "Wind"],
+                    sets,
+                ),
+                plots.leg_circles(result, units),
+            ],
+        ),
+        Section(
+            "Residuals",
+            [Table("", ["Leg", "Set", f"Ground speed, {speed.unit}", "Heading", f"Residual, {speed.unit}"], legs)],
+        ),
+    ]
+
+
+def _method_section(result: CalibrationResult) -> Section:
+    texts = [
+        f"The error is taken to be in the {result.error_source} source. It includes the instrument's own error, "
+        "and holds for the flap and gear setting flown.",
+        *result.assumptions,
+    ]
+    if result.heading_bias_deg:
+        bias, sigma = result.heading_bias_deg
+        texts.append(
+            f"The heading reads {bias:+z.1f}° ± {BAND_SIGMAS * sigma:.1f}° from the motion through the air, "
+            "which the fit allows for."
+        )
+    return Section("Assumptions", list(map(Text, texts)))

@@ -1,0 +1,1 @@
+"""The report of `flighttest design`, and the pilot's card."""

@@ -1,0 +1,95 @@
+"""The one-page card that a pilot flies a design from."""
+
+import math
+from typing import Any
+
+import jinja2
+
+from flighttest.design.card import PILOT_UNITS_MPS
+from flighttest.design.predict import Predictor
+from flighttest.design.schedule import checkpoints
+from flighttest.design.solution import Solution
+from flighttest.physics.units import FOOT_M
+
+_LIGHT_GUST_MPS = 2.2  # MIL-F-8785C's light turbulence at 3,000 ft
+_SMOOTH_GUST_MPS = 0.5
+_Z_95 = 1.96
+
+
+def pilot_card(solution: Solution) -> str:
+    """As HTML that prints on one sheet of A4 or Letter."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("flighttest.report.pages"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("pilot_card.html").render(_Card(solution).fields())
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes}:{seconds:02d}"
+
+
+class _Card:
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.limits = solution, solution.problem.limits
+        self.unit = solution.problem.pilot_speed_unit
+        self.unit_mps = PILOT_UNITS_MPS[self.unit]
+
+    def fields(self) -> dict[str, Any]:
+        problem, pattern = self.solution.problem, self.solution.pattern
+        altitude_m, margin_mps = problem.turn.altitude_m, self.solution.stall_margin_mps(pattern)
+        return {
+            "name": problem.name,
+            "unit": self.unit,
+            "altitude": f"{altitude_m / FOOT_M:,.0f} ft" if self.unit in ("kt", "mph") else f"{altitude_m:,.0f} m",
+            "duration": clock(pattern.duration_s),
+            "turns": f"{pattern.turns:.1f}",
+            "rate": f"{math.degrees(pattern.turn_rate_radps):.3g}",
+            "circle": clock(pattern.duration_s / pattern.turns),
+            "slowest": self.speed(self.limits.slowest_mps),
+            "fastest": self.speed(self.limits.fastest_mps),
+            "bank_limit": f"{math.degrees(self.limits.bank_limit_rad):.0f}",
+            "margin": None if margin_mps is None else math.floor(margin_mps / self.unit_mps + 1e-6),
+            "configuration": problem.configuration,
+            "rows": self.rows(),
+            "accuracies": self.accuracies(),
+        }
+
+    def speed(self, speed_mps: float) -> str:
+        """Rounded, but never to outside the range."""
+        step = 0.1 if self.unit == "m/s" else 1.0
+        slowest, fastest, steps = (
+            value / self.unit_mps / step for value in (self.limits.slowest_mps, self.limits.fastest_mps, speed_mps)
+        )
+        return f"{step * min(max(round(steps), math.ceil(slowest - 0.01)), math.floor(fastest + 0.01)):g}"
+
+    def rows(self) -> list[dict[str, str]]:
+        rows = []
+        for row in checkpoints(self.solution.pattern, self.solution.problem.turn).to_dict("records"):
+            speed, action = self.speed(row["indicated_mps"]), row["action"]
+            if action == "change":
+                verb = "Slow" if row["next_mps"] < row["indicated_mps"] else "Speed up"
+                action = f"{verb} evenly to {self.speed(row['next_mps'])} {self.unit}"
+            else:
+                action = {"hold": f"Hold {speed} {self.unit}", "end": "Done: roll out", "": ""}[action]
+            heading = f"{round(row['heading_deg']) % 360 or 360:03d}"
+            cells = {"time": clock(row["time_s"]), "heading": heading, "speed": speed, "bank": f"{row['bank_deg']:.0f}"}
+            rows.append(cells | {"action": action})
+        return rows
+
+    def accuracies(self) -> list[dict[str, Any]]:
+        """In the card's air, and in other air, since no pilot chooses the day's. Calm air is never promised."""
+        own_mps = self.solution.predictor.gust_mps
+        airs = {"Smooth air": _SMOOTH_GUST_MPS, "Light turbulence": _LIGHT_GUST_MPS}
+        if own_mps > 0:
+            airs = {name: gust for name, gust in airs.items() if abs(gust / own_mps - 1) > 0.2} | {
+                "As planned": own_mps
+            }
+        rows = []
+        for name, gust_mps in sorted(airs.items(), key=lambda air: air[1]):
+            predictor = Predictor(
+                self.solution.problem.turn, self.limits.slowest_mps, self.limits.fastest_mps, gust_mps
+            )
+            error = _Z_95 * predictor(self.solution.pattern).worst_band_sigma_mps / self.unit_mps
+            rows.append({"air": name, "gust": f"{gust_mps / self.unit_mps:.1f}", "error": f"{error:.2g}"})
+        return rows

@@ -1,0 +1,1 @@
+"""What every page is made of, and how it becomes HTML or Markdown."""

@@ -1,0 +1,184 @@
+"""A comparison with a baseline: a section of the run page, or a page of its own."""
+
+import math
+import textwrap
+from collections import Counter
+
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
+
+from flighttest.campaign.judging.compare import ALARMS, PAIRED, STATISTICAL, Change, Comparison
+from flighttest.campaign.judging.evidence import FALSE_ALARM_RATE
+from flighttest.report.pages import plotting
+from flighttest.report.pages.blocks import Block, Cell, Page, Picture, Section, Status, Table, Text
+from flighttest.report.pages.plotting import Units
+from flighttest.report.run.words import amount, capped, counted, place, replay, scale_of, span, versions_text
+
+_STATUS: dict[str, Status] = {**dict.fromkeys(ALARMS, "bad"), "too few cases": "warning", "better": "good"}
+_MOST_ALARMS, _MOST_ROWS, _MOST_PLOTTED, _MOST_REPLAYED = 30, 1500, 8, 10
+
+
+def page(comparison: Comparison, units: Units, origin: dict[str, str], command: str, *, pictures: bool = True) -> Page:
+    run, baseline = comparison.run, comparison.baseline
+    provenance = origin | {
+        "Card": run["card_file"],
+        "Seed": f"{run['seed']}; the baseline's is {baseline['seed']}",
+        "Versions": versions_text(run["versions"]),
+        "Command": command,
+    }
+    detail = " ".join(filter(None, [tally(comparison), own_faults(comparison)]))
+    sections = [Section("Against the baseline", blocks(comparison, units, pictures=pictures))]
+    status: Status = "good" if comparison.passed else "bad"
+    return Page(
+        f"{run['card']['name']} against its baseline", status, headline(comparison), detail, sections, provenance
+    )
+
+
+def headline(comparison: Comparison) -> str:
+    return "No regression" if comparison.passed else counted(len(comparison.alarms), "regression")
+
+
+def tally(comparison: Comparison) -> str:
+    counts = Counter(change.verdict for change in comparison.changes)
+    words = {"too few cases": "with too few cases to tell", "same": "the same"}
+    said = ", ".join(f"{count:,} {words.get(verdict, verdict)}" for verdict, count in counts.items())
+    return f"Against the baseline: {said or 'nothing to compare'}."
+
+
+def own_faults(comparison: Comparison) -> str:
+    """No regression does not mean that the run passed."""
+    counts = comparison.run["counts"]
+    failed, missed = (
+        counted(counts["cases_failed"], "failed case"),
+        counted(counts["requirements_missed"], "missed requirement"),
+    )
+    return (
+        f"The run itself has {failed} and {missed}." if counts["cases_failed"] or counts["requirements_missed"] else ""
+    )
+
+
+def blocks(comparison: Comparison, units: Units, *, pictures: bool) -> list[Block]:
+    alarms, changes = comparison.alarms, comparison.changes
+    shown: list[Block] = [changes_table(alarms, units, _MOST_ALARMS, link=True)] if alarms else []
+    shown.append(Text(_method(changes)))
+    if comparison.differences:
+        shown.append(differences_table(comparison, 60))
+    else:
+        shown.append(Text("The card and all versions are the same as the baseline's."))
+    if pictures and any(_plottable(change) for change in changes):
+        shown.append(_picture(changes))
+    shown += [
+        _replay_section(comparison, number, change) for number, change in enumerate(_replayed(alarms).values(), 1)
+    ]
+    if notable := [change for change in changes if change.verdict in ("too few cases", "better", "new")]:
+        title = "Better, new, or with too few cases to tell"
+        shown.append(Section(title, [changes_table(notable, units, _MOST_ALARMS)], folded=bool(alarms)))
+    if pictures:
+        by_place = sorted(changes, key=lambda change: (change.test, change.point, change.metric))
+        shown.append(
+            Section(f"All {len(changes):,} comparisons", [changes_table(by_place, units, _MOST_ROWS)], folded=True)
+        )
+    return shown
+
+
+def changes_table(changes: list[Change], units: Units, most: int, *, link: bool = False, method: bool = True) -> Table:
+    numbers = {where: number for number, where in enumerate(_replayed(changes), 1)} if link else {}
+    rows = []
+    for change in changes:
+        scale, number = scale_of(change.unit, units), numbers.get((change.test, change.point))
+        cases = (
+            change.new_cases if change.old_cases == change.new_cases else f"{change.new_cases} (was {change.old_cases})"
+        )
+        rows.append(
+            [
+                Cell(change.verdict, _STATUS.get(change.verdict, "neutral"), f"moved-{number}" if number else None),
+                place(change.test, change.point),
+                change.metric,
+                amount(change.old, scale),
+                amount(change.new, scale),
+                relative_text(change),
+                span(change.low, change.high, scale),
+                ", ".join(filter(None, [cases, change.method if method else ""])),
+            ]
+        )
+    columns = ["Verdict", "Test", "Metric", "Old", "New", "Change", "95% interval of new − old", "Cases"]
+    return capped("", columns, rows, most, "comparison.csv")
+
+
+def differences_table(comparison: Comparison, most: int) -> Table:
+    return capped("What else differs.", ["What", "Baseline", "This run"], comparison.differences, most, "summary.json")
+
+
+def relative_text(change: Change) -> str:
+    if math.isnan(change.relative):
+        return "–"
+    if change.relative > 9 and change.old > 0:
+        return f"×{change.new / change.old:,.0f}"
+    return "0%" if abs(change.relative) < 0.005 else f"{change.relative:+.0%}"
+
+
+def _method(changes: list[Change]) -> str:
+    counts = Counter(change.method for change in changes)
+    said = ["Old and new are means over a sweep point's cases."]
+    if counts[PAIRED]:
+        said.append(f"{counts[PAIRED]:,} were compared on the same flights, where any move past the tolerance is real.")
+    if counts[STATISTICAL]:
+        said.append(
+            f"{counts[STATISTICAL]:,} were flown in other random streams. There a move must also be beyond chance, "
+            f"at {FALSE_ALARM_RATE:.0%} for all of them together; a smaller one can hide in the scatter."
+        )
+    return " ".join(said)
+
+
+def _replayed(alarms: list[Change]) -> dict[tuple[str, str], Change]:
+    """The gravest alarm of each sweep point that has a case to show for it."""
+    firsts: dict[tuple[str, str], Change] = {}
+    for change in alarms:
+        if change.worst and len(firsts) < _MOST_REPLAYED:
+            firsts.setdefault((change.test, change.point), change)
+    return firsts
+
+
+def _replay_section(comparison: Comparison, number: int, change: Change) -> Section:
+    said = f"Worst in {change.metric}: {', '.join(change.worst)}. This flies the first again, with all its plots:"
+    blocks: list[Block] = [Text(said), replay(comparison.run, change.worst[0])]
+    return Section(f"Regression in {place(change.test, change.point)}", blocks, f"moved-{number}")
+
+
+def _plottable(change: Change) -> bool:
+    return bool(change.method) and change.old > 0 and change.new > 0 and abs(change.relative) >= 0.005
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Round ratios, few enough to read."""
+    locator = MaxNLocator(5) if high / low < 4 else LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
+    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
+
+
+def _picture(changes: list[Change]) -> Picture:
+    plotted = list(filter(_plottable, changes))[:_MOST_PLOTTED]
+    figure, axes = plotting.figure(height_in=1.5 + 0.52 * len(plotted))
+    for row, change in enumerate(plotted):
+        alarm = change.verdict in ALARMS
+        colour, label = (plotting.VERMILION, "regression") if alarm else (plotting.BLUE, "no alarm")
+        ends = [max(1 + end / change.old, 0.1 * change.new / change.old) for end in (change.low, change.high)]
+        axes.plot(ends, [row, row], color=colour)
+        axes.plot(change.new / change.old, row, "D" if alarm else "o", color=colour, label=label)
+        name = textwrap.shorten(f"{change.metric}, {place(change.test, change.point)}", 84, placeholder="…")
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        axes.text(
+            0.0,
+            row - 0.22,
+            plotting.plain(name),
+            transform=axes.get_yaxis_transform(),
+            fontsize=8.5,
+            bbox=box,
+            in_layout=False,
+        )
+    axes.axvline(1.0, color=plotting.TRUTH, linewidth=1)
+    axes.set(xscale="log", yticks=[], ylim=(len(plotted) - 0.5, -0.7), xlabel="New over old")
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(FixedLocator(_ticks(*axes.get_xlim())))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    caption = "Regressions first. Where a 95% interval crosses the line at 1, other flights might move the other way."
+    return plotting.picture(figure, "The largest changes", caption)

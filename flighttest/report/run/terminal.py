@@ -1,0 +1,46 @@
+"""The few short tables that a run or a comparison prints, however long its card."""
+
+from flighttest.campaign.judging.compare import Comparison
+from flighttest.campaign.storage.results import Run
+from flighttest.report.pages.blocks import Cell, Table
+from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run import comparison as run_comparison
+from flighttest.report.run.page import failures_table, requirements_table
+from flighttest.report.run.words import capped
+
+_MOST_ROWS = 8
+
+
+def run_tables(run: Run, units_name: str | None) -> list[Table]:
+    """What went wrong; if nothing did, every requirement of a short card, or a line per test of a long one."""
+    whole = requirements_table(run, UNITS[units_name or run.card["units"]])
+    missed = run.summary["counts"]["requirements_missed"]
+    rows = whole.rows if len(whole.rows) <= _MOST_ROWS and run.passed else whole.rows[:missed]
+    tables = [_without(capped("", whole.columns, rows, _MOST_ROWS, "the report"), 5)] if rows else []
+    if not run.failed_cases.empty:
+        tables.append(failures_table(run, 5))
+    if run.comparison is not None:
+        tables += comparison_tables(run.comparison, units_name)
+    return tables if rows or not run.passed else [_by_test(run), *tables]
+
+
+def comparison_tables(comparison: Comparison, units_name: str | None) -> list[Table]:
+    units = UNITS[units_name or comparison.run["card"]["units"]]
+    tables = [_without(run_comparison.changes_table(comparison.alarms, units, _MOST_ROWS, method=False), 6)]
+    tables.append(run_comparison.differences_table(comparison, 5))
+    return [table for table in tables if table.rows]
+
+
+def _by_test(run: Run) -> Table:
+    rows = []
+    for name, test in run.tests.items():
+        held = [verdict.held for verdict in run.verdicts if verdict.test == name]
+        counts = [f"{len(test.ok)} of {len(test.cases)}", f"{sum(held)} of {len(held)}" if held else "none set"]
+        rows.append([Cell("passed", "good"), name, *counts])
+    return capped("", ["Verdict", "Test", "Cases scored", "Requirements held"], rows, 2 * _MOST_ROWS, "the report")
+
+
+def _without(table: Table, column: int) -> Table:
+    """A terminal has no room for the intervals."""
+    columns, *rows = ([*row[:column], *row[column + 1 :]] for row in (table.columns, *table.rows))
+    return Table(table.caption, list(map(str, columns)), rows)

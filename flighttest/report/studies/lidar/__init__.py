@@ -1,0 +1,1 @@
+"""The card `lidar` beside its paper."""

@@ -1,0 +1,1 @@
+"""The card `microburst` beside its paper."""

@@ -1,0 +1,1 @@
+"""The card `turn` beside its paper."""

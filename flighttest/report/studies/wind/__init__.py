@@ -1,0 +1,1 @@
+"""The card `wind` beside its paper."""

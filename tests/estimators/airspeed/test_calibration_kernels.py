@@ -1,0 +1,91 @@
+"""The swarm's kernel and the array-level solver, each against a plain version of the same mathematics."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kinematic import flight
+from scipy.optimize import minimize
+
+from flighttest.estimators.airspeed import plain, swarm, swarm_kernel
+from flighttest.estimators.airspeed.gusts import correlated_covariance
+from flighttest.estimators.airspeed.inputs import Notes, read_samples
+from flighttest.physics.airdata import ErrorCurve
+
+
+def samples_of(flown):
+    return read_samples(flown.log(), False, Notes())
+
+
+def track_of(flown):
+    return swarm.Track.of(samples_of(flown), (flown.table.north_m + 1j * flown.table.east_m).to_numpy())
+
+
+def equation_13(x, track):
+    q, dt, air_north, air_east, run_north, run_east = track.steps.astype(float).T
+    root = np.sqrt(ErrorCurve(tuple(x[:3]), 115.0).true_pa(q))
+    north = np.cumsum(root * air_north - x[3] * np.cos(x[4]) * dt) - np.cumsum(run_north)
+    east = np.cumsum(root * air_east - x[3] * np.sin(x[4]) * dt) - np.cumsum(run_east)
+    return np.sum(np.abs(north) + np.abs(east))
+
+
+def test_the_cost_kernel_is_equation_13():
+    track, box = track_of(flight(rate=1, gust=1.0)), swarm.bounds()
+    x = np.random.default_rng(0).uniform(box[:, :1], box[:, 1:], (5, 70)).astype(np.float32)
+    costs = np.empty(70, np.float32)
+    swarm_kernel.cost(x, track.steps, np.float32(0.6125 * 115**2), costs)
+    assert costs == pytest.approx([equation_13(each, track) for each in x.astype(float).T], rel=1e-4)
+
+
+@pytest.mark.parametrize(("count", "reach"), [(800, 400), (10, 0), (10, 3), (10, 9), (7, 2), (2, 1)])
+def test_neighbourhood_bests_match_a_scan(count, reach):
+    for seed in range(10):
+        costs = np.random.default_rng(seed).permutation(count).astype(np.float32)
+        best = np.empty(count, np.int32)
+        swarm_kernel.neighbourhood_best(costs, reach, best)
+        ring = (np.arange(count)[:, None] + np.arange(reach + 1)) % count
+        assert np.array_equal(costs[best], costs[ring].min(axis=1))
+
+
+def test_the_swarm_finds_a_minimum_that_scipy_cannot_improve():
+    track = track_of(flight(rate=1, gust=1.0))
+    found = swarm.search(track, 115.0, 1, 3)
+    best = found.best[np.argmin(found.cost)]
+    polished = minimize(equation_13, best, args=(track,), method="Nelder-Mead", bounds=swarm.bounds().astype(float))
+    assert equation_13(best, track) < 1.001 * polished.fun
+    assert np.all(np.diff(found.history[:, :, 5]) <= 0)
+
+
+def test_a_seed_fixes_the_search_with_or_without_threads():
+    track = track_of(flight(rate=1))
+    first, threads, other = (
+        swarm.search(track, 115.0, seed, 3, iterations=10, parallel=parallel).history
+        for seed, parallel in ((1, False), (1, True), (2, False))
+    )
+    assert np.array_equal(first, threads)
+    assert not np.array_equal(first, other)
+    assert not np.array_equal(first[0], first[1])
+
+
+def test_the_correlated_covariance_matches_the_full_matrix():
+    rng = np.random.default_rng(1)
+    time, gain = np.cumsum(rng.uniform(0.1, 9, 80)), rng.standard_normal((80, 3))
+    full = gain.T @ np.exp(-np.abs(time[:, None] - time) / 11) @ gain
+    assert correlated_covariance(time, gain, 11.0) == pytest.approx(full)
+
+
+def test_the_plain_solver_is_exact_and_scatters_as_predicted():
+    calm, speeds = samples_of(flight(rate=1)), np.array([39.0, 47.0, 55.0])
+    exact = plain.solve(calm)
+    assert exact.curve.bernstein(115.0).k_pa == pytest.approx((130, -145, -125), abs=1)
+    assert abs(exact.wind_mps - (12 + 5j)) < 1e-3
+
+    tables = [flight(seed, rate=1, gust=1.0).table for seed in range(300)]
+    draws = np.array([table.v_north_mps + 1j * table.v_east_mps for table in tables])
+    solved = plain.solve_many(calm, draws)
+    one = plain.solve(replace(calm, ground_mps=draws[0]))
+    assert solved[0].curve.calibrated_mps(speeds) == pytest.approx(one.curve.calibrated_mps(speeds), abs=0.01)
+    predicted = plain.predict(calm, 1.0, (10.0, 10.0))
+    scatter = np.std([each.curve.calibrated_mps(speeds) for each in solved], axis=0)
+    assert scatter == pytest.approx(predicted.curve.sigma_mps(speeds), rel=0.12)
+    assert np.var([each.wind_mps for each in solved]) == pytest.approx(np.trace(predicted.wind_covariance), rel=0.2)

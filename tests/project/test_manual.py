@@ -1,0 +1,71 @@
+"""The manual's examples run, its links lead somewhere, and the generated files are current."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import refresh
+import typer
+
+import flighttest
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
+from flighttest.cli.app import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "reports").glob("*.md")]
+FENCE = re.compile(r"^```(\w+)[ \t]*(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def examples(page):
+    """(language, file name, text) of each block that can be run or checked."""
+    blocks = FENCE.findall(page.read_text(encoding="utf-8"))
+    return [
+        (kind, name, text) for kind, name, text in blocks if name or kind in ("python", "console") or "[[test]]" in text
+    ]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+def test_examples(page, tmp_path, monkeypatch):
+    """In order, in one folder. A block with a name after its language is saved under that name."""
+    monkeypatch.chdir(tmp_path)
+    for kind, name, text in examples(page):
+        if kind == "console":
+            for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
+                done = subprocess.run([sys.executable, "-m", *shlex.split(line)], capture_output=True, text=True)
+                assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
+            continue
+        path = tmp_path / (name or f"example.{'py' if kind == 'python' else kind}")
+        path.write_text(text, encoding="utf-8")
+        if kind == "python" and not name:
+            runpy.run_path(str(path), run_name="__main__")
+        elif kind == "toml" and "[[test]]" in text:
+            assert make_plan(load_card(path)).cases
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    targets = re.findall(r"(?<!\\)\]\((?!https?:|#)([^)#]+)", FENCE.sub("", page.read_text(encoding="utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_generated_files_are_current():
+    stale = [path for path, text in refresh.generated().items() if (ROOT / path).read_text(encoding="utf-8") != text]
+    assert not stale, "run: python scripts/refresh.py"
+
+
+def test_every_card_key_is_explained():
+    assert re.findall(r"^\| (\S+) \|[^|]*\|  \|$", refresh.reference.card_keys(), re.MULTILINE) == []
+
+
+def test_the_manual_names_every_option_and_public_name():
+    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    for name, command in typer.main.get_command(app).commands.items():
+        row = re.search(rf"^\| `{name}[ `][^,|]*\|.*", text, re.MULTILINE)[0]
+        options = {option for parameter in command.params for option in parameter.opts if option.startswith("--")}
+        assert set(re.findall(r"--[a-z-]+", row)) == options, name
+    assert [name for name in flighttest.__all__ if f"`{name}`" not in text] == []
