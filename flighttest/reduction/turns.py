@@ -14,7 +14,8 @@ from flighttest.logs.checks import motion
 from flighttest.logs.flight import LogFile
 from flighttest.logs.log import Log
 from flighttest.physics import atmosphere
-from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult, advise
+from flighttest.reduction.advice import advise
+from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.reduction.segments import LEAST_ARC_DEG, Segment, find_segments
 
 _AIRSPEEDS = ("ias_mps", "tas_mps", "impact_pressure_pa")
