@@ -8,9 +8,12 @@ from pathlib import Path
 import jsbsim
 import numpy as np
 import pandas as pd
+from lxml import etree
 
 from flighttest.errors import FlightFailure
-from flighttest.sim.script import CSV_FILE, SCRIPT_FILE, Script
+from flighttest.sim.script import SCRIPT_FILE, Script
+
+_UNLOGGED_FILE = "run-unlogged.xml"
 
 
 class _Complaints(jsbsim.FGLogger):
@@ -57,16 +60,31 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
     try:
         fdm = jsbsim.FGFDMExec(str(folder.resolve()))
         fdm.set_debug_level(0)
-        if not fdm.load_script(SCRIPT_FILE, script.time_step_s):
-            raise jsbsim.BaseError("the script did not load")
-        fdm.disable_output()
+        with _unlogged(folder) as name:
+            if not fdm.load_script(name, script.time_step_s):
+                raise jsbsim.BaseError("the script did not load")
         fdm.run_ic()
         yield Simulation(fdm)
     except jsbsim.BaseError as error:
         raise FlightFailure("JSBSim error: " + " ".join(f"{error} {complaints.text}".split())) from None
+
+
+@contextmanager
+def _unlogged(folder: Path) -> Iterator[str]:
+    """The name of a copy of the folder's script that has no <output>, for as long as it takes to load it.
+
+    JSBSim opens a log even with output disabled, and holds it until the garbage collector frees the simulation.
+    Until then, Windows would not let anyone delete the folder.
+    """
+    root = etree.fromstring((folder / SCRIPT_FILE).read_bytes())
+    for output in root.findall("output"):
+        root.remove(output)
+    copy = folder / _UNLOGGED_FILE
+    try:
+        copy.write_bytes(etree.tostring(root))
+        yield copy.name
     finally:
-        # JSBSim opens the script's CSV even with output disabled.
-        (folder / CSV_FILE).unlink(missing_ok=True)
+        copy.unlink(missing_ok=True)
 
 
 def record(

@@ -54,7 +54,8 @@ class Script:
         aircraft = f"aircraft/{self.model.name}"
         names = [f"flighttest-{system.name}" for system in self.systems]
         # Without --simulation-rate the stock command would replace the script's step with 1/120 s.
-        command = f"jsbsim --root . --script {SCRIPT_FILE} --simulation-rate {self.time_step_s!r}\n"
+        # The line needs no quotes in any shell. The compiled JSBSim.exe takes a value only after "=".
+        command = f"jsbsim --root=. --script={SCRIPT_FILE} --simulation-rate={self.time_step_s!r}\n"
         return {
             SCRIPT_FILE: _document(self._runscript()),
             "command.txt": command.encode(),

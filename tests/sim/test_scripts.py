@@ -1,5 +1,6 @@
 """A script's folder, taken away and flown by the stock command."""
 
+import re
 import shlex
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from flights import fly, prepare
 
@@ -95,3 +97,19 @@ def test_jsbsims_own_errors_become_a_reason_and_print_nothing(tmp_path, capfd):
     with pytest.raises(FlightFailure, match="JSBSim error"):
         runner.fly(tmp_path, script)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_flight_in_this_process_holds_no_file_open_and_leaves_none(tmp_path):
+    maneuver, setup = prepare("turn")
+    script = maneuver.script(setup)
+    script.write(tmp_path)
+    written = sorted(tmp_path.rglob("*"))
+    with runner.load(tmp_path, script) as simulation:
+        assert simulation.step()
+        assert not [file for file in psutil.Process().open_files() if Path(file.path).is_relative_to(tmp_path)]
+        assert sorted(tmp_path.rglob("*")) == written
+
+
+def test_the_stock_command_suits_every_shell_and_the_compiled_jsbsim():
+    maneuver, setup = prepare("turn")
+    assert re.fullmatch(r"jsbsim( --[a-z-]+=[\w.]+)+\n", maneuver.script(setup).files()["command.txt"].decode())
