@@ -1,4 +1,4 @@
-"""One measured quantity: its noise, bias, latency and rate."""
+"""One measured quantity: its noise, bias, latency, rate and rounding."""
 
 from typing import Generic, TypeVar
 
@@ -22,6 +22,7 @@ class Channel(Schema, Generic[Quantity]):
     latency_s: Duration = Field(0.0, ge=0, le=5, description="A fixed delay that estimators are not told of.")
     latency_sigma_s: Duration = Field(0.0, ge=0, description="The size of delay that estimators are told to expect.")
     rate_hz: Frequency | None = Field(None, gt=0, description="Sample rate, if slower than the log's.")
+    resolution: Quantity = Field(0.0, ge=0, description="The step to which the reading is rounded.")  # type: ignore[assignment]
 
     @property
     def accuracy(self) -> Accuracy:
@@ -30,6 +31,9 @@ class Channel(Schema, Generic[Quantity]):
     def errors(self, count: int, rng: np.random.Generator) -> Array:
         """Bias plus noise for `count` samples. A longer flight only adds to the end."""
         return self.bias + self.bias_sigma * rng.standard_normal() + self.noise * rng.standard_normal(count)
+
+    def rounded(self, readings: Array) -> Array:
+        return np.round(readings / self.resolution) * self.resolution if self.resolution else readings
 
     def delayed(self, time_s: Array, truth_time_s: Array, truth: Array) -> Array:
         """The true value that this channel reports at each log time; NaN between its samples."""

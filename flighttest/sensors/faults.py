@@ -12,20 +12,26 @@ from flighttest.physics.randomness import stream
 from flighttest.physics.units import Array
 
 _ONSET_SHARES = (0.2, 0.6)
+_DROPOUT_S = 6.0
 
 
 class PitotFault(Schema):
-    kind: Literal["none", "blocked", "stuck", "leaking", "drifting"] = Field(
+    kind: Literal["none", "blocked", "stuck", "leaking", "drifting", "dropout", "step"] = Field(
         "none",
         description="blocked traps the total pressure, stuck holds the reading, leaking loses impact pressure, "
-        "drifting adds a growing speed.",
+        "drifting adds a growing speed, dropout loses speed for some seconds, and step scales the speed at once.",
     )
     onset_s: Duration | None = Field(
         None, ge=0, description="When it starts. Default: drawn per case, from 20% to 60% of the flight."
     )
+    duration_s: Duration | None = Field(
+        None, gt=0, description="How long it lasts. Default: 6 s for a dropout, and to the end for the others."
+    )
     leak_fraction: float = Field(0.5, gt=0, le=1, description="Share of the impact pressure that a leak loses at last.")
     leak_time_s: Duration = Field(120.0, gt=0, description="Time constant of the leak's growth.")
     drift_rate_mps2: Acceleration = Field(0.05, description="Growth of a drift, in indicated speed; either sign.")
+    dropout_fraction: float = Field(0.5, gt=0, le=1, description="Share of the indicated speed that a dropout loses.")
+    step_fraction: float = Field(-0.2, ge=-1, le=1, description="Share of the indicated speed that a step adds.")
 
     def start_s(self, duration_s: float, seed: int) -> float:
         """The onset in this case; infinite if there is no fault."""
@@ -34,19 +40,31 @@ class PitotFault(Schema):
         drawn = duration_s * stream(seed, "pitot fault").uniform(*_ONSET_SHARES)
         return drawn if self.onset_s is None else self.onset_s
 
+    def acts(self, age_s: Array) -> np.ndarray:
+        """Whether the fault is present that long after its onset."""
+        usual_s = _DROPOUT_S if self.kind == "dropout" else np.inf
+        return (age_s >= 0) & (age_s < (usual_s if self.duration_s is None else self.duration_s))
+
     def impact_pa(self, time_s: Array, impact_pa: Array, static_pa: Array, seed: int) -> Array:
-        """What reaches the transducer, from the pressures of a healthy system."""
+        """What reaches the transducer over a whole flight, from the pressures of a healthy system."""
         start_s = self.start_s(time_s[-1], seed)
         if start_s > time_s[-1]:
             return impact_pa
-        age_s = np.maximum(time_s - start_s, 0.0)
+        at_onset = float(np.interp(start_s, time_s, impact_pa)), float(np.interp(start_s, time_s, static_pa))
+        return self.spoilt_pa(time_s - start_s, impact_pa, static_pa, at_onset)
+
+    def spoilt_pa(self, age_s: Array, impact_pa: Array, static_pa: Array, at_onset_pa: tuple[float, float]) -> Array:
+        """The same for any samples, from their time since the onset and the impact and static pressures then."""
+        grown_s = np.maximum(age_s, 0.0)
         if self.kind == "blocked":
-            faulty = np.interp(start_s, time_s, impact_pa + static_pa) - static_pa
+            faulty = sum(at_onset_pa) - static_pa
         elif self.kind == "stuck":
-            faulty = np.full(len(time_s), np.interp(start_s, time_s, impact_pa))
+            faulty = np.full_like(impact_pa, at_onset_pa[0])
         elif self.kind == "leaking":
-            faulty = impact_pa * (1 + self.leak_fraction * np.expm1(-age_s / self.leak_time_s))
+            faulty = impact_pa * (1 + self.leak_fraction * np.expm1(-grown_s / self.leak_time_s))
         else:
-            speed = airdata.calibrated_speed_mps(impact_pa) + self.drift_rate_mps2 * age_s
+            scale = {"dropout": 1 - self.dropout_fraction, "step": 1 + self.step_fraction}.get(self.kind, 1.0)
+            drift = self.drift_rate_mps2 * grown_s if self.kind == "drifting" else 0.0
+            speed = scale * airdata.calibrated_speed_mps(impact_pa) + drift
             faulty = airdata.impact_from_calibrated_pa(np.maximum(speed, 0.0))
-        return np.where(time_s >= start_s, faulty, impact_pa)
+        return np.where(self.acts(age_s), faulty, impact_pa)

@@ -20,7 +20,8 @@ def measure(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> L
     accuracy: dict[str, Accuracy] = {}
     for name, (channel, ideal) in _ideal_readings(truth, sensors, pitot, seed).items():
         source = np.unwrap(ideal) if name in CIRCULAR else ideal
-        columns[name] = channel.delayed(time, truth_time, source) + channel.errors(len(time), stream(seed, name))
+        reading = channel.delayed(time, truth_time, source) + channel.errors(len(time), stream(seed, name))
+        columns[name] = channel.rounded(reading % (2 * np.pi) if name == "heading_rad" else reading)
         accuracy[name] = channel.accuracy
     columns["heading_rad"] %= 2 * np.pi
     columns["roll_rad"] = frames.wrap_rad(columns["roll_rad"])
@@ -46,7 +47,7 @@ def fault_columns(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int
     healthy_pa, static_pa = _healthy_pressures_pa(truth, pitot)
     faulty_pa = fault.impact_pa(time, healthy_pa, static_pa, seed)
     return {
-        "pitot_faulty": (time >= fault.start_s(time[-1], seed)).astype(float),
+        "pitot_faulty": fault.acts(time - fault.start_s(time[-1], seed)).astype(float),
         "airspeed_fault_mps": airdata.calibrated_speed_mps(faulty_pa) - airdata.calibrated_speed_mps(healthy_pa),
     }
 
@@ -67,7 +68,6 @@ def _ideal_readings(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: i
         "v_north_mps": sensors.velocity,
         "v_east_mps": sensors.velocity,
         "v_down_mps": sensors.climb_rate,
-        "heading_rad": sensors.heading,
         "pitch_rad": sensors.pitch,
         "roll_rad": sensors.roll,
         "alpha_rad": sensors.alpha,
@@ -77,6 +77,8 @@ def _ideal_readings(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: i
         "yaw_rate_radps": sensors.body_rate,
     }
     readings: dict[str, tuple[Channel, Array]] = {name: (channel, true[name]) for name, channel in direct.items()}
+    heading = true["heading_rad"]
+    readings["heading_rad"] = (sensors.heading, heading + sensors.compass.error_rad(heading, seed))
     readings["north_m"] = readings["east_m"] = (sensors.position, np.zeros(len(truth)))
     readings["impact_pressure_pa"] = (sensors.impact_pressure, impact_pa)
     readings["static_pressure_pa"] = (sensors.static_pressure, static_pa)

@@ -19,6 +19,7 @@ from flighttest.language.quantities import (
 from flighttest.language.schema import Schema
 from flighttest.logs.log import COLUMNS
 from flighttest.sensors.channel import Channel
+from flighttest.sensors.compass import Compass
 from flighttest.sensors.faults import PitotFault
 
 
@@ -49,6 +50,7 @@ class Sensors(Schema):
     roll: Channel[Angle]
     body_rate: Channel[AngularRate]
     acceleration: Channel[Acceleration]
+    compass: Compass = Field(default_factory=Compass)
     gps: GpsFaults = Field(default_factory=GpsFaults)
     pitot_fault: PitotFault = Field(default_factory=PitotFault)
     recovery_factor: float | None = Field(

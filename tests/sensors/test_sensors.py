@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from flights import fly
+from kinematic import speed_mps
 
 TURN = {"turns": 1, "speed_cycles": 1, "turn_rate": "3 deg/s"}
 
@@ -52,3 +53,28 @@ def test_changing_one_sensor_leaves_the_others_noise_alone():
 
 def test_the_log_holds_no_wind():
     assert not [name for name in fly("turn", **TURN).log.table if "wind" in name or "gust" in name]
+
+
+def test_a_reading_is_rounded_to_its_resolution():
+    sensors = {"preset": "ideal", "altitude": {"resolution": "10 ft"}}
+    feet = fly("turn", sensors=sensors, **TURN).log["altitude_m"] / 0.3048
+    assert feet / 10 == pytest.approx(np.round(feet / 10)) and np.abs(errors("altitude_m", **sensors)).max() <= 1.524
+
+
+def test_a_compass_deviates_once_and_twice_per_turn():
+    compass = {"once": "9 deg", "once_peak": "90 deg", "twice": "2 deg", "twice_peak": "0 deg"}
+    flown = fly("turn", sensors={"preset": "ideal", "compass": compass}, **TURN)
+    true = np.interp(flown.log["time_s"], flown.truth["time_s"], np.unwrap(flown.truth["heading_rad"]))
+    error_deg = np.degrees(np.angle(np.exp(1j * (flown.log["heading_rad"] - true))))
+    assert error_deg == pytest.approx(9 * np.sin(true) + 2 * np.cos(2 * true), abs=0.01)
+
+
+@pytest.mark.parametrize(("kind", "share", "end_s"), [("dropout", 0.5, 26), ("step", 0.8, np.inf)])
+def test_a_sudden_fault_scales_the_indicated_speed_while_it_lasts(kind, share, end_s):
+    healthy, faulty = (
+        fly("turn", sensors={"preset": "ideal", "pitot_fault": {"kind": each, "onset": "19.99 s"}}, **TURN).log
+        for each in ("none", kind)
+    )
+    time, ratio = healthy["time_s"], speed_mps(faulty["impact_pressure_pa"]) / speed_mps(healthy["impact_pressure_pa"])
+    clear = (np.abs(time - 20) > 0.1) & (np.abs(time - end_s) > 0.1)
+    assert ratio[clear] == pytest.approx(np.where((time > 20) & (time < end_s), share, 1.0)[clear], abs=1e-3)
