@@ -69,3 +69,10 @@ class AirspeedHealth:
     time_s: Array | None = None
     error_mps: Array | None = None  # the airspeed fault that would best explain the wind's recent change
     limit_mps: Array | None = None  # the size at which that raises an alarm
+
+    def faulty(self, time_s: Array) -> np.ndarray:
+        """Whether each of these times lies between an alarm's onset and its end."""
+        found = np.zeros(len(time_s), dtype=bool)
+        for alarm in self.alarms:
+            found |= (time_s >= np.fmin(alarm.onset_s, alarm.time_s)) & (time_s <= alarm.end_s)
+        return found
