@@ -1,6 +1,8 @@
-"""The autopilot's loops as a JSBSim system: altitude or glide path, heading, sideslip and airspeed."""
+"""The autopilot's loops as a JSBSim system: altitude or glide path, heading, sideslip and airspeed.
 
-from typing import Any
+Each control C of elevator, aileron, rudder and throttle can be taken over on its own. While `autopilot/C-manual` is 1,
+C follows `autopilot/C-manual-value` and its integrators stand still. `autopilot/C` is the command actually given.
+"""
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from flighttest.sim.expression import Expr, Term, choose, clip, lookup, prop, wr
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
+CONTROLS = ("elevator", "aileron", "rudder", "throttle")
 _BANK_LIMIT_RAD = np.radians(50.0)
 INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
 PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path loop's bandwidth
@@ -31,6 +34,7 @@ class _Loops:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
         self.system = System("autopilot", "Follows guidance/*. An integrator stops while it would wind up.")
+        self.manual = {name: self.system.setting(f"{name}-manual", 0) > 0 for name in CONTROLS}
         self.system.channel("speeds")
         self.true_speed = self.system.let("true-speed-mps", np.maximum(truth("tas_mps"), 1.0))
         self.speed = self.system.let("calibrated-speed-mps", truth("cas_mps"))
@@ -48,13 +52,14 @@ class _Loops:
         highest = truth("pitch_rad") + 0.9 * self.configuration.stall_alpha_rad - truth("alpha_rad")
         highest = system.let("highest-pitch-rad", highest)
         drift = PATH_INTEGRAL_SHARE * bandwidth**2 * path_error
-        pitch = self.limited("path", level, drift, -0.35, highest, command("escaping"))
+        escaping = command("escaping") > 0
+        pitch = self.limited("path", level, drift, -0.35, highest, escaping | self.manual["elevator"])
         escape = np.minimum(command("escape_pitch_rad"), highest)
-        error = system.let("pitch-error-rad", choose(command("escaping") > 0, escape, pitch) - truth("pitch_rad"))
+        error = system.let("pitch-error-rad", choose(escaping, escape, pitch) - truth("pitch_rad"))
         pitch_rate = truth("pitch_rate_radps") - truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
         gain = self.gain("pitch_gain")
         direct = self.trim("elevator") + gain * error - self.gain("pitch_rate_gain") * pitch_rate
-        self.limited("elevator", direct, INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/elevator-cmd-norm"])
+        self.surface("elevator", direct, INNER_INTEGRAL_RATE * gain * error)
 
     def heading(self) -> None:
         """Heading error commands a turn rate, that a bank angle, and that the ailerons."""
@@ -66,14 +71,14 @@ class _Loops:
         error = system.let("bank-error-rad", bank - truth("roll_rad"))
         gain = self.gain("roll_gain")
         direct = self.trim("aileron") + gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
-        self.limited("aileron", direct, INNER_INTEGRAL_RATE * gain * error, -1, 1, outputs=["fcs/aileron-cmd-norm"])
+        self.surface("aileron", direct, INNER_INTEGRAL_RATE * gain * error)
 
     def sideslip(self) -> None:
         self.system.channel("sideslip")
         coordinated = GRAVITY_MPS2 * np.sin(truth("roll_rad")) * np.cos(truth("pitch_rad")) / self.true_speed
         slip = self.gain("sideslip_gain") * truth("beta_rad")
         direct = self.trim("rudder") + slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
-        self.limited("rudder", direct, INNER_INTEGRAL_RATE * slip, -1, 1, outputs=["fcs/rudder-cmd-norm"])
+        self.surface("rudder", direct, INNER_INTEGRAL_RATE * slip)
 
     def airspeed(self, engine_count: int) -> None:
         system, bandwidth = self.system, self.configuration.speed_bandwidth
@@ -82,9 +87,11 @@ class _Loops:
         climb = GRAVITY_MPS2 * command("climb_rate_mps") / self.true_speed
         gain = self.gain("throttle_gain")
         direct = self.trim("throttle") + gain * (command("acceleration_mps2") + climb + bandwidth * error)
-        throttle = self.limited("speed", direct, 0.2 * bandwidth**2 * gain * error, 0, 1, command("escaping"))
+        escaping = command("escaping") > 0
+        drift = 0.2 * bandwidth**2 * gain * error
+        throttle = self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
         levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
-        system.let("throttle", choose(command("escaping") > 0, 1.0, throttle), *levers)
+        self.give("throttle", choose(escaping, 1.0, throttle), 0, *levers)
         if self.configuration.mixture is not None:
             mixture = self.configuration.mixture * truth("static_pressure_pa") / SEA_LEVEL_PRESSURE_PA
             system.let("mixture", mixture, *(f"fcs/mixture-cmd-norm[{engine}]" for engine in range(engine_count)))
@@ -102,13 +109,17 @@ class _Loops:
         speeds, values = self.configuration.scheduled(name)
         return lookup(values, (speed, speeds)) if len(set(values)) > 1 else values[0]
 
-    def limited(
-        self, name: str, direct: Any, rate: Any, low: Any, high: Any, paused: Any = None, outputs: Any = ()
-    ) -> Expr:
+    def surface(self, name: str, direct: Term, rate: Term) -> None:
+        self.give(name, self.limited(name, direct, rate, -1, 1, self.manual[name]), -1, f"fcs/{name}-cmd-norm")
+
+    def give(self, name: str, automatic: Term, least: float, *outputs: str) -> None:
+        by_hand = clip(self.system.setting(f"{name}-manual-value", 0), least, 1)
+        self.system.let(name, choose(self.manual[name], by_hand, automatic), *outputs)
+
+    def limited(self, name: str, direct: Term, rate: Term, low: Term, high: Term, paused: Expr) -> Expr:
         """`direct` plus the integral of `rate`, within limits. The integral never pushes further past one."""
         system = self.system
         wanted, push = system.signal(f"{name}-unlimited"), system.signal(f"{name}-integral-rate")
-        hold = ((wanted > high) & (push > 0)) | ((wanted < low) & (push < 0))
-        integral = system.integral(f"{name}-integral", rate, hold if paused is None else hold | (paused > 0))
-        system.let(f"{name}-unlimited", direct + integral)
-        return system.let(f"{name}-command", clip(wanted, low, high), *outputs)
+        hold = ((wanted > high) & (push > 0)) | ((wanted < low) & (push < 0)) | paused
+        system.let(f"{name}-unlimited", direct + system.integral(f"{name}-integral", rate, hold))
+        return clip(wanted, low, high)
