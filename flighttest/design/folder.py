@@ -2,13 +2,12 @@
 
 import contextlib
 import hashlib
-import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from flighttest.errors import InputError
-from flighttest.files import json_text, write_atomic
+from flighttest.files import json_text, parse_json, read_text, write_atomic
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT, PILOT_CARD, CARD, GRIDS = "summary.json", "report.html", "pilot-card.html", "card.toml", "grids"
@@ -51,7 +50,7 @@ class Folder:
     def _ours(self) -> set[str]:
         """The files that are still as a design wrote them."""
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            written = json.loads((self.path / SUMMARY).read_bytes())["design_files"]
+            written = parse_json(read_text(self.path / SUMMARY), SUMMARY)["design_files"]
             present = [*self.path.glob("*"), *self.path.glob(f"{GRIDS}/*")]
             names = {path.relative_to(self.path).as_posix() for path in present if path.is_file()} & written.keys()
             return {SUMMARY, *(name for name in names if _digest((self.path / name).read_bytes()) == written[name])}

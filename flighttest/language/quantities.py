@@ -53,9 +53,9 @@ def _linear_map(unit: str, si_unit: str) -> tuple[float, float] | None:
 
 def to_si(text: Any, si_unit: str, example: str, *, difference: bool = False) -> float:
     """The SI value of a quantity such as "90 kt". A `difference` of temperatures takes no offset."""
-    if isinstance(text, str) and re.match(r"\s*[-+]?\d+[, ]\d", text):
+    if isinstance(text, str) and re.match(r"\s*[-+]?\d+[,\s]\d", text):
         raise ValueError(f'"{text}" is ambiguous. Use a decimal point and no separators, as in "{example}".')
-    found = _NUMBER_AND_UNIT.fullmatch(str(text).replace("−", "-").strip())
+    found = _NUMBER_AND_UNIT.fullmatch(" ".join(str(text).replace("−", "-").split()))
     if not found or not math.isfinite(value := float(found[1])):
         raise ValueError(f'{text!r} is not a quantity. Write a number and its unit, as in "{example}".')
     if not found[2]:

@@ -20,6 +20,7 @@ class AirspeedParameter:
     exponent: float  # the parameter goes with this power of the airspeed
     applied: bool  # whether the log's indicated airspeed already has the parameter in it
     caution: str = ""
+    unknown_s: tuple[tuple[float, float], ...] = ()  # from and to, where it had other values that the log lacks
 
 
 @dataclass(frozen=True)

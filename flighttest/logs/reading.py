@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flighttest.errors import InputError
+from flighttest.errors import BadKey, InputError
 from flighttest.logs.checks import airborne, clock, crosschecks, motion, north, values
+from flighttest.logs.checks.parameter import to_one_parameter
+from flighttest.logs.checks.twins import earlier_twins
 from flighttest.logs.flight import Flight, LogFile
-from flighttest.logs.formats import FORMATS
+from flighttest.logs.formats import FORMATS, workbook
 from flighttest.logs.formats.recording import Recording
 from flighttest.logs.formats.source import Source
 from flighttest.logs.log import COLUMNS, Log
@@ -21,11 +23,10 @@ from flighttest.logs.selection import Moment, select
 from flighttest.physics.units import Array
 
 _CONTAINERS = {
-    b"PK\x03\x04": "is a zip archive or a spreadsheet workbook. Unpack it, or save the sheet as CSV.",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet workbook. Save the sheet as CSV.",
+    b"\xd0\xcf\x11\xe0": "is an old spreadsheet workbook. Save it as .xlsx or as CSV.",
     b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
 }
-_KNOWN = "Garmin, Dynon, IGC, PX4, ArduPilot, JSBSim or CSV"
+_KNOWN = "Garmin, Dynon, IGC, PX4, ArduPilot, ICARTT, JSBSim or CSV"
 
 
 def read_log(
@@ -36,12 +37,14 @@ def read_log(
     flight: int | None = None,
     start: Moment = None,
     end: Moment = None,
+    temperature: str | None = None,
 ) -> LogFile:
     """Read a flight log of any known format, and return its airborne flights in SI units and true north.
 
     `columns` is a column map, as a TOML file or a dict. `variation_deg` is the magnetic variation, east positive.
     `flight` picks one flight, counted from 1. `start` and `end` are seconds on the log's clock or UTC times such as
-    "14:05:30". The result's `notes` list what was dropped, repaired, assumed and checked. Raises InputError.
+    "14:05:30". `temperature`, as in "24 degC", is that of the air at the usual height flown, and replaces the log's.
+    The result's `notes` list what was dropped, repaired, assumed and checked. Raises InputError.
     """
     column_map = None
     if columns is not None:
@@ -50,12 +53,16 @@ def read_log(
         column_map = load_column_map(columns)
     if variation_deg is not None and not -180 <= variation_deg <= 180:
         raise InputError(f"--variation is {variation_deg}. Give degrees between -180 and 180, east positive.")
+    temperature_k = None if temperature is None else _temperature_k(temperature)
     try:
         name, recording = _read_format(Source(Path(path), column_map))
         if recording.legs is None:
-            flights = select(_flights(recording, variation_deg), flight, start, end, recording.notes)
+            flights = select(_flights(recording, variation_deg, temperature_k), flight, start, end, recording.notes)
+            flights, recording.airspeed_parameter = to_one_parameter(recording, flights)
         elif (flight, start, end) == (None, None, None):
             flights = []
+            if temperature_k is not None:
+                recording.legs["temperature_k"] = temperature_k
             _legs_to_true_north(recording, recording.legs, variation_deg)
         else:
             raise InputError(
@@ -71,19 +78,52 @@ def read_log(
     )
 
 
+def _temperature_k(text: str) -> float:
+    from flighttest.language.quantities import to_si
+
+    try:
+        temperature_k = to_si(text, "K", "15 degC")
+    except ValueError as error:
+        raise BadKey("--temperature", str(error)) from None
+    low, high = values.LIMITS["temperature_k"]
+    if not low < temperature_k < high:
+        raise BadKey("--temperature", f"is {temperature_k - 273.15:.0f} °C, which no air is. Check its unit.")
+    return temperature_k
+
+
+def _read_workbook(source: Source) -> tuple[str, Recording]:
+    """The first sheet that holds a log or legs."""
+    sheets = dict(workbook.sheets(source))
+    known = [title for title, sheet in sheets.items() if not sheet.is_empty and _format_of(sheet)]
+    if not known:
+        raise InputError("is a workbook with no sheet of known column names, such as ias_kt and track_deg.")
+    if len(known) > 1:
+        source.notes.add("warning", f"Only the sheet '{known[0]}' is read. Save each other one as a file of its own.")
+    name, recording = _read_format(sheets[known[0]])
+    return f"{name}, in a workbook", recording
+
+
+def _format_of(source: Source) -> str | None:
+    return next((module for module in FORMATS if _reader(module).recognises(source)), None)
+
+
+def _reader(module: str) -> Any:
+    return import_module(f"flighttest.logs.formats.{module}")
+
+
 def _read_format(source: Source) -> tuple[str, Recording]:
+    if source.head.startswith(b"PK\x03\x04"):
+        return _read_workbook(source)
     if source.is_empty:
         raise InputError("is empty.")
     for magic, message in _CONTAINERS.items():
         if source.head.startswith(magic):
             raise InputError(message)
-    for module, name in FORMATS.items():
-        reader = import_module(f"flighttest.logs.formats.{module}")
-        if reader.recognises(source):
-            recording = reader.read(source)
-            if source.column_map and source.column_map.entries and not recording.mapped and recording.legs is None:
-                raise InputError(f"is {name}, which has no named columns to map. Leave out --columns.")
-            return name, recording
+    if module := _format_of(source):
+        name, recording = FORMATS[module], _reader(module).read(source)
+        if source.column_map and source.column_map.entries and not recording.mapped and recording.legs is None:
+            raise InputError(f"is {name}, which has no named columns to map. Leave out --columns.")
+        return name, recording
     if not source.is_text:
         raise InputError(f"is a binary file, and no log of a known format ({_KNOWN}).")
     first = next(line.strip() for line in source.lines if line.strip()) if any(map(str.strip, source.lines)) else ""
@@ -93,13 +133,15 @@ def _read_format(source: Source) -> tuple[str, Recording]:
     )
 
 
-def _flights(recording: Recording, variation_deg: float | None) -> list[Flight]:
+def _flights(recording: Recording, variation_deg: float | None, temperature_k: float | None) -> list[Flight]:
     values.drop_impossible(recording)
     recording.drop_empty_columns()
     clock.put_in_order(recording)
     values.add_derived(recording)
     values.refresh_held_gps(recording)
-    values.assume_atmosphere(recording)
+    if temperature_k is not None:
+        values.drop_temperature(recording)
+    values.assume_atmosphere(recording, temperature_k)
     log, rows = motion.thinned(recording.columns)
     if not (motion.has_position(log) or motion.has_velocity(log)):
         found = ", ".join(recording.label(name) for name in recording.labels if recording.has(name))
@@ -124,10 +166,13 @@ def _flights(recording: Recording, variation_deg: float | None) -> list[Flight]:
     values.wrap_angles(recording)
     by_row = np.repeat(numbers, np.diff(rows, append=len(recording.columns["time_s"])))
     recording.notes.add("dropped", "rows on the ground", np.sum(by_row == 0))
-    return [
+    flights = [
         replace(_flight(recording, number, by_row == number), **airborne.runway_ends(log, numbers, number))
         for number in range(1, int(numbers.max()) + 1)
     ]
+    distinct = [flight for flight, twin in zip(flights, earlier_twins(flights), strict=True) if twin is None]
+    recording.notes.add("dropped", "flights that the file holds twice", len(flights) - len(distinct))
+    return [replace(flight, number=number) for number, flight in enumerate(distinct, start=1)]
 
 
 def _flight(recording: Recording, number: int, mask: motion.Mask) -> Flight:

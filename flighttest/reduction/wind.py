@@ -9,10 +9,11 @@ import pandas as pd
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import circling, monitor, signals, triangle
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
+from flighttest.logs.checks.heading import heading_is_track
 from flighttest.logs.flight import Flight
 from flighttest.logs.log import Log
 from flighttest.physics.frames import wind_from_rad
-from flighttest.reduction.wind_check import InstrumentErrors, corrected_triangle, heading_is_track
+from flighttest.reduction.wind_check import InstrumentErrors, corrected_triangle
 
 METHODS = ("auto", "triangle", "circling")
 _AIRSPEED = ["tas_mps", "ias_mps", "impact_pressure_pa"]
@@ -42,7 +43,7 @@ class FlightWind:
 
 def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
     log, notes = flight.log, []
-    if log.has("heading_rad") and heading_is_track(log) and method != "triangle":
+    if method != "triangle" and heading_is_track(log):
         log = _without(log, ["heading_rad"])
         notes.append("The heading only repeats the GPS track, so it is not used.")
     health = None

@@ -11,7 +11,6 @@ from flighttest.estimators.wind import accuracy, signals, triangle
 from flighttest.estimators.wind.result import WindSeries
 from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
-from flighttest.physics.frames import wrap_rad
 
 _STEP_S, _LAG_S = 5.0, 60.0  # a gust is forgotten after the first; the wind is much the same after the second
 _FEWEST_PAIRS = 6
@@ -142,19 +141,3 @@ def _mean(time_s: np.ndarray, vectors: np.ndarray, window_s: float, at_s: np.nda
     return signals.span_mean(time_s, vectors.real, start, end) + 1j * signals.span_mean(
         time_s, vectors.imag, start, end
     )
-
-
-def heading_is_track(log: Log) -> bool:
-    """Loggers with no compass often write the GPS track as the heading, which would hide all crosswind."""
-    ground = motion.ground_vector_mps(log)
-    drift = wrap_rad(np.angle(ground) - log["heading_rad"])
-    known = np.isfinite(drift)
-    if not known.any() or np.quantile(np.abs(drift[known]), 0.9) > np.radians(0.05):
-        return False
-    if not signals.has_airspeed(log):
-        return True
-    # No drift is also what a calm gives, or a wind along a straight track.
-    excess = np.abs(ground) - signals.true_airspeed_mps(log)
-    known &= np.isfinite(excess)
-    turns = known.any() and np.ptp(np.unwrap(log["heading_rad"][known])) > _LEAST_TURN_RAD / 2
-    return bool(turns and np.quantile(np.abs(excess[known]), 0.9) > 2.0)

@@ -11,6 +11,7 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import InputError, suggest
+from flighttest.files import MOST_XML_BYTES, read_bytes
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.flightgear import link_flightgear
 
@@ -77,7 +78,8 @@ def locate(model: str) -> Path:
 def _main_file(folder: Path) -> Path:
     if (named := folder / f"{folder.name}.xml").is_file():
         return named
-    found = [path for path in sorted(folder.glob("*.xml")) if path.is_file() and b"<fdm_config" in path.read_bytes()]
+    files = (path for path in sorted(folder.glob("*.xml")) if path.is_file() and path.stat().st_size <= MOST_XML_BYTES)
+    found = [path for path in files if b"<fdm_config" in path.read_bytes()]
     if len(found) != 1:
         what = f"several aircraft ({', '.join(p.name for p in found)})" if found else "no XML file with an <fdm_config>"
         raise InputError(f"{folder}: holds {what}. Give the path of the aircraft's main XML file.")
@@ -129,8 +131,10 @@ def parse_xml(path: Path) -> etree._Element:
     """Entities are not expanded and nothing is fetched."""
     parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_pis=True)
     try:
-        root = etree.fromstring(path.read_bytes(), parser)
-    except (OSError, etree.XMLSyntaxError) as error:
+        root = etree.fromstring(read_bytes(path, MOST_XML_BYTES), parser)
+    except etree.XMLSyntaxError as error:
+        if "depth" in str(error):  # libxml2's own limit
+            raise InputError(f"{path}: nests elements deeper than the limit of 256. Is it the right file?") from None
         raise InputError(f"{path}: cannot be read as XML: {error}.") from None
     try:
         # Read back without its DOCTYPE, a document fails if it uses an entity anywhere, attributes included.

@@ -124,7 +124,7 @@ def test_our_own_parquet(tmp_path):
         (b"", "is empty"),
         (bytes(5000), "is empty"),
         (np.random.default_rng(1).bytes(5000), "binary file"),
-        (b"PK\x03\x04abc", "save the sheet as CSV"),
+        (b"PK\x03\x04abc", "damaged workbook"),
         (b"PAR1abc", "damaged Parquet"),
         (b"Dear reader,\nno numbers here.\n", "no line of known column names"),
         (b"time_s,lat_deg,lon_deg\n", "no rows"),

@@ -98,7 +98,7 @@ def test_damage_is_counted(read):
     lines[30] = re.sub(r"[^,]+$", "-9999", lines[30])
     lines[40] = '"' + lines[40]
     file = read("\n".join(lines))
-    counts = [said(file, "dropped", words) for words in ("NUL", "too few or too many", "#DIV/0!", "impossible")]
+    counts = [said(file, "dropped", words) for words in ("NUL", "too few or too many", "#DIV/0!", "a code")]
     assert counts == [200, 3, 1, 1]
     assert len(file.flights[0].log.table) == 118
 

@@ -11,7 +11,7 @@ from flighttest.campaign.judging.compare import is_error
 from flighttest.campaign.storage.results import Run
 from flighttest.campaign.storage.store import FORMAT_VERSION, check_format
 from flighttest.errors import InputError
-from flighttest.files import read_text, write_atomic
+from flighttest.files import parse_json, read_text, write_atomic
 
 Entry = dict[str, Any]
 _OF_A_VERDICT = ("test", "point", "what", "unit", "value", "low", "high", "min", "max", "held")
@@ -24,8 +24,10 @@ def read_history(path: Path, card_name: str) -> list[Entry]:
         if not line.strip():
             continue
         try:
-            entry = json.loads(line)
+            entry = parse_json(line, f"{path}: line {number}")
             whole = {"format_version", "card", "date", "passed", "requirements", "errors"} <= entry.keys()
+        except InputError:
+            raise
         except (ValueError, AttributeError):
             whole = False
         if not whole:

@@ -19,7 +19,7 @@ import filelock
 
 from flighttest.campaign.execution.job import Outcome, keeps_logs
 from flighttest.errors import InputError
-from flighttest.files import write_atomic
+from flighttest.files import parse_json, read_text, write_atomic
 
 FORMAT_VERSION = 1
 PLAN_FILE, BASELINE_FILE, HISTORY_FILE = "plan.json", "baseline.json", "history.jsonl"
@@ -196,5 +196,5 @@ def _read_checked(path: Path, check: str) -> bytes | None:
 
 def _read_json(path: Path) -> Any:
     with suppress(OSError, ValueError):
-        return json.loads(path.read_bytes())
+        return parse_json(read_text(path), path)
     return None

@@ -13,7 +13,7 @@ from flighttest.campaign.cards.requirements import point_label
 from flighttest.campaign.judging.verdicts import Verdict
 from flighttest.campaign.storage.store import FORMAT_VERSION, PLAN_FILE, check_format
 from flighttest.errors import InputError
-from flighttest.files import read_text
+from flighttest.files import parse_json, read_text
 
 Summary = dict[str, Any]
 _POINT_LISTS = ("cases", "seeds", "draws", "ok")
@@ -97,7 +97,7 @@ def read_summary(given: str | Path) -> Summary:
     path = summary_file(given)
     text = read_text(path)
     try:
-        summary = json.loads(text)
+        summary = parse_json(text, path)
         check_format(summary, path)
         _check_shape(summary)
     except InputError:

@@ -14,6 +14,7 @@ from flighttest.physics.units import Array
 LONGEST_GAP_S = 120.0  # a longer silence parts two flights
 _SHORTEST_FLIGHT_S = 3.0
 _SHORTEST_STOP_S = 20.0
+_PARKED_MPS, _PARKED_S = 1.5, 30.0
 _CLEAR_OF_GROUND_M = 8.0
 _RUNWAY_REACH_M = 2500.0
 
@@ -66,7 +67,12 @@ def _bridged(values: Array) -> Array:
 def _speed_mps(log: Log) -> Array:
     """The greater of airspeed and ground speed, so that neither a blocked pitot nor a headwind ends a flight."""
     ground = log["ground_speed_mps"] if log.has("ground_speed_mps") else np.abs(motion.ground_vector_mps(log))
-    return np.nan_to_num(_bridged(np.fmax(ground, motion.indicated_mps(log))))
+    time, indicated = log["time_s"], motion.indicated_mps(log).copy()
+    # No headwind holds an aircraft quite still for long. A pitot with an offset reads a speed while it is parked.
+    for first, end in runs(_bridged(ground) < _PARKED_MPS):
+        if time[end - 1] - time[first] >= _PARKED_S:
+            indicated[first:end] = 0.0
+    return np.nan_to_num(_bridged(np.fmax(ground, indicated)))
 
 
 def _position_m(log: Log) -> np.ndarray:

@@ -112,7 +112,11 @@ def _check_heading(recording: Recording, log: Log, aloft: Mask) -> None:
         if drift > 25 and drift_deg(factor) < drift / 2:
             recording.refuse(f"{label} follows the track only if it is in {unit}.")
             return
-    if drift > 65:
+    if np.median(np.abs(wrap_rad(heading + np.pi - track))) < 25 * _DEGREE:
+        recording.columns["heading_rad"] = recording.columns["heading_rad"] + np.pi
+        log.table["heading_rad"] = log["heading_rad"] + np.pi
+        recording.notes.add("repaired", f"{label} points against the track, so it is turned through 180°.")
+    elif drift > 65:
         recording.refuse(f"{label} is typically {drift:.0f}° from the track, which no wind explains.")
 
 
@@ -150,7 +154,10 @@ def _check_heights(recording: Recording, log: Log, aloft: Mask) -> None:
     spans = [np.ptp(np.percentile(heights, [5, 95])) for heights in (geometric, barometric)]
     levels = [np.median(heights) for heights in (geometric, barometric)]
     apart = abs(levels[0] - levels[1]) > 450 + 0.1 * abs(levels[1])
-    compared = spans if min(spans) > 40 else levels if apart else [1.0, 1.0]
+    # An error of the static source moves one height against the other too. Only a climb that both follow shows a unit.
+    climbed = min(spans) > 40 and np.corrcoef(geometric, barometric)[0, 1] > 0.98
+    agree = abs(levels[0] - levels[1]) < 0.2 * levels[1] and levels[1] > 1500
+    compared = spans if climbed and not agree else levels if apart else [1.0, 1.0]
     both = f"{recording.label('altitude_m')} and {recording.label(pressure)}"
     if min(compared) > 0 and abs(np.log(max(compared) / min(compared) * FOOT_M)) < 0.2:
         recording.refuse(f"{both} give heights in the ratio of feet to metres.")
@@ -161,7 +168,8 @@ def _check_heights(recording: Recording, log: Log, aloft: Mask) -> None:
 def _check_climb(recording: Recording, log: Log, aloft: Mask) -> None:
     if not log.has("v_down_mps"):
         return
-    climb, logged = motion.rate(log["time_s"], motion.height_m(log), 10.0), -log["v_down_mps"]
+    height = log["altitude_m"] if log.has("altitude_m") else motion.height_m(log)
+    climb, logged = motion.rate(log["time_s"], height, 10.0), -log["v_down_mps"]
     label, known = recording.label("v_down_mps"), aloft & np.isfinite(climb + logged)
     ratios = (logged / np.where(climb == 0, np.nan, climb))[known & (np.abs(climb) > 1.0)]
     if len(ratios) >= 3 * _LEAST:

@@ -23,7 +23,7 @@ def to_true_north(recording: Recording, log: Log, rows: np.ndarray, aloft: Mask,
 
     def turn(name: str, confirmed: bool) -> None:
         if variation is None or not (variation.certain or confirmed):
-            guess = f" It is about {variation}." if variation else ""
+            guess = f" It is about {variation}. {variation.caution}".rstrip() if variation else ""
             raise InputError(
                 f"{recording.label(name)} is magnetic, and the log has no variation, nor a position and a date to "
                 f"work it out from. Give it with --variation, in degrees east.{guess}"
@@ -33,6 +33,8 @@ def to_true_north(recording: Recording, log: Log, rows: np.ndarray, aloft: Mask,
         if name in log.table:
             log.table[name] = log[name] + variation.values_rad
         recording.notes.add("assumed", f"The magnetic variation is {variation}.")
+        if variation.caution:
+            recording.notes.add("warning", variation.caution)
 
     track_north = None
     if log.has("track_rad"):

@@ -140,8 +140,19 @@ def wrap_angles(recording: Recording) -> None:
         columns["lon_deg"] = np.degrees(wrap_rad(np.radians(columns["lon_deg"])))
 
 
-def assume_atmosphere(recording: Recording) -> None:
-    """True airspeed needs pressure and temperature. What is missing is taken as standard, with its doubt."""
+def drop_temperature(recording: Recording) -> None:
+    """For the user's own temperature to take its place, and that of a true airspeed worked out from it."""
+    worked_out = ("tas_mps",) if any(map(recording.has, ("ias_mps", "impact_pressure_pa"))) else ()
+    for name in ("temperature_k", "total_temperature_k", *worked_out):
+        recording.columns.pop(name, None)
+        recording.labels.pop(name, None)
+
+
+def assume_atmosphere(recording: Recording, temperature_k: float | None = None) -> None:
+    """True airspeed needs pressure and temperature. What is missing is taken as standard, with its doubt.
+
+    `temperature_k` is the user's, of the air at the height at which most of the flight was flown.
+    """
     columns, notes = recording.columns, recording.notes
     if recording.has("tas_mps") or not any(map(recording.has, ("ias_mps", "impact_pressure_pa"))):
         return
@@ -155,9 +166,15 @@ def assume_atmosphere(recording: Recording) -> None:
         if height_m is None:
             height_m = atmosphere.pressure_altitude_m(columns["static_pressure_pa"])
         columns["temperature_k"] = atmosphere.temperature_k(height_m)
-        recording.accuracy["temperature_k"] = Accuracy(0.0, 10.0)
+        recording.accuracy["temperature_k"] = Accuracy(0.0, 10.0 if temperature_k is None else 2.0)
+        if temperature_k is not None:
+            speed = np.nan_to_num(columns.get("ias_mps", columns.get("impact_pressure_pa", height_m)))
+            flying = speed >= 0.5 * np.quantile(speed, 0.98)
+            columns["temperature_k"] += temperature_k - np.nanmedian(columns["temperature_k"][flying])
+            notes.add("assumed", f"The air is at {temperature_k - 273.15:.1f} °C (±2 K) at the usual height flown.")
+            return
         notes.add(
             "assumed",
             "The log has no air temperature: that of the standard atmosphere is used (±10 K, "
-            "which is ±1.7% between indicated and true airspeed).",
+            "which is ±1.7% between indicated and true airspeed). Give --temperature if you know it.",
         )

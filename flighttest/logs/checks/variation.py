@@ -10,6 +10,7 @@ from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
 _MODEL_YEARS = (2010, 2015, 2020, 2025)
+_MODEL_LIFE_YEARS = 5
 _YEAR_S = 365.2425 * 86400
 _MODEL_POINTS = 24
 _AGREES_RAD = np.radians(3.0)
@@ -22,6 +23,7 @@ class Variation:
     values_rad: Array
     origin: str
     certain: bool = True
+    caution: str = ""  # for whoever uses it
 
     def __str__(self) -> str:
         low, high = (_east_or_west(value) for value in np.percentile(self.values_rad, [1, 99]))
@@ -85,4 +87,10 @@ def _modelled(recording: Recording, log: Log) -> Variation | None:
     picked = fixes[np.unique(np.linspace(0, len(fixes) - 1, _MODEL_POINTS).astype(int))]
     values = declination_rad(log["lat_deg"][picked], log["lon_deg"][picked], year if dated else _MODEL_YEARS[-1])
     origin = f"from the World Magnetic Model for {int(year) if dated else _MODEL_YEARS[-1]}"
-    return Variation(np.interp(log["time_s"], log["time_s"][picked], np.unwrap(values)), origin, dated)
+    first, last = _MODEL_YEARS[0], _MODEL_YEARS[-1] + _MODEL_LIFE_YEARS
+    caution = (
+        f"The log's date, in {np.floor(year):.0f}, lies outside the magnetic model's years, {first} to {last - 1}. "
+        "The variation may be a degree or more out: give --variation if you know it."
+    )
+    along = np.interp(log["time_s"], log["time_s"][picked], np.unwrap(values))
+    return Variation(along, origin, dated, caution if year < first or year >= last else "")

@@ -7,10 +7,12 @@ FORMATS = {
     "dataflash": "ArduPilot DataFlash",
     "tlog": "MAVLink telemetry log",
     "igc": "IGC",
+    "icartt": "ICARTT",
     "g3x": "Garmin G3X",
     "g1000": "Garmin G1000 or TXi",
     "dynon": "Dynon SkyView",
     "jsbsim_csv": "JSBSim CSV",
     "legs": "table of GPS legs",
+    "legs_across": "table of GPS legs, a leg in each column",
     "generic_csv": "CSV",
 }

@@ -1,20 +1,24 @@
-"""ArduPilot's onboard .bin log, through pymavlink."""
+"""ArduPilot's onboard log: the .bin file, through pymavlink, or the text .log that ground stations make of it."""
 
 import contextlib
 import io
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from flighttest.errors import InputError
-from flighttest.logs.flight import AirspeedParameter
+from flighttest.logs.formats.ardupilot import add_ratio, primary_sensor
+from flighttest.logs.formats.parameters import Parameters
 from flighttest.logs.formats.recording import Recording
 from flighttest.logs.formats.source import Source, import_extra
 from flighttest.logs.formats.streams import Streams
 from flighttest.physics import atmosphere
 from flighttest.physics.units import Array
+
+Message = tuple[str, dict[str, Any]]
 
 # Message: the fields that we take, beside its time and its instance.
 _FIELDS = {
@@ -22,36 +26,29 @@ _FIELDS = {
     "POS": ("Lat", "Lng", "Alt"),
     "XKF1": ("VN", "VE", "VD"),
     "NKF1": ("VN", "VE", "VD"),
+    "EKF1": ("VN", "VE", "VD"),
+    "EKF2": ("VWN", "VWE"),
     "XKF2": ("VWN", "VWE"),
     "NKF2": ("VWN", "VWE"),
     "ATT": ("Roll", "Pitch", "Yaw"),
-    "ARSP": ("Airspeed", "H", "Health"),
+    "ARSP": ("Airspeed", "DiffPress", "H", "Health"),
+    "ASP2": ("Airspeed", "DiffPress", "H", "Health"),  # the second sensor, before messages had instances
     "BARO": ("Press",),
     "CTUN": ("E2T",),
 }
+_WANTED = {*_FIELDS, "PARM"}
 _GPS_EPOCH_S = 315_964_800 - 18  # 6 January 1980, less the leap seconds since
 _WEEK_S = 604_800
+_LEAST_PRESSURE_PA = 10.0  # 4 m/s; below it, rounding spoils the ratio of speed to pressure
 
 
 def recognises(source: Source) -> bool:
-    return source.head.startswith(b"\xa3\x95\x80")
-
-
-def airspeed_ratio(parameters: Mapping[str, float]) -> AirspeedParameter:
-    """ArduPilot's airspeed is the root of the ratio times the pressure."""
-    sensor = int(parameters.get("ARSPD_PRIMARY", 0))
-    prefix = f"ARSPD{sensor + 1}" if sensor else "ARSPD"
-    caution = (
-        f"{prefix}_AUTOCAL was on, so the ratio changed during the flight. Set it to 0 and fly again before you rely "
-        "on this value."
-    )
-    name = f"{prefix}_RATIO"
-    learns = parameters.get(f"{prefix}_AUTOCAL", 0) > 0
-    return AirspeedParameter("ArduPilot", name, parameters.get(name), 2.0, True, caution if learns else "")
+    is_text = any(re.match(r"FMT\s*,\s*\d+\s*,\s*\d+\s*,", line) for line in source.lines)
+    return is_text or source.head.startswith(b"\xa3\x95\x80")
 
 
 def read(source: Source) -> Recording:
-    rows, parameters = _messages(source)
+    rows, parameters = _rows(source)
 
     def message(name: str, instance: int = 0) -> dict[str, Array]:
         values = np.array(rows[name, instance], dtype=float).reshape(-1, len(_FIELDS[name]) + 1)
@@ -61,7 +58,7 @@ def read(source: Source) -> Recording:
     gps = message("GPS")
     fix, course = gps["Status"] >= 3, np.radians(gps["GCrs"])
     # The navigation filter's velocity comes first: unlike the receiver's, it is in step with the attitude.
-    for name in ("XKF1", "NKF1") if fix.any() else ():
+    for name in ("XKF1", "NKF1", "EKF1") if fix.any() else ():
         ekf = message(name)
         aided = np.interp(ekf["time_s"], gps["time_s"], fix) == 1
         streams.add(name, ekf["time_s"], aided, v_north_mps=ekf["VN"], v_east_mps=ekf["VE"], v_down_mps=ekf["VD"])
@@ -74,11 +71,16 @@ def read(source: Source) -> Recording:
     attitude = message("ATT")
     roll, pitch, yaw = (np.radians(attitude[field]) for field in _FIELDS["ATT"])
     streams.add("ATT", attitude["time_s"], roll_rad=roll, pitch_rad=pitch, heading_rad=yaw)
-    for name in ("XKF2", "NKF2"):
+    for name in ("XKF2", "NKF2", "EKF2"):
         wind = message(name)
         streams.add(name, wind["time_s"], wind_north_mps=wind["VWN"], wind_east_mps=wind["VWE"])
-    sensor = message("ARSP", int(parameters.get("ARSPD_PRIMARY", 0)))
-    streams.add("ARSP", sensor["time_s"], (sensor["H"] != 0) & (sensor["Health"] != 0), ias_mps=sensor["Airspeed"])
+    primary = primary_sensor(parameters, streams.moving_s())
+    sensor = message("ASP2") if primary == 1 and rows["ASP2", 0] else message("ARSP", primary)
+    healthy, pressure_pa = (sensor["H"] != 0) & (sensor["Health"] != 0), sensor["DiffPress"]
+    ratio = sensor["Airspeed"] ** 2 / np.where(pressure_pa > _LEAST_PRESSURE_PA, pressure_pa, np.nan)
+    streams.add_airspeed(
+        "ARSP", sensor["time_s"], healthy, source.notes, ias_mps=sensor["Airspeed"], airspeed_parameter=ratio
+    )
     baro, tuning = message("BARO"), message("CTUN")
     streams.add("BARO", baro["time_s"], static_pressure_pa=baro["Press"])
     if "static_pressure_pa" in streams:
@@ -88,32 +90,66 @@ def read(source: Source) -> Recording:
     if "temperature_k" in streams:
         source.notes.add("assumed", "The air temperature is the one behind the autopilot's own true airspeed (E2T).")
     recording = streams.recording(source.notes)
-    recording.airspeed_parameter = airspeed_ratio(parameters) if "ias_mps" in streams else None
+    add_ratio(recording, parameters, primary)
     return recording
 
 
-def _messages(source: Source) -> tuple[dict[tuple[str, int], list[Any]], dict[str, float]]:
+def _rows(source: Source) -> tuple[dict[tuple[str, int], list[Any]], Parameters]:
     """Rows by message and instance, and the parameters."""
-    library = import_extra("pymavlink.DFReader", "ardupilot", "an ArduPilot log")
     rows: dict[tuple[str, int], list[Any]] = defaultdict(list)
-    parameters, wanted, chatter = {}, {*_FIELDS, "PARM"}, io.StringIO()
+    parameters, now_s = Parameters(), np.nan
+    for name, fields in _text_messages(source) if source.is_text else _binary_messages(source):
+        if name == "GPS" and "TimeUS" not in fields:  # before 2015, its TimeMS was the receiver's time of the week
+            fields |= {"GMS": fields.get("TimeMS"), "GWk": fields.get("Week"), "TimeMS": fields.get("T")}
+        try:
+            if "TimeUS" in fields:
+                now_s = float(fields["TimeUS"]) / 1e6
+            elif fields.get("TimeMS") is not None:
+                now_s = float(fields["TimeMS"]) / 1e3
+            if name == "PARM":
+                parameters.set(fields["Name"], now_s, float(fields["Value"]))
+                continue
+            values = [np.nan if fields.get(field) is None else float(fields[field]) for field in _FIELDS[name]]
+            rows[name, int(fields.get("I") or fields.get("C") or 0)].append([now_s, *values])
+        except (KeyError, ValueError):
+            source.notes.add("dropped", "damaged messages", 1)
+    return rows, parameters
+
+
+def _text_messages(source: Source) -> Iterator[Message]:
+    """A FMT line names the fields of a message, after its number, length, name and types."""
+    layouts: dict[str, list[str]] = {}
+    lines = source.content.decode().splitlines()
+    if not source.content.endswith((b"\n", b"\r")):
+        source.notes.add("dropped", "last line, which may be cut short", len(lines[-1:]))
+        del lines[-1:]
+    for line in lines:
+        name = line.partition(",")[0].strip()
+        if name == "FMT" or name in layouts:
+            cells = [cell.strip() for cell in line.split(",")[1:]]
+            if name == "FMT" and len(cells) > 4 and cells[2] in _WANTED:
+                layouts[cells[2]] = list(filter(None, cells[4:]))
+            elif name != "FMT" and len(cells) < len(layouts[name]):
+                source.notes.add("dropped", "damaged messages", 1)
+            elif name != "FMT":
+                yield name, dict(zip(layouts[name], cells, strict=False))
+
+
+def _binary_messages(source: Source) -> list[Message]:
+    library = import_extra("pymavlink.DFReader", "ardupilot", "an ArduPilot log")
+    messages, chatter = [], io.StringIO()
     try:
         with (
             contextlib.redirect_stdout(chatter),
             contextlib.redirect_stderr(chatter),
             library.DFReader_binary(str(source.path), zero_time_base=True) as reader,
         ):
-            while (found := reader.recv_match(type=wanted)) is not None:
-                name, fields = found.get_type(), found.to_dict()
-                if name == "PARM":
-                    parameters[fields["Name"]] = float(fields["Value"])
-                elif "TimeUS" in fields:
-                    values = [fields["TimeUS"] / 1e6, *(float(fields.get(field, np.nan)) for field in _FIELDS[name])]
-                    rows[name, fields.get("I", fields.get("C", 0))].append(values)
+            while (found := reader.recv_match(type=_WANTED)) is not None:
+                messages.append((found.get_type(), found.to_dict()))
     except Exception as error:  # pymavlink raises whatever the damage leads to
-        if not rows:
+        if all(name == "PARM" for name, _ in messages):
             raise InputError(f"is a damaged ArduPilot log ({type(error).__name__}). Download it again.") from None
         source.notes.add("warning", "The file is damaged part of the way through; the rest is left out.")
     if chatter.getvalue():
         source.notes.add("warning", "Parts of the file are damaged, and were skipped.")
-    return rows, parameters
+    return messages

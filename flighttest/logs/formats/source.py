@@ -33,6 +33,13 @@ class Source:
         with path.open("rb") as file:
             self.head = file.read(_HEAD_BYTES)
 
+    def as_text(self, text: str) -> "Source":
+        """The same file after a reader has laid it out as delimited text."""
+        laid_out = Source(self.path, self.column_map)
+        laid_out.notes, laid_out.content = self.notes, text.encode()
+        laid_out.head = laid_out.content[:_HEAD_BYTES]
+        return laid_out
+
     @cached_property
     def _head_text(self) -> str:
         return decode(self.head)[0].replace("\0", "")

@@ -13,6 +13,7 @@ from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
 _LONGEST_GAP_S = 2.5
+_MOVING_MPS = 5.0
 _SLOW = ("temperature_k", "utc_s", "wind_north_mps", "wind_east_mps")
 
 
@@ -40,6 +41,23 @@ class Streams:
             ticks, first = np.unique(time[good], return_index=True)
             if name not in self._streams and len(ticks) > 1:
                 self._streams[name] = _Stream(label, ticks, values[good][first])
+
+    def add_airspeed(
+        self, label: str, time_s: ArrayLike, healthy: ArrayLike, notes: Notes, **columns: ArrayLike
+    ) -> None:
+        """Without what the autopilot itself distrusts."""
+        if "ias_mps" not in self:
+            unhealthy = np.sum(~np.asarray(healthy, dtype=bool))
+            notes.add("warning", "airspeeds that the autopilot marks as unhealthy, which are left out", unhealthy)
+            self.add(label, time_s, healthy, **columns)
+
+    def moving_s(self) -> Array:
+        """The times at which the aircraft moves: those that decide which of a parameter's values counts."""
+        if "v_north_mps" not in self or "v_east_mps" not in self:
+            return np.empty(0)
+        time = self._streams["v_north_mps"].time_s
+        moving = np.hypot(self.at("v_north_mps", time), self.at("v_east_mps", time)) > _MOVING_MPS
+        return time[moving] if moving.any() else time
 
     def at(self, column: str, time_s: Array) -> Array:
         stream = self._streams[column]

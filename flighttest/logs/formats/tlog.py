@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from flighttest.errors import InputError
-from flighttest.logs.formats.dataflash import airspeed_ratio
+from flighttest.logs.formats.ardupilot import add_ratio, primary_sensor
+from flighttest.logs.formats.parameters import Parameters, held
 from flighttest.logs.formats.recording import Recording
 from flighttest.logs.formats.source import Source, import_extra
 from flighttest.logs.formats.streams import Streams
@@ -25,10 +26,13 @@ _FIELDS = {
     "WIND": ("direction", "speed"),
     "WIND_COV": ("wind_x", "wind_y"),
     "SYSTEM_TIME": ("time_unix_usec",),
+    "SYS_STATUS": ("onboard_control_sensors_present", "onboard_control_sensors_health"),
+    "AIRSPEED_AUTOCAL": ("ratio",),
 }
 _RESTART_S = 10.0  # a longer step back of the vehicle's clock is a new power-up
 _BETWEEN_POWER_UPS_S = 300.0
 _UNKNOWN = 65535
+_PITOT_BIT = 16  # MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 
 def recognises(source: Source) -> bool:
@@ -64,19 +68,31 @@ def read(source: Source) -> Recording:
     air = -wind["speed"] * np.exp(1j * np.radians(wind["direction"]))
     streams.add("WIND", wind["time_s"], wind_north_mps=air.real, wind_east_mps=air.imag)
     streams.add("WIND_COV", vector["time_s"], wind_north_mps=vector["wind_x"], wind_east_mps=vector["wind_y"])
-    if parameters.get("ARSPD_TYPE") == 0 and not parameters.get("ARSPD2_TYPE"):
-        source.notes.add("dropped", "The airspeed: ARSPD_TYPE is 0, so it is the autopilot's guess and no sensor's.")
+    moving_s, learnt = streams.moving_s(), message("AIRSPEED_AUTOCAL")
+    off = [name for name in ("ARSPD_TYPE", "ARSPD_ENABLE") if parameters.usual(name, moving_s, 1) == 0]
+    if off and not parameters.usual("ARSPD2_TYPE", moving_s, 0):
+        source.notes.add("dropped", f"The airspeed: {off[0]} is 0, so it is the autopilot's guess and no sensor's.")
     else:
-        streams.add("VFR_HUD", hud["time_s"], ias_mps=hud["airspeed"])
+        healthy = _pitot_healthy(message("SYS_STATUS"), hud["time_s"])
+        streams.add_airspeed("VFR_HUD", hud["time_s"], healthy, source.notes, ias_mps=hud["airspeed"])
+        streams.add("AIRSPEED_AUTOCAL", learnt["time_s"], learnt["ratio"] > 0, airspeed_parameter=learnt["ratio"])
         if not any(name.startswith(("ARSPD", "ASPD")) for name in parameters):
             source.notes.add("assumed", "The airspeed comes from a sensor. The log has no parameters to confirm it.")
     recording = streams.recording(source.notes)
-    is_ardupilot = bool(rows["WIND"]) or any(name.startswith("ARSPD") for name in parameters)
-    recording.airspeed_parameter = airspeed_ratio(parameters) if is_ardupilot and "ias_mps" in streams else None
+    if rows["WIND"] or rows["AIRSPEED_AUTOCAL"] or any(name.startswith("ARSPD") for name in parameters):
+        add_ratio(recording, parameters, primary_sensor(parameters, moving_s))
     return recording
 
 
-def _rows(source: Source) -> tuple[dict[str, list[list[float]]], dict[str, float]]:
+def _pitot_healthy(status: dict[str, Array], time_s: Array) -> np.ndarray:
+    """While it is not, the autopilot sends its own guess as the airspeed."""
+    if not len(status["time_s"]):
+        return np.ones(len(time_s), dtype=bool)
+    present, healthy = (status[field].astype(np.int64) & _PITOT_BIT > 0 for field in _FIELDS["SYS_STATUS"])
+    return held(np.nan_to_num(status["time_s"], nan=-np.inf), healthy | ~present, time_s).astype(bool)
+
+
+def _rows(source: Source) -> tuple[dict[str, list[list[float]]], Parameters]:
     """The vehicle's messages on its own clock. Receive times come in bursts, so they are not used."""
     messages = list(_messages(source))
     senders = Counter(
@@ -90,13 +106,17 @@ def _rows(source: Source) -> tuple[dict[str, list[list[float]]], dict[str, float
     if len({system for system, _ in senders}) > 1:
         source.notes.add("warning", f"The log holds several vehicles. Only system {vehicle[0]} is read.")
     rows: dict[str, list[list[float]]] = defaultdict(list)
-    parameters, now_s, offset_s = {}, np.nan, 0.0
+    parameters, now_s, offset_s = Parameters(), np.nan, 0.0
     for found in messages:
         name = found.get_type()
+        if name == "PARAM_SET":  # the value that answers it is not the one that held before
+            if found.target_system == vehicle[0] and found.param_id not in parameters:
+                parameters.set(found.param_id, np.nan, np.nan)
+            continue
         if (found.get_srcSystem(), found.get_srcComponent()) != vehicle:
             continue
         if name == "PARAM_VALUE":
-            parameters[found.param_id] = found.param_value
+            parameters.set(found.param_id, now_s, found.param_value)
             continue
         if hasattr(found, "time_boot_ms"):
             if found.time_boot_ms / 1e3 + offset_s < now_s - _RESTART_S:
@@ -111,7 +131,7 @@ def _rows(source: Source) -> tuple[dict[str, list[list[float]]], dict[str, float
 def _messages(source: Source) -> Iterator[Any]:
     """Only the packets that we need are decoded, which is most of the cost."""
     dialect = import_extra("pymavlink.dialects.v20.ardupilotmega", "ardupilot", "a MAVLink telemetry log")
-    wanted = {getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in (*_FIELDS, "PARAM_VALUE")}
+    wanted = {getattr(dialect, f"MAVLINK_MSG_ID_{name}") for name in (*_FIELDS, "PARAM_VALUE", "PARAM_SET")}
     decoder, raw = dialect.MAVLink(None), source.path.read_bytes()
     at = damaged = 0
     while (found := _PACKET.search(raw, at)) and found.end() + 10 <= len(raw):

@@ -8,15 +8,20 @@ import numpy as np
 
 from flighttest.errors import InputError
 from flighttest.logs.flight import AirspeedParameter
+from flighttest.logs.formats.parameters import Parameters, held
 from flighttest.logs.formats.recording import Recording
 from flighttest.logs.formats.source import Source, import_extra
 from flighttest.logs.formats.streams import Streams
+from flighttest.logs.notes import Notes
 from flighttest.physics.units import Array
 
 _TOPICS = [
     "vehicle_local_position", "vehicle_global_position", "vehicle_gps_position", "sensor_gps", "vehicle_attitude",
     "airspeed", "airspeed_validated", "vehicle_air_data", "wind", "wind_estimate", "vehicle_land_detected",
 ]  # fmt: skip
+_TAILSITTERS = (19, 20, 23)  # MAVLink's MAV_TYPE_VTOL_TAILSITTER, and its duo- and quad-rotor kinds
+_HOVER_RAD = np.radians(45.0)  # of pitch: half-way between wing-borne flight and the hover
+_LEAST_SPEED_MPS = 3.0
 
 
 class _Topic:
@@ -49,11 +54,24 @@ def read(source: Source) -> Recording:
     if ulog.file_corruption:
         source.notes.add("warning", "Parts of the file are damaged, and were skipped.")
     source.notes.add("dropped", "stretches that the logger itself lost", len(ulog.dropouts))
-    streams = Streams()
+    streams, parameters, notes = Streams(), Parameters(), source.notes
+    initial = [(-np.inf, name, value) for name, value in ulog.initial_parameters.items()]
+    for time_us, name, value in initial + ulog.changed_parameters:
+        parameters.set(name, time_us / 1e6, value)
     _add_navigation(streams, ulog)
-    parameter = _add_air_data(streams, ulog)
-    recording = streams.recording(source.notes)
-    recording.airspeed_parameter = parameter
+    _add_attitude(streams, ulog, parameters, notes)
+    sensor = max(int(parameters.usual("ASPD_PRIMARY", streams.moving_s(), 1)), 1)
+    _add_air_data(streams, ulog, sensor, notes)
+    recording = streams.recording(notes)
+    if recording.has("hovering"):
+        hovering = recording.columns.pop("hovering") > 0
+        del recording.labels["hovering"]
+        recording.blank(hovering, "ias_mps", "tas_mps", "heading_rad", "pitch_rad", "roll_rad")
+        notes.add("dropped", "airspeeds and attitudes in the hover", hovering.sum())
+    if (_Topic(ulog, "vehicle_air_data")("temperature_source") == 0).any() and recording.has("ias_mps"):
+        recording.columns.pop("tas_mps", None)
+        notes.add("dropped", "PX4's temperature and true airspeed: with no thermometer, they rest on a fixed 15 °C.")
+    _apply_scale(recording, parameters, sensor)
     return recording
 
 
@@ -80,8 +98,24 @@ def _add_navigation(streams: Streams, ulog: Any) -> None:
         v_down_mps=gps("vel_d_m_s"),
     )
     streams.add(gps.name, gps.time_s, gps("time_utc_usec") > 0, utc_s=gps("time_utc_usec") / 1e6)
+    landed = _Topic(ulog, "vehicle_land_detected")
+    streams.add(landed.name, landed.time_s, on_ground=landed("landed"))
+    wind = _Topic(ulog, "wind", "wind_estimate")
+    streams.add(wind.name, wind.time_s, wind_north_mps=wind("windspeed_north"), wind_east_mps=wind("windspeed_east"))
+
+
+def _add_attitude(streams: Streams, ulog: Any, parameters: Parameters, notes: Notes) -> None:
+    """A tailsitter logs the attitude of its hover frame, whose up is the nose of the aeroplane."""
     attitude = _Topic(ulog, "vehicle_attitude")
     w, x, y, z = (attitude(f"q[{index}]") for index in range(4))
+    moving_s = streams.moving_s()
+    stated = parameters.usual("MAV_TYPE", moving_s, 0) in _TAILSITTERS
+    nose_down = (2 * (w * y - z * x))[np.isin(np.floor(attitude.time_s), np.floor(moving_s))] < -np.sin(_HOVER_RAD)
+    if stated or (nose_down.size and nose_down.mean() > 0.5):
+        w, x, y, z = np.array([w - y, x - z, y + w, z + x]) / np.sqrt(2)  # times a pitch of 90°
+        notes.add("repaired", "This is a tailsitter: its attitude is turned from the hover frame to the wing's.")
+        hovering = 2 * (w * y - z * x) > np.sin(_HOVER_RAD)
+        streams.add(attitude.name, attitude.time_s, hovering=hovering)
     streams.add(
         attitude.name,
         attitude.time_s,
@@ -89,41 +123,43 @@ def _add_navigation(streams: Streams, ulog: Any) -> None:
         pitch_rad=np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
         heading_rad=np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
     )
-    landed = _Topic(ulog, "vehicle_land_detected")
-    streams.add(landed.name, landed.time_s, on_ground=landed("landed"))
-    wind = _Topic(ulog, "wind", "wind_estimate")
-    streams.add(wind.name, wind.time_s, wind_north_mps=wind("windspeed_north"), wind_east_mps=wind("windspeed_east"))
 
 
-def _add_air_data(streams: Streams, ulog: Any) -> AirspeedParameter | None:
-    """PX4 logs the sensor's airspeed before it applies the scale parameter."""
-    parameters = ulog.initial_parameters
-    sensor = max(int(parameters.get("ASPD_PRIMARY", 1)), 1)
-    airspeed = _Topic(ulog, "airspeed", instance=sensor - 1)
-    name = "ASPD_SCALE" if "ASPD_SCALE" in parameters else f"ASPD_SCALE_{sensor}"
-    scale = parameters.get(name)
-    streams.add(
-        airspeed.name,
-        airspeed.time_s,
-        ias_mps=airspeed("indicated_airspeed_m_s"),
-        tas_mps=airspeed("true_airspeed_m_s") * (scale or 1.0),
-    )
-    validated = _Topic(ulog, "airspeed_validated")
-    # Source 0 is ground speed minus the estimated wind, which is no measurement.
-    measured = validated("airspeed_source", "selected_airspeed_index") == sensor
-    streams.add(
-        validated.name,
-        validated.time_s,
-        measured,
-        ias_mps=validated("indicated_airspeed_m_s"),
-        tas_mps=validated("true_airspeed_m_s"),
-    )
+def _add_air_data(streams: Streams, ulog: Any, sensor: int, notes: Notes) -> None:
+    """The sensor's own airspeeds, before any scale."""
+    raw, validated = _Topic(ulog, "airspeed", instance=sensor - 1), _Topic(ulog, "airspeed_validated")
+    # PX4 turns to another source once it distrusts the sensor. Source 0 is ground speed minus the estimated wind.
+    chosen = validated("airspeed_source", "selected_airspeed_index") == sensor
+    healthy = held(validated.time_s, chosen, raw.time_s) if chosen.any() else np.ones(len(raw.time_s))
+    speeds = {"ias_mps": raw("indicated_airspeed_m_s"), "tas_mps": raw("true_airspeed_m_s")}
+    streams.add_airspeed(raw.name, raw.time_s, healthy, notes, **speeds)
+    indicated = validated("indicated_airspeed_m_s")
+    calibrated = validated("calibrated_airspeed_m_s", "equivalent_airspeed_m_s")
+    scale = calibrated / np.where(indicated > _LEAST_SPEED_MPS, indicated, np.nan)
+    streams.add(validated.name, validated.time_s, chosen & (scale > 0), airspeed_parameter=scale)
+    if not len(raw.time_s):
+        streams.add(validated.name, validated.time_s, chosen, ias_mps=indicated)
+        streams.add(validated.name, validated.time_s, chosen, tas_mps=validated("true_airspeed_m_s") / scale)
     air = _Topic(ulog, "vehicle_air_data")
     streams.add(air.name, air.time_s, static_pressure_pa=air("baro_pressure_pa"))
-    for topic, field in ((air, "ambient_temperature"), (airspeed, "air_temperature_celsius")):
-        streams.add(topic.name, topic.time_s, topic(field) > -100, temperature_k=topic(field) + 273.15)
-    if "ias_mps" not in streams:
-        return None
-    learns = parameters.get("ASPD_SCALE_APPLY", 0) > 0
+    for topic, field in ((air, "ambient_temperature"), (raw, "air_temperature_celsius")):
+        measured = (topic(field) > -100) & (topic("temperature_source") != 0)
+        streams.add(topic.name, topic.time_s, measured, temperature_k=topic(field) + 273.15)
+
+
+def _apply_scale(recording: Recording, parameters: Parameters, sensor: int) -> None:
+    """The airspeed that PX4 flew on is the sensor's times a scale, which it may change in flight by itself."""
+    columns, time = recording.columns, recording.columns["time_s"]
+    seen = columns.pop("airspeed_parameter", time * np.nan)
+    recording.labels.pop("airspeed_parameter", None)
+    if not recording.has("ias_mps"):
+        return
+    name = "ASPD_SCALE" if "ASPD_SCALE" in parameters else f"ASPD_SCALE_{sensor}"
+    known = np.isfinite(seen)
+    scale = np.interp(time, time[known], seen[known]) if known.any() else parameters.at(name, time)
+    if applied := bool((scale > 0).all()):
+        columns |= {speed: columns[speed] * scale for speed in ("ias_mps", "tas_mps") if speed in columns}
+        columns |= {"airspeed_parameter": scale, "airspeed_parameter_moves": np.zeros(len(time))}
+    learns = parameters.at("ASPD_SCALE_APPLY", time)[-1] > 0
     caution = "ASPD_SCALE_APPLY lets PX4 replace this value with its own estimate. Set it to 0 to keep yours."
-    return AirspeedParameter("PX4", name, scale, 1.0, applied=False, caution=caution if learns else "")
+    recording.airspeed_parameter = AirspeedParameter("PX4", name, None, 1.0, applied, caution if learns else "")

@@ -16,6 +16,9 @@ _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _NOTHING = r"(?i)^(|-+|[-+]?nan|na|n/a|null|none)$"
 _GROUPED = r"^[-+(]?[1-9]\d{0,2}%s\d{3}\D*$"  # reads either way
 _DRESSED = re.compile(r"(\()?([-+]?)\s*([\d.,][\d.,' ]*(?:[eE][-+]?\d+)?)\s*(?(1)\))(-?)\s*(.*)")
+# Nines are the usual code for no value; sevens and eights are ICARTT's for a value beyond the instrument's range.
+_NINES = [float("9" * digits + tail) for digits in range(3, 10) for tail in ("", ".9", ".99", ".999", ".9999")]
+_CODES = np.array([*_NINES, *(float(digit * count) for digit in "78" for count in range(4, 8))])
 _MOST_DRESSED = 200_000  # distinct cells that are worth undressing one by one
 
 
@@ -70,6 +73,22 @@ def numbers(cells: pa.ChunkedArray, mark: str) -> Numbers:
     lost = rest[np.isnan(values[rest])]
     example = text[int(lost[0])].as_py()[:30] if len(lost) else ""
     return Numbers(values, len(lost), example, frozenset(unit for _, unit in undressed if unit))
+
+
+def missing_codes(values: Array) -> np.ndarray:
+    """Where a number such as -9999 stands for no value. One that the column passes through on its way is a value."""
+    size = np.abs(values)
+    coded = size >= _CODES.min()
+    coded[coded] = np.isin(size[coded], _CODES)
+    others = np.flatnonzero(~coded & np.isfinite(values))
+    if not coded.any() or len(others) < 3:
+        return coded & (values < 0)
+    rows = np.flatnonzero(coded)
+    after = np.searchsorted(others, rows)
+    beside = others[np.clip([after - 1, after], 0, len(others) - 1)]
+    usual_step = np.quantile(np.abs(np.diff(values[others])), 0.95)
+    coded[rows] = np.abs(values[beside] - values[rows]).min(axis=0) > np.maximum(5 * usual_step, 0.05 * size[rows])
+    return coded
 
 
 def _undress(cell: str, mark: str) -> tuple[float, str]:

@@ -175,7 +175,11 @@ def _converted(sheet: Sheet, target: str, column: Column, found: cells.Numbers) 
             "Write plain numbers there, or ignore the column in a column map (--columns)."
         )
     notes.add("dropped", f"cells of '{name}' that are not numbers, such as '{found.example}'", found.unreadable)
-    if not readable:
+    coded = cells.missing_codes(found.values) | np.isin(found.values, sheet.codes.get(column.index, ()))
+    notes.add("dropped", f"cells of '{name}' with a code for no value", coded.sum())
+    if coded.any() or column.index in sheet.scales:
+        found = replace(found, values=np.where(coded, np.nan, found.values) * sheet.scales.get(column.index, 1.0))
+    if readable == coded.sum():
         return found.values
     unit = column.unit or min(found.units, default="")
     if not unit and kind in _USUAL_UNITS:

@@ -19,14 +19,14 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "north_m": ("length", "north northing posnorth positionnorth northposition posn pn"),
     "east_m": ("length", "east easting poseast positioneast eastposition pose pe"),
     "altitude_m": ("length", "altitude alt gpsaltitude gpsalt altgps altitudegps altmsl altitudemsl mslaltitude "
-                             "gnssaltitude geometricaltitude height"),
+                             "gnssaltitude geometricaltitude gpsmslalt mslgpsaltitude height"),
     "v_north_mps": ("speed", "vnorth vn veln velnorth northvel velocitynorth northvelocity gpsveln gpsvelocityn"),
     "v_east_mps": ("speed", "veast ve vele veleast eastvel velocityeast eastvelocity gpsvele gpsvelocitye"),
     "v_down_mps": ("speed", "vdown vd veld veldown downvel velocitydown downvelocity gpsveld gpsvelocityd"),
     "climb_mps": ("speed", "climb vup vu velu velup upvel gpsvelu gpsvelocityu climbrate rateofclimb verticalspeed "
-                           "vspd vs vsi roc"),
+                           "vspd vs vsi roc vertvelocity"),
     "ground_speed_mps": ("speed", "groundspeed gs gndspd gndspeed gspd gpsgroundspeed gpsspeed gpsgs sog "
-                                  "speedoverground vg speed"),
+                                  "speedoverground grdspd grndspd vg speed"),
     "track_rad": ("angle", "track trk groundtrack gpsgroundtrack gpstrack gpstrk trackangle cog courseoverground "
                            "groundcourse gpscourse course"),
     "heading_rad": ("angle", "heading hdg headingangle yaw yawangle psi"),
@@ -34,9 +34,9 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "roll_rad": ("angle", "roll rollangle bank bankangle phi"),
     "alpha_rad": ("angle", "alpha aoa angleofattack"),
     "beta_rad": ("angle", "beta aos sideslip sideslipangle angleofsideslip ssa"),
-    "ias_mps": ("speed", "ias indicatedairspeed airspeedindicated indicated kias vi cas calibratedairspeed kcas "
-                         "airspeed"),
-    "tas_mps": ("speed", "tas trueairspeed airspeedtrue ktas vtas vt"),
+    "ias_mps": ("speed", "ias indicatedairspeed indicatedairspd airspeedindicated indicated kias vi cas "
+                         "calibratedairspeed kcas airspeed"),
+    "tas_mps": ("speed", "tas trueairspeed trueairspd airspeedtrue ktas vtas vt"),
     "impact_pressure_pa": ("pressure", "impactpressure qc differentialpressure diffpressure diffpress dynamicpressure"),
     "total_pressure_pa": ("pressure", "totalpressure totalpres totalpress pitotpressure ptotal pt"),
     "static_pressure_pa": ("pressure", "staticpressure staticpres staticpress pstatic ps ambientpressure baropressure "
@@ -45,8 +45,9 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "baro_altitude_m": ("length", "baroaltitude baroalt barometricaltitude indicatedaltitude altind altb"),
     "altimeter_setting_pa": ("pressure", "altimetersetting barosetting barometersetting qnh baroa"),
     "temperature_k": ("temperature", "temperature oat sat statictemperature statictemp staticairtemperature "
-                                     "outsideairtemperature outsideairtemp airtemperature airtemp temp"),
-    "total_temperature_k": ("temperature", "totaltemperature tat totaltemp totalairtemperature"),
+                                     "outsideairtemperature outsideairtemp staticairtemp ambienttemp "
+                                     "airtemperature airtemp temp"),
+    "total_temperature_k": ("temperature", "totaltemperature tat totaltemp totalairtemperature totalairtemp"),
     "roll_rate_radps": ("rate", "rollrate"),
     "pitch_rate_radps": ("rate", "pitchrate"),
     "yaw_rate_radps": ("rate", "yawrate"),
@@ -56,10 +57,10 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "elevator_rad": ("angle", "elevator"),
     "thrust_command_n": ("force", "thrustcommand"),
     "variation_rad": ("angle", "variation magvar magneticvariation declination magneticdeclination"),
-    "wind_speed_mps": ("speed", "windspeed wndspd windspd"),
-    "wind_from_rad": ("angle", "windfrom winddirection winddir wnddr"),
-    "wind_north_mps": ("speed", "windnorth"),
-    "wind_east_mps": ("speed", "windeast"),
+    "wind_speed_mps": ("speed", "windspeed wndspd windspd wns"),
+    "wind_from_rad": ("angle", "windfrom winddirection winddir wnddr wnd"),
+    "wind_north_mps": ("speed", "windnorth vwind vwinds"),
+    "wind_east_mps": ("speed", "windeast uwind uwinds"),
     "point": ("text", "point testpoint set run series group"),
 }  # fmt: skip
 DIRECTIONS = ("heading_rad", "track_rad", "wind_from_rad")

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -56,6 +56,9 @@ class Sheet:
     header_line: int  # counted from 0
     delimiter: str
     names: list[str]
+    # By column, where a format's header states them: the numbers that mean no value, and a factor on the others.
+    codes: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    scales: dict[int, float] = field(default_factory=dict)
 
     def line(self, offset: int) -> list[str]:
         """The cells of a line near the header, one for each name."""

@@ -19,29 +19,34 @@ _FACTORS: dict[str, dict[str, float]] = {
     },
     "speed": {
         "mps ms msec ms1 meterspersecond metrespersecond": 1.0, "kt kts kn knot knots kias ktas kcas": KNOT_MPS,
-        "fps fts ftsec ftps feetpersecond": FOOT_M, "fpm ftmin feetperminute": FOOT_M / 60,
+        "fps fts ftsec ftps feetpersecond": FOOT_M, "fpm ftmin ftmin1 feetperminute": FOOT_M / 60,
         "kmh kph kmph kmhr": 1 / 3.6, "mph": 0.44704, "cms cmps": 0.01, "mms mmps": 1e-3,
     },
     "angle": {
-        "deg degs degree degrees": _DEGREE, "rad rads radian radians": 1.0, "cdeg": _DEGREE / 100,
+        "deg degs degree degrees degreet": _DEGREE, "rad rads radian radians": 1.0, "cdeg": _DEGREE / 100,
         "ddeg": _DEGREE / 10, "mrad": 1e-3,
     },
-    "coordinate": {"deg degs degree degrees degn dege": 1.0, "rad rads radian radians": 1 / _DEGREE, "dege7 e7": 1e-7},
+    "coordinate": {
+        "deg degs degree degrees degn dege degreen degreee degreesnorth degreeseast": 1.0,
+        "rad rads radian radians": 1 / _DEGREE, "dege7 e7": 1e-7,
+    },
     "pressure": {
         "pa pascal": 1.0, "hpa mb mbar millibar": 100.0, "kpa": 1e3, "bar": 1e5, "psf lbsft2": PSF_PA,
         "psi psia psid": 144 * PSF_PA, "inhg inchhg inch": 3386.389, "mmhg": 133.3224, "inh2o": 249.0889,
     },
     "temperature": {
-        "k degk kelvin": 1.0, "c degc celsius degreesc": 1.0, "f degf fahrenheit degreesf": RANKINE_K,
+        "k degk kelvin": 1.0, "c degc celsius degreec degreesc": 1.0, "f degf fahrenheit degreesf": RANKINE_K,
         "r degr rankine": RANKINE_K,
     },
     "rate": {"radps rads radsec": 1.0, "degps degs degsec dps": _DEGREE},
     "acceleration": {"mps2 ms2 msec2": 1.0, "fps2 fts2 ftsec2 ftps2": FOOT_M, "g": GRAVITY_MPS2},
     "force": {"n": 1.0, "kn": 1e3, "lbf lb lbs": POUND_FORCE_N},
 }  # fmt: skip
-_ZEROS_K = dict.fromkeys(("c", "degc", "celsius", "degreesc"), 273.15) | dict.fromkeys(
+_ZEROS_K = dict.fromkeys(("c", "degc", "celsius", "degreec", "degreesc"), 273.15) | dict.fromkeys(
     ("f", "degf", "fahrenheit", "degreesf"), 459.67 * RANKINE_K
 )
+# A spreadsheet turns (C) and (R) into these as they are typed.
+_SIGNS = str.maketrans({"º": "°", "©": "(C)", "®": "(R)"})
 _BY_SPELLING = {
     kind: {spelling: factor for spellings, factor in table.items() for spelling in spellings.split()}
     for kind, table in _FACTORS.items()
@@ -50,7 +55,7 @@ _BY_SPELLING = {
 
 def words(text: str) -> list[str]:
     """Lower-case words, without punctuation."""
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("°", " deg ")
+    plain = unicodedata.normalize("NFKC", text.translate(_SIGNS)).lower().replace("°", " deg ")
     return re.findall(r"[^\W_]+", plain)
 
 
