@@ -12,6 +12,7 @@ METRICS = {
     "onset_s": "when the fault began",
     "delay_s": "from the onset to the first alarm after it",
     "undetected_error_mps": "largest error in indicated airspeed that the fault made before that alarm, or with none",
+    "undetected_error_share": "the same as a share of the calibrated airspeed",
 }
 
 
@@ -27,6 +28,7 @@ def score(result: AirspeedHealth, truth: Truth) -> Score:
             "onset_s": onset_s,
             "delay_s": found_s - onset_s if np.isfinite(found_s) else np.nan,
             "undetected_error_mps": np.abs(error[time <= found_s]).max(),
+            "undetected_error_share": np.abs(error / np.maximum(truth["cas_mps"], 1.0))[time <= found_s].max(),
         }
     series = thinned({"true_time_s": time, "true_error_mps": error}, 300) | {"alarm_s": raised_s}
     if result.time_s is not None and result.error_mps is not None and result.limit_mps is not None:

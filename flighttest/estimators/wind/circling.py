@@ -22,6 +22,7 @@ _SPEED_WANDER = 0.015  # of an unmeasured airspeed in a turn of 30 s; it grows a
 _SCALE_BY_SPEED = 0.08  # sigma of the pitot's error per change of speed
 _SLIP_RAD = np.radians(0.4)  # how much the angle between heading and air velocity varies round a turn
 _HUBER = 2.0
+_MOST_RATIO = 1.6  # of the circle's radius to the logged airspeed, or its inverse
 # In a slow turn, a change of speed once a circle is a perfect wind. The rest of its changes give it away.
 _SLOW_RADPS, _MOST_SCATTER = np.radians(2.4), 0.03
 
@@ -113,6 +114,9 @@ def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tupl
     sigma = np.sqrt(np.diag(covariance))
     speeds = np.abs(own.ground_mps - wind)
     if not sigma.max() < 0.1 * speeds.mean():
+        return None
+    # Weaving at a changing speed can trace a small circle of its own, far from the wind.
+    if own.airspeed_mps is not None and not 1 / _MOST_RATIO < speeds.mean() / own.airspeed_mps.mean() < _MOST_RATIO:
         return None
     blind = own.airspeed_mps is None and own.heading_rad is None
     scatter = speeds.std() / speeds.mean() if blind and np.abs(own.turn_rate_radps).mean() < _SLOW_RADPS else np.nan

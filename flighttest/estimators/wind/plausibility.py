@@ -1,34 +1,34 @@
-"""Whether the wind is one that the atmosphere could give.
+"""Slow faults: whether the wind is one that the atmosphere could give.
 
-A Kalman filter follows the wind as healthy instruments would show it. Beside it, a generalised likelihood ratio
-(Willsky and Jones) asks of every recent instant whether an airspeed error that began then explains the filter's
-innovations. Such an error always lies along the heading, so a turn tells it from weather.
+An error of the airspeed always lies along the heading, so a turn tells it from weather. The figures for what a
+healthy flight may show are upper bounds on those of the public logs in docs/real-flights.md.
 """
 
 import numpy as np
 import pandas as pd
 
+from flighttest.estimators.wind.changes import ChangeFilter, Onsets
+from flighttest.estimators.wind.lift import LiftWitness
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.physics.units import Array
 
 _BLOCK_S = 4.0
-_ONSETS = 90  # blocks back to which a fault's onset is sought
 _YOUNGEST_S = 12.0  # a briefer change may be one gust
-_SMALLEST_SHARE = 0.08  # of the airspeed
+_SMALLEST_SHARE, _SMALLEST_LIFT_SHARE = 0.07, 0.05  # of the airspeed
 _SMALLEST_GUSTS = 3.5  # of the gusts' sigma
 _HEADLESS_CAUTION = 2.0  # with no heading, nothing shows the wind across the path
-_CLIP_SIGMAS = 3.0
 
-# What a healthy flight may show.
 _GUST_LENGTH_M, _GUST_FLOOR_MPS = 250.0, 0.5
 _WIND_BY_DISTANCE = 0.7**2 / 10_000  # (m/s)² a metre flown
 _WIND_BY_HEIGHT = 6.0**2 / 300  # (m/s)² a metre climbed
 _OFFSET_BY_TIME, _BIAS_BY_TIME = 0.05**2 / 60, np.radians(0.3) ** 2 / 60
 _NOISE_MPS, _SLIP_RAD, _SLIP_BY_TURN_S = 0.2, np.radians(0.7), 0.3
 _WANDER_RAD, _WANDER_M = np.radians(3.0), 1.0  # in a block; less is no turn and no climb
+_LEVEL_M = 60.0
+_COMPASS_RAD = np.radians([4.0, 4.0, 4.0, 3.0, 3.0])  # sigmas of the bias, and of the deviation once and twice a turn
 
-# The states: mean wind and gust (north, east); the airspeed's offset and slope; the heading's bias and lag.
-_WIND, _GUST, _OFFSET, _SLOPE, _BIAS, _LAG = [0, 1], [2, 3], 4, 5, 6, 7
+# The states: mean wind and gust (north, east); the airspeed's offset and slope; the heading's lag and its errors.
+_WIND, _GUST, _OFFSET, _SLOPE, _LAG, _BIAS, _STATES = [0, 1], [2, 3], 4, 5, 6, 7, 12
 
 
 def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> AirspeedHealth:
@@ -37,10 +37,8 @@ def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> A
         return AirspeedHealth(())
     blocks = _blocks(seconds)
     time, airspeed = blocks["time_s"].to_numpy(), blocks["airspeed_mps"].to_numpy()
-    smallest = np.maximum(smallest_mps, _SMALLEST_SHARE * airspeed)
-    smallest = np.maximum(smallest, _SMALLEST_GUSTS * np.sqrt(blocks["gust_variance"].to_numpy()))
     threshold *= 1.0 if seconds["has_heading"].all() else _HEADLESS_CAUTION
-    error, limit, onset, offset = _likelihood_ratios(blocks, threshold, smallest)
+    error, limit, onset, offset = _evidence(blocks, threshold, smallest_mps)
     wind = np.hypot(blocks["north_mps"], blocks["east_mps"])
     # Above any wind of that altitude, or no airspeed at a speed that nothing flies in a tailwind.
     absurd = (wind > 45.0 + 0.008 * blocks["altitude_m"].clip(lower=0)) | (
@@ -49,7 +47,7 @@ def wind_test(seconds: pd.DataFrame, threshold: float, smallest_mps: float) -> A
     tests = {
         "changed": np.abs(error) > limit,
         "absurd": absurd.rolling(5).sum().to_numpy() == 5,
-        "offset": np.abs(offset) > np.maximum(0.2 * airspeed, smallest_mps),
+        "offset": np.abs(offset) > np.maximum(0.2 * airspeed, max(smallest_mps, 5.0)),
     }
     first = {name: int(np.argmax(rows)) for name, rows in tests.items() if rows.any()}
     if not first:
@@ -97,15 +95,17 @@ def _model(blocks: pd.DataFrame) -> tuple[Array, Array, Array, Array, Array]:
     axes = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1)
     z = np.einsum("kij,kj->ki", axes, np.column_stack([column["north_mps"], column["east_mps"]]))
 
-    h = np.zeros((count, 2, 8))
+    h = np.zeros((count, 2, _STATES))
     h[:, :, _WIND] = h[:, :, _GUST] = axes
     h[:, 0, _OFFSET], h[:, 0, _SLOPE] = -length, -length * (speed - speed[0])
-    h[:, 1, _BIAS], h[:, 1, _LAG] = speed * length, speed * length * turn_rate
+    heading_errors = np.column_stack([turn_rate, np.ones(count), cos, sin, cos**2 - sin**2, 2 * sin * cos])
+    h[:, 1, _LAG:] = (speed * length)[:, None] * heading_errors
 
     slip = speed * np.hypot(_SLIP_RAD, _SLIP_BY_TURN_S * turn_rate)
     r = _NOISE_MPS**2 + np.column_stack([(0.3 * slip) ** 2, np.where(column["has_heading"] > 0, slip**2, 1e6)])
+    r[(column["slow"] > 0) & (column["ground_speed_mps"] < 2 * np.maximum(speed, 12.0)), 0] = 1e6  # in a stall
 
-    f, q = np.ones((count, 8)), np.zeros((count, 8))
+    f, q = np.ones((count, _STATES)), np.zeros((count, _STATES))
     f[:, _GUST] = column["memory"][:, None]
     q[:, _WIND] = (_WIND_BY_DISTANCE * column["distance_m"] + _WIND_BY_HEIGHT * column["climbed_m"])[:, None]
     q[:, _GUST] = (column["gust_variance"] * (1 - column["memory"] ** 2))[:, None]
@@ -113,66 +113,35 @@ def _model(blocks: pd.DataFrame) -> tuple[Array, Array, Array, Array, Array]:
     return z, h, r, f, q
 
 
-class _Faults:
-    """A ring of hypotheses, a step and a ramp for each recent onset, with what each would have done to the filter."""
-
-    def __init__(self) -> None:
-        count = 2 * _ONSETS
-        self.is_ramp = np.arange(count) % 2 == 1
-        self.began = np.full((3, count), np.inf)  # the time, the angle turned and the height climbed at the onset
-        self.absorbed = np.zeros((8, count))  # into the states, by a fault of unit size
-        self.match, self.information = np.zeros((2, count))
-        self._next = 0
-
-    def add(self, progress: Array) -> None:
-        new = slice(self._next, self._next + 2)
-        self.began[:, new], self.absorbed[:, new], self.match[new], self.information[new] = progress[:, None], 0, 0, 0
-        self._next = (self._next + 2) % (2 * _ONSETS)
-
-    def update(self, time_s: float, f: Array, h: Array, gain: Array, s_inverse: Array, innovation: Array) -> None:
-        self.absorbed *= f[:, None]
-        signature = -(h @ self.absorbed)
-        signature[0] += h[0, _OFFSET] * self._shape(time_s)
-        self.absorbed += gain @ signature
-        weighted = s_inverse @ signature
-        self.match += innovation @ weighted
-        self.information += np.einsum("ij,ij->j", signature, weighted)
-
-    def likeliest(self, progress: Array, threshold: float, smallest_mps: float) -> tuple[float, float, float]:
-        """The present size, the limit and the onset of the fault that is nearest to an alarm."""
-        age, turned, climbed = np.maximum(progress[:, None] - self.began, 0.0)
-        shape, information = self._shape(progress[0]), self.information + 1e-12
-        size, sigma = shape * self.match / information, shape / np.sqrt(information)
+def _evidence(blocks: pd.DataFrame, threshold: float, smallest_mps: float) -> Array:
+    """Shape (4, blocks): the likeliest fault's size, limit and onset; and the healthy offset that the filter holds."""
+    progress = np.column_stack([blocks["time_s"], blocks["turned_rad"].cumsum(), blocks["climbed_m"].cumsum()])
+    speed, gust = blocks["airspeed_mps"].to_numpy(), np.sqrt(blocks["gust_variance"].to_numpy())
+    smallest = np.maximum(np.maximum(_SMALLEST_SHARE * speed, _SMALLEST_GUSTS * gust), smallest_mps)
+    onsets, result = Onsets(), np.full((len(blocks), 4), np.nan)
+    sigmas = np.array([50.0, 50.0, gust[0], gust[0], max(0.03 * speed[0], 1.5), 0.04, 0.3, *_COMPASS_RAD])
+    wind = ChangeFilter(onsets, np.zeros(_STATES), sigmas)
+    lift = LiftWitness(blocks, onsets) if "alpha_rad" in blocks else None
+    for k, (z, h, r, f, q) in enumerate(zip(*_model(blocks), strict=True)):
+        # After a gap, a fault begins where the data resume.
+        onsets.advance(np.maximum(progress[k - 1], [progress[k, 0] - _BLOCK_S, 0, 0]) if k else None, progress[k])
+        wind.update(z, h, r, f, q, h[0, _OFFSET])
+        (size, sigma), (age, turned, climbed) = wind.faults(), onsets.since
         # Real air has more large gusts, fronts and shear layers than a Gaussian allows. Only a long, level turn
         # tells those from a fault, so all else needs more evidence.
         caution = 1 + 0.6 * np.exp(-age / 25.0) + 0.6 * np.exp(-turned / (np.pi / 4)) - 0.3 * np.expm1(-climbed / 50.0)
-        limit = np.maximum(threshold * caution * sigma, smallest_mps)
+        limit = np.maximum(threshold * caution * sigma, smallest[k])
+        least_lift_mps = max(_SMALLEST_LIFT_SHARE * speed[k], smallest_mps)
+        if lift and (seen := lift.fault(k, least_lift_mps)):
+            which, lift_mps = seen
+            # The log of how much better the wind fits that fault than none. Flaps go with climbs and descents.
+            support = lift_mps * (size[which] - lift_mps / 2) / sigma[which] ** 2
+            if support > (-1.0 if climbed[which] < _LEVEL_M else 1.0):
+                size[which], limit[which] = lift_mps, least_lift_mps
+            elif abs(size[which] - lift_mps) > 3 * sigma[which]:
+                lift.overruled(k)
         best = int(np.argmax(np.where(age >= _YOUNGEST_S, np.abs(size) / limit, -1.0)))
-        return (size[best], limit[best], self.began[0, best]) if age[best] >= _YOUNGEST_S else (np.nan, np.nan, np.nan)
-
-    def _shape(self, time_s: float) -> Array:
-        age = np.maximum(time_s - self.began[0], 0.0)
-        return np.where(self.is_ramp, age, age > 0)
-
-
-def _likelihood_ratios(blocks: pd.DataFrame, threshold: float, smallest_mps: Array) -> Array:
-    """Shape (4, blocks): the likeliest fault's size, limit and onset; and the healthy offset that the filter holds."""
-    progress = np.column_stack([blocks["time_s"], blocks["turned_rad"].cumsum(), blocks["climbed_m"].cumsum()])
-    gust, offset = np.sqrt(blocks["gust_variance"].iloc[0]), max(0.03 * blocks["airspeed_mps"].iloc[0], 1.5)
-    x, p = np.zeros(8), np.diag(np.square([50.0, 50.0, gust, gust, offset, 0.04, np.radians(2.0), 0.3]))
-    faults, diagonal, result = _Faults(), np.diag_indices(8), np.zeros((len(blocks), 4))
-    for k, (z, h, r, f, q) in enumerate(zip(*_model(blocks), strict=True)):
-        if k:  # after a gap, a fault begins where the data resume
-            faults.add(np.maximum(progress[k - 1], [progress[k, 0] - _BLOCK_S, 0, 0]))
-        x, p = f * x, p * np.outer(f, f)
-        p[diagonal] += q
-        innovation, ph = z - h @ x, p @ h.T
-        s = h @ ph + np.diag(r)
-        s[[0, 1], [0, 1]] = np.maximum(s.diagonal(), (innovation / _CLIP_SIGMAS) ** 2)  # one wild value weighs little
-        s_inverse = np.array([[s[1, 1], -s[0, 1]], [-s[0, 1], s[0, 0]]]) / (s[0, 0] * s[1, 1] - s[0, 1] ** 2)
-        gain = ph @ s_inverse
-        x, p = x + gain @ innovation, p - gain @ ph.T
-        p = (p + p.T) / 2
-        faults.update(progress[k, 0], f, h, gain, s_inverse, innovation)
-        result[k] = *faults.likeliest(progress[k], threshold, smallest_mps[k]), x[_OFFSET]
+        if age[best] >= _YOUNGEST_S:
+            result[k, :3] = size[best], limit[best], progress[k, 0] - age[best]
+        result[k, 3] = wind.x[_OFFSET]
     return result.T

@@ -10,23 +10,23 @@ from flighttest.physics.units import Array
 
 # Windows count seconds, or samples if those are rarer. Readings are in m/s of airspeed.
 _QUIET, _BEFORE = 11, 40
-_QUIET_SHARE = 0.2  # of the earlier roughness
-_ROUGH_MPS, _STILL_MPS = 0.15, 0.07  # from one second to the next
+_QUIET_SHARE = 0.1  # of the earlier roughness; the healthy public logs come down to 0.14
+_ROUGH_MPS, _STILL_MPS = 0.15, 0.06  # from one second to the next; and about the mean
 _FLAT_MPS = 0.2
 _FLAT_WINDOWS = (12, 30, 90)
 _RELEASE_MPS = 0.6
+_MISSED_SHARE = 0.03  # of the airspeed
+_WIND_BY_DISTANCE, _WIND_BY_HEIGHT = 0.02, 0.03  # m/s for the root of a metre flown, and for a metre climbed
 
 
 def stuck_alarms(log: Log, seconds: pd.DataFrame) -> list[Alarm]:
     """`seconds` is the monitor's table. A still reading alone proves nothing: something else must have moved."""
     time = seconds["time_s"].to_numpy()
-    cos, sin = np.cos(seconds["heading_rad"]), np.sin(seconds["heading_rad"])
-    north, east = seconds["north_mps"].diff(), seconds["east_mps"].diff()
-    along, across = north * cos + east * sin, (east * cos - north * sin).where(seconds["has_heading"])
+    across = seconds["crosswind_mps"].diff().where(seconds["has_heading"])
     alarms = []
     for cause, (reading, resolution) in _readings(log, seconds).items():
         onset = np.fmin(
-            _fell_quiet(reading, resolution, across, seconds), _missed_a_change(reading, resolution, along, seconds)
+            _fell_quiet(reading, resolution, across, seconds), _missed_a_change(reading, resolution, seconds)
         )
         alarms += _episodes(time, reading.to_numpy(), onset, cause)
     distinct: list[Alarm] = []
@@ -71,31 +71,29 @@ def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, second
         earlier = changes.shift(_QUIET).rolling(_BEFORE, min_periods=_BEFORE // 2)
         return (earlier.quantile(0.84) - earlier.quantile(0.16)) / 2  # a sigma that a steady trend does not raise
 
-    def now_and_before(changes: pd.Series) -> tuple[pd.Series, pd.Series]:
+    def rough_before(changes: pd.Series) -> pd.Series:
         # Gusts show in the second differences too. A smooth change of speed does not.
-        before = np.minimum(earlier_sigma(changes), earlier_sigma(changes.diff()))
-        return np.sqrt((changes**2).rolling(_QUIET).mean()), before
+        return np.minimum(earlier_sigma(changes), earlier_sigma(changes.diff()))
 
-    (now, before), (shaken, shaken_before) = now_and_before(reading.diff()), now_and_before(across)
-    quiet = (now < np.minimum(_QUIET_SHARE * before, _STILL_MPS)) & (before > max(_ROUGH_MPS, 2 * resolution))
-    quiet &= shaken > np.maximum(_ROUGH_MPS, 0.35 * shaken_before)
-    # A finely logged value that repeats to its last digit needs no gusts, only a log that is still alive.
-    frozen = (now < 1e-9) & (before > 3 * resolution) & (seconds["ground_speed_mps"].rolling(_QUIET).std() > 1e-3)
-    return np.where((quiet | frozen) & _unbroken(seconds, _QUIET), np.arange(len(reading)) - _QUIET, np.nan)
+    # In smooth air a live reading still wanders, though rounding may hide that. A dead one has only its sensor's noise.
+    now, before = np.hypot(reading.rolling(_QUIET + 1).std(), resolution / 2), rough_before(reading.diff())
+    quiet = (now < np.minimum(_QUIET_SHARE * before, _STILL_MPS)) & (before > _ROUGH_MPS)
+    quiet &= np.sqrt((across**2).rolling(_QUIET).mean()) > np.maximum(_ROUGH_MPS, 0.35 * rough_before(across))
+    return np.where(quiet & _unbroken(seconds, _QUIET), np.arange(len(reading)) - _QUIET, np.nan)
 
 
-def _missed_a_change(reading: pd.Series, resolution: float, along: pd.Series, seconds: pd.DataFrame) -> Array:
+def _missed_a_change(reading: pd.Series, resolution: float, seconds: pd.DataFrame) -> Array:
     """The aircraft changed speed and the reading, alive before, did not move. Gives the onset's row, or NaN."""
-    headwind = along.fillna(0.0).cumsum().rolling(3).median()
-    turned = seconds["heading_rad"].diff().abs().rolling(3).median()
+    tailwind, speed = seconds["tailwind_mps"].rolling(3).median(), seconds["airspeed_mps"]
     was_alive = _spread(reading, 120, 12) > 3 * _FLAT_MPS
     onset = np.full(len(reading), np.nan)
     for window in _FLAT_WINDOWS:
-        # Shear, and a heading error in a turn, change the apparent wind too.
-        excused = 2.0 + window / 60 + 2 * resolution + 0.03 * seconds["altitude_m"].diff(window).abs()
-        excused += 0.06 * seconds["airspeed_mps"] * turned.rolling(window).sum()
-        missed = (_spread(reading, window + 1) < _FLAT_MPS) & (headwind.diff(window).abs() > excused)
-        missed &= was_alive.shift(window, fill_value=False) & _unbroken(seconds, window)
+        # An aircraft holds its airspeed while the wind changes with place and height. A heading errs in a turn.
+        flown_m = speed * seconds["time_s"].diff(window)
+        excused = np.maximum(_MISSED_SHARE * speed, 1.0) + 2 * resolution + _WIND_BY_DISTANCE * np.sqrt(flown_m)
+        excused += _WIND_BY_HEIGHT * _spread(seconds["altitude_m"], window + 1) + seconds["doubt_mps"].diff(window)
+        missed = (_spread(reading, window + 1) < _FLAT_MPS) & (tailwind.diff(window).abs() > excused)
+        missed &= was_alive.shift(window, fill_value=False) & _unbroken(seconds, window) & ~seconds["slow"]
         onset = np.fmin(onset, np.where(missed, np.arange(len(reading)) - window, np.nan))
     return onset
 
