@@ -1,14 +1,18 @@
-"""Calibrate an airspeed system from a real flight."""
+"""Calibrate an airspeed system from real flights."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from flighttest.errors import BadKey, CannotEstimate, check_choice
+from flighttest.errors import BadKey, CannotEstimate, InputError, check_choice
+from flighttest.estimators.airspeed.result import Limit
 from flighttest.files import json_text, prepare_folder, write_atomic
+from flighttest.logs.checks.twins import earlier_twins
+from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
-from flighttest.reduction.calibration import CalibrationResult, with_recovery_factor
+from flighttest.reduction.calibration import CalibrationResult, PooledFlight, read_limit, with_recovery_factor
 from flighttest.reduction.leg_table import calibrate_legs
 from flighttest.reduction.turns import calibrate_turns
 from flighttest.report.pages.command import command_line
@@ -18,7 +22,7 @@ _FILES = ("curve.csv", "summary.json", "report.html")
 
 
 def calibrate(
-    log: str | Path,
+    log: str | Path | Sequence[str | Path],
     out: str | Path | None = None,
     *,
     error_source: str = "pitot",
@@ -29,37 +33,76 @@ def calibrate(
     start: float | str | None = None,
     end: float | str | None = None,
     units: str = "aviation",
+    temperature: str | None = None,
+    limit: str | float | None = None,
 ) -> CalibrationResult:
     """Find the airspeed error and the wind from a log's turns, or from a table of GPS legs.
 
+    A list of logs of one aircraft gives one curve, and the result's `pooled` has each against it.
     With `out`, writes curve.csv, summary.json and report.html there. `error_source` is "pitot" or "static".
-    `recovery_factor` is that of a total-temperature probe (default 1). `start` and `end` replace the search for
-    turns; they, `columns`, `variation_deg` and `flight` are those of `read_log`. Raises InputError, with what to
-    fly, when the flight cannot give a calibration.
+    `recovery_factor` is that of a total-temperature probe (default 1). `limit` is "3%", "2 kt" or the greater of
+    both; the default is "3%, 5 kt", and "3%" for an autopilot's log. `start` and `end` replace the search for turns;
+    they, `columns`, `variation_deg`, `flight` and `temperature` are those of `read_log`. Raises InputError, with what
+    to fly, when no flight can give a calibration.
     """
     check_choice("error_source", error_source, ("pitot", "static"))
     check_choice("units", units, ("si", "aviation"))
     if recovery_factor is not None and not 0 <= recovery_factor <= 1.1:
         raise BadKey("--recovery-factor", f"must be from 0 to 1.1, but is {recovery_factor}.")
-    file = read_log(log, columns=columns, variation_deg=variation_deg, flight=flight, start=start, end=end)
-    if recovery_factor is not None:
-        file = with_recovery_factor(file, recovery_factor)
+    paths = [Path(log)] if isinstance(log, str | PathLike) else list(map(Path, log))
+    reading: dict[str, Any] = {"flight": flight, "start": start, "end": end, "temperature": temperature}
+    if not paths:
+        raise InputError("calibrate needs at least one log.")
+    if len(paths) > 1 and (flight, start, end) != (None, None, None):
+        raise InputError("--flight, --start and --end choose a part of one log. Give one log, or leave them out.")
+    given_limit = None if limit is None else read_limit(limit)
+
+    def reduced(file: LogFile) -> CalibrationResult:
+        probed = file if recovery_factor is None else with_recovery_factor(file, recovery_factor)
+        result = _calibrated(probed, error_source, whole=start is not None or end is not None)
+        return replace(result, limit=given_limit or (Limit(floor_mps=0.0) if file.from_autopilot else Limit()))
+
+    files = [read_log(path, columns=columns, variation_deg=variation_deg, **reading) for path in paths]
     try:
-        if file.legs is not None:
-            result = calibrate_legs(file, error_source)
-        else:
-            result = calibrate_turns(file, error_source, whole=start is not None or end is not None)
+        result = reduced(files[0]) if len(files) == 1 else _pooled(files, reduced)
     except CannotEstimate as error:
-        warnings = "".join(f" Note: {note.text}" for note in file.notes if note.kind == "warning")
-        raise CannotEstimate(f"{log}: {error}{warnings}") from None
+        raise CannotEstimate(f"{paths[0]}: {error}" if len(files) == 1 else str(error)) from None
     if out is None:
         return result
     map_file = None if isinstance(columns, Mapping) else columns
-    folder = prepare_folder(out, [log, map_file], _FILES)
-    fitting = {"error_source": error_source, "recovery_factor": recovery_factor}
-    reading = {"columns": map_file, "variation": variation_deg, "flight": flight, "start": start, "end": end}
-    _write(result, folder, command_line("calibrate", log, out=out, **fitting, **reading, units=units), units)
+    folder = prepare_folder(out, [*paths, map_file], _FILES)
+    options: dict[str, Any] = {"error_source": error_source, "recovery_factor": recovery_factor, "limit": limit}
+    options |= {"columns": map_file, "variation": variation_deg, **reading, "units": units}
+    _write(result, folder, command_line("calibrate", *paths, out=out, **options), units)
     return replace(result, report=folder / "report.html")
+
+
+def _calibrated(file: LogFile, error_source: str, whole: bool) -> CalibrationResult:
+    try:
+        return calibrate_turns(file, error_source, whole) if file.legs is None else calibrate_legs(file, error_source)
+    except CannotEstimate as error:
+        notes = "".join(f" Note: {note.text.rstrip('.')}." for note in file.notes if note.kind == "warning")
+        raise CannotEstimate(f"{error}{notes}") from None
+
+
+def _pooled(files: list[LogFile], reduced: Callable[[LogFile], CalibrationResult]) -> CalibrationResult:
+    from flighttest.reduction.pooling import pool
+
+    twins = iter(earlier_twins([flight for file in files for flight in file.flights]))
+    found = []
+    for index, file in enumerate(files):
+        own = tuple(flight for flight in file.flights if next(twins) is None)
+        try:
+            if not own and (
+                file.flights or any(file.legs is not None and file.legs.equals(f.legs) for f in files[:index])
+            ):
+                raise CannotEstimate("an earlier file holds the same flight.")
+            if (result := reduced(replace(file, flights=own))).curve.empty:
+                raise CannotEstimate("its legs have no indicated airspeed or no altitude.")
+            found.append(PooledFlight(file.path, result))
+        except CannotEstimate as error:
+            found.append(PooledFlight(file.path, None, reason=str(error)))
+    return pool(found)
 
 
 def _write(result: CalibrationResult, folder: Path, command: str, units: str) -> None:
@@ -73,6 +116,7 @@ def _write(result: CalibrationResult, folder: Path, command: str, units: str) ->
     summary = {
         "format_version": FORMAT_VERSION,
         "verdict": result.verdict,
+        "limit": {"share": result.limit.share, "floor_mps": result.limit.floor_mps},
         "method": result.method,
         "error_source": result.error_source,
         "wind": result.wind,
@@ -80,6 +124,12 @@ def _write(result: CalibrationResult, folder: Path, command: str, units: str) ->
         "static_error": None if result.static_error is None else result.static_error.to_dict("records"),
         "parameter": asdict(result.parameter) if result.parameter else None,
         "heading_bias": {"deg": bias[0], "sigma_deg": bias[1]} if bias else None,
+        "deviation": result.deviation and result.deviation.card().to_dict("records"),
+        "flights": [
+            {"file": each.path.name, "used": each.used, "agrees": each.agrees, "reason": each.reason}
+            | {"corrections": each.result and each.result.table.to_dict("records")}
+            for each in result.pooled
+        ],
         "segments": result.segments.to_dict("records"),
         "warnings": result.warnings,
         "assumptions": result.assumptions,

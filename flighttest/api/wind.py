@@ -47,6 +47,7 @@ def estimate_wind(
     start: float | str | None = None,
     end: float | str | None = None,
     units: str = "si",
+    temperature: str | None = None,
 ) -> WindResult:
     """The wind along each flight in a log file. With `out`, write wind.csv, summary.json and report.html there.
 
@@ -56,7 +57,8 @@ def estimate_wind(
     """
     check_choice("method", method, METHODS)
     check_choice("units", units, ("si", "aviation"))
-    file = read_log(log, columns=columns, variation_deg=variation_deg, flight=flight, start=start, end=end)
+    reading: dict[str, Any] = {"flight": flight, "start": start, "end": end, "temperature": temperature}
+    file = read_log(log, columns=columns, variation_deg=variation_deg, **reading)
     if not file.flights:
         raise InputError(f"{file.path}: is a table of GPS legs, not a flight. `flighttest calibrate` gives its wind.")
     flights, refused = [], {}
@@ -71,7 +73,7 @@ def estimate_wind(
     result = WindResult(table, _summary(file, table, flights, refused), tuple(flights), file)
     if out is not None:
         map_file = None if isinstance(columns, Mapping) else columns
-        reading = {"columns": map_file, "variation": variation_deg, "flight": flight, "start": start, "end": end}
+        reading = {"columns": map_file, "variation": variation_deg} | reading
         command = command_line("wind", log, out=out, method=method, **reading, units=units)
         _write(result, prepare_folder(out, [log, map_file], _FILES), units, command)
     return result
@@ -108,6 +110,7 @@ def _flight_summary(wind: FlightWind) -> dict[str, Any]:
             "airspeed_percent": 100 * errors.airspeed_share,
             "heading_deg": math.degrees(errors.heading_rad),
             "gps_delay_s": errors.gps_delay_s,
+            "deviation": errors.deviation and errors.deviation.card().to_dict("records"),
         },
         "profile": wind.profile.to_dict("records"),
         "notes": wind.notes,

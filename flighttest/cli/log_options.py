@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _MOMENT = "seconds on the log's clock, or a UTC time such as 14:05:30."
 
 LogPath = Annotated[
-    Path, typer.Argument(help="A Garmin, Dynon, IGC, PX4, ArduPilot, JSBSim or CSV log.", metavar="LOG")
+    Path, typer.Argument(help="A Garmin, Dynon, IGC, PX4, ArduPilot, ICARTT, JSBSim or CSV log.", metavar="LOG")
 ]
 Columns = Annotated[
     Path | None, typer.Option("--columns", help="A column map (TOML), for a CSV with names of its own.", metavar="FILE")
@@ -29,6 +29,12 @@ FlightNumber = Annotated[
 ]
 Start = Annotated[str | None, typer.Option("--start", help=f"Use nothing earlier: {_MOMENT}", metavar="TIME")]
 End = Annotated[str | None, typer.Option("--end", help=f"Use nothing later: {_MOMENT}", metavar="TIME")]
+Temperature = Annotated[
+    str | None,
+    typer.Option(
+        "--temperature", help="Of the air at the usual height flown, as in 24degC. It replaces the log's.", metavar="T"
+    ),
+]
 
 
 def print_notes(file: "LogFile") -> None:

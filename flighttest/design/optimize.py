@@ -23,6 +23,7 @@ _ORDERS = {
     (0, 1, 2, 3): 1.04,
     (2, 1, 0, 1, 2): 1.02,
 }
+_REVERSAL_HANDICAP = 1.01
 _TIME_STEP_S = 5.0
 _RATE_STEP_RADPS = math.radians(0.05)
 _SMALLEST_GAP = 0.12  # between two speeds, as a share of the range
@@ -35,13 +36,21 @@ def best_pattern(
 
     `like` shortens the search to that pattern's order of speeds, if there is time for it.
     """
-    families = [family for order in _ORDERS if (family := _Family(limits, duration_s, order)).fits()]
+    families = [
+        family for order in _ORDERS if (family := _Family(limits, duration_s, order, (len(order) // 2,))).fits()
+    ]
     if like is not None:
         families = [family for family in families if family.order == _order_of(like)] or families
     found = [_search(predictor, family, 1.0) for family in families]
     _, family, _ = best = min(found, key=lambda result: result[0] * _ORDERS[result[1].order])
     # The fastest turn is nearly always the best, but a short flight can do better with whole turns at each speed.
-    _, family, x = min(best, _search(predictor, family, 0.5), key=lambda result: result[0])
+    found = [best, _search(predictor, family, 0.5)]
+    # A reversal cancels a gradient of the wind. In each hold it cancels more, and a tight turn may need none.
+    found += [
+        _search(predictor, _Family(limits, duration_s, family.order, holds), 1.0)
+        for holds in ((), tuple(range(len(family.order))))
+    ]
+    _, family, x = min(found, key=lambda result: result[0] * _REVERSAL_HANDICAP ** len(result[1].reversing))
     return family.rounded(x, speed_step_mps)
 
 
@@ -86,8 +95,9 @@ def _order_of(pattern: Pattern) -> tuple[int, ...]:
 class _Family:
     """Patterns that visit their speeds in one order. x is (turn rate, middle speeds…, hold shares…), each 0 to 1."""
 
-    def __init__(self, limits: Limits, duration_s: float, order: tuple[int, ...]) -> None:
-        self.limits, self.duration_s, self.order = limits, duration_s, order
+    def __init__(self, limits: Limits, duration_s: float, order: tuple[int, ...], reversing: tuple[int, ...]) -> None:
+        """The turn changes direction in the middle of each of the `reversing` holds."""
+        self.limits, self.duration_s, self.order, self.reversing = limits, duration_s, order, reversing
         self.slowest_turn_radps = min(2 * math.pi * FEWEST_TURNS / duration_s, limits.turn_rate_radps)
         self.middles, self.shares = slice(1, max(order)), slice(max(order), None)
 
@@ -132,7 +142,9 @@ class _Family:
         holds_s = least_s + (held_s - len(self.order) * least_s) * (shares + 1e-9) / (shares + 1e-9).sum()
         ends_s = [float(rounding(end_s)) for end_s in np.cumsum(holds_s + np.array([0.0, *ramps_s]))[:-1]]
         starts_s = [0.0, *(end_s + ramp_s for end_s, ramp_s in zip(ends_s, ramps_s, strict=True))]
-        return Pattern(self.duration_s, rate_radps, tuple(map(Hold, speeds, starts_s, [*ends_s, self.duration_s])))
+        holds = tuple(map(Hold, speeds, starts_s, [*ends_s, self.duration_s]))
+        reversals_s = tuple(float(rounding((holds[k].start_s + holds[k].end_s) / 2)) for k in self.reversing)
+        return Pattern(self.duration_s, rate_radps, holds, reversals_s)
 
     def _rate_radps(self, x: Array) -> float:
         return float(self.slowest_turn_radps + x[0] * (self.limits.turn_rate_radps - self.slowest_turn_radps))

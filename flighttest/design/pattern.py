@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flighttest.maneuvers.turn import Turn
+from flighttest.maneuvers.turn import Turn, turned
 from flighttest.physics.units import Array
 
 PAPER_TURN_RATE_RADPS = math.radians(1.5)  # the paper does not give one
@@ -33,12 +33,13 @@ class Pattern:
     duration_s: float
     turn_rate_radps: float
     speeds: Sinusoid | tuple[Hold, ...]
+    reversals_s: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, turn: Turn) -> "Pattern":
         holds = tuple(Hold(dwell.speed_mps, dwell.start_s, dwell.end_s) for dwell in turn.dwells)
         sinusoid = Sinusoid(turn.mean_speed_mps, turn.speed_deviation_mps, turn.speed_cycles)
-        return cls(turn.duration_s(), turn.turn_rate_radps, holds or sinusoid)
+        return cls(turn.duration_s(), turn.turn_rate_radps, holds or sinusoid, turn.reversals_s)
 
     @classmethod
     def sinusoidal(cls, turns: float, turn_rate_radps: float, speeds: Sinusoid) -> "Pattern":
@@ -58,9 +59,16 @@ class Pattern:
         corners_s = [time for hold in self.holds for time in (hold.start_s, hold.end_s)]
         return np.interp(time_s, corners_s, [hold.speed_mps for hold in self.holds for _ in range(2)])
 
+    def heading_rad(self, time_s: Array) -> Array:
+        return turned(time_s, self.turn_rate_radps, self.reversals_s)[0]
+
     def card_keys(self) -> dict[str, Any]:
         """The keys of a turn test that flies it."""
-        keys = {"turns": round(self.turns, 6), "turn_rate": f"{math.degrees(self.turn_rate_radps):.6g} deg/s"}
+        keys: dict[str, Any] = {
+            "turns": round(self.turns, 6),
+            "turn_rate": f"{math.degrees(self.turn_rate_radps):.6g} deg/s",
+        }
+        keys |= {"reversals": [f"{at_s:.6g} s" for at_s in self.reversals_s]} if self.reversals_s else {}
         if isinstance(wave := self.speeds, Sinusoid):
             speeds = {"mean_speed": f"{wave.mean_mps:.6g} m/s", "speed_deviation": f"{wave.deviation_mps:.6g} m/s"}
             return keys | speeds | {"speed_cycles": wave.cycles}

@@ -10,7 +10,7 @@ from flighttest.design.pattern import Pattern
 from flighttest.design.quadrature import normal_points
 from flighttest.estimators.airspeed.curve import Basis
 from flighttest.estimators.airspeed.gusts import correlated_covariance
-from flighttest.estimators.airspeed.model import CURVE_TERMS, curve_sigmas_pa, drift_shapes
+from flighttest.estimators.airspeed.model import CURVE_TERMS, curve_sigmas_pa, drift_shapes, gradient_shapes
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
@@ -21,6 +21,7 @@ _SPEEDS = 41
 _STEPS_PER_SCALE = 4  # two to the shorter, eastward scale: the sigmas are then within 1% of the integral's
 _OVERSHOOT = 1.4  # gusts carry the speed past each end of its range by this many times their RMS; fitted to JSBSim
 _QUIETEST_MPS2_S = 1e-6  # keeps perfect sensors in calm air solvable
+_GRADIENT_PER_S = 0.25e-3  # what `calibration` allows for in gusts, where it sees no gradient
 _FREE = 1e3  # the prior of an unknown that has none
 _CURVE, _WIND = slice(0, CURVE_TERMS), slice(CURVE_TERMS, CURVE_TERMS + 2)
 
@@ -31,7 +32,9 @@ class Accuracy:
 
     indicated_mps: Array  # the design's range
     sigma_mps: Array  # the RMS error at each of those speeds, in a steady wind and with a quadratic error curve
-    band_sigma_mps: Array  # and if the wind may drift and the curve may bend more, as `calibration` allows
+    band_sigma_mps: (
+        Array  # and if the wind may drift or vary by place and the curve may bend more, as `calibration` allows
+    )
     mean_error_mps: float  # the expected value of a flight's mean absolute error, over all speeds that gusts reach
     max_error_mps: float  # and of its largest
     wind_sigma_mps: float  # RMS length of the error in the steady wind
@@ -122,7 +125,7 @@ class Predictor:
         directions, so that an optimizer cannot profit by it.
         """
         time, distance_m = self._samples(pattern)
-        indicated, heading = pattern.speed_mps(time), pattern.turn_rate_radps * time
+        indicated, heading = pattern.speed_mps(time), pattern.heading_rad(time)
         true, cos, sin = self.range.at(indicated, self.range.true_mps), np.cos(heading), np.sin(heading)
         north, east, prior = self._jacobian(time, indicated, true, cos, sin)
         step_s = (distance_m[1] - distance_m[0]) / true
@@ -151,14 +154,23 @@ class Predictor:
     ) -> tuple[Array, Array, Array]:
         """Ground velocity north and east per unknown, shape (unknowns, n), and each unknown's prior.
 
-        The unknowns are the curve's terms, the wind, the heading bias, and the wind's drifts north and east.
+        The unknowns are the curve's terms, the wind, the heading bias, the wind's drifts north and east, and its
+        gradient.
         """
         curve = np.array([self.range.at(indicated_mps, term * self.range.true_per_pa) for term in self.terms.T])
         drifts, drift_prior = drift_shapes(time_s)
         one, zero = np.ones_like(cos), np.zeros_like(cos)
         north = np.vstack([curve * cos, one, zero, -true_mps * sin, drifts, 0 * drifts])
         east = np.vstack([curve * sin, zero, one, true_mps * cos, 0 * drifts, drifts])
-        return north, east, np.concatenate([curve_sigmas_pa(self.basis), [_FREE, _FREE, 1.0], drift_prior, drift_prior])
+        gradients, share = gradient_shapes(np.cumsum(true_mps * (cos + 1j * sin) * np.gradient(time_s)))
+        priors = (
+            curve_sigmas_pa(self.basis),
+            [_FREE, _FREE, 1.0],
+            drift_prior,
+            drift_prior,
+            [share * _GRADIENT_PER_S] * 4,
+        )
+        return np.vstack([north, gradients.real]), np.vstack([east, gradients.imag]), np.concatenate(priors)
 
     def _samples(self, pattern: Pattern) -> tuple[Array, Array]:
         """Times at even steps of distance through the air, by which gusts decorrelate, and those distances."""

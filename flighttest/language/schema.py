@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from flighttest.errors import BadKey, spelt_as, suggest
 
-_UNIT_SUFFIX = re.compile(r"_(m|mps|mps2|m2ps|rad|radps|s|hz|pa|k|kg|n)$")
+_UNIT_SUFFIX = re.compile(r"_(m|mps|mps2|m2ps|rad|radps|per_s|s|hz|pa|k|kg|n)$")
 _BOUNDS = {
     "greater_than": ("gt", "more than"),
     "greater_than_equal": ("ge", "at least"),

@@ -63,3 +63,8 @@ class LogFile:
     columns: dict[str, str]
     legs: pd.DataFrame | None = None
     airspeed_parameter: AirspeedParameter | None = None
+
+    @property
+    def from_autopilot(self) -> bool:
+        """Of an uncrewed aircraft, as far as a format can tell."""
+        return self.airspeed_parameter is not None or "MAVLink" in self.format

@@ -1,16 +1,17 @@
 """The level coordinated turn: its airspeed is a sinusoid (Rubio-Sierra et al., Table 5) or dwells at a few speeds."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
-from flighttest.language.quantities import AngularRate, Duration, Length, Speed
+from flighttest.language.quantities import AngularRate, Duration, Length, Speed, to_si
 from flighttest.language.schema import Schema, merged
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
@@ -22,6 +23,18 @@ from flighttest.sim.system import System
 PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
 PAPER_VNE_MPS = 115.0
 MAX_BANK_RAD = math.radians(45)
+REVERSAL_S = 10.0  # from one bank to the other: 4°/s of roll at 20° of bank
+
+
+def turned(time_s: Any, rate_radps: float, reversals_s: Sequence[float]) -> tuple[Any, Any]:
+    """The heading and its rate, for arrays or for JSBSim expressions. Each time is the middle of its reversal."""
+    heading, rate = rate_radps * time_s, rate_radps
+    for number, at_s in enumerate(reversals_s):
+        change = -2 * rate_radps * (-1) ** number
+        done = np.minimum(np.maximum((time_s - at_s) / REVERSAL_S + 0.5, 0.0), 1.0)
+        heading = heading + change * (REVERSAL_S / 2 * done**2 + np.maximum(time_s - (at_s + REVERSAL_S / 2), 0.0))
+        rate = rate + change * done
+    return heading, rate
 
 
 class Dwell(Schema):
@@ -49,6 +62,26 @@ class Turn(Maneuver):
         description="Speeds to hold, in order, with an even change from each to the next. "
         "They replace mean_speed, speed_deviation and speed_cycles.",
     )
+    reversals: Annotated[int, Field(ge=0, le=20)] | tuple[Duration, ...] = Field(
+        0,
+        description="Changes of the turn's direction, which cancel a gradient of the wind: "
+        "how many, evenly spaced, or a list of their times.",
+    )
+
+    @field_validator("reversals", mode="before")
+    @classmethod
+    def _count_or_times(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return [f"{to_si(each, 's', '300 s')!r} s" for each in given]
+        if not isinstance(given, int) or not 0 <= given <= 20:
+            raise ValueError(f'must be a count up to 20, or a list of times such as ["300 s"], but is {given!r}.')
+        return given
+
+    @property
+    def reversals_s(self) -> tuple[float, ...]:
+        if isinstance(self.reversals, tuple):
+            return self.reversals
+        return tuple(self.duration_s() * (n + 1) / (self.reversals + 1) for n in range(self.reversals))
 
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
@@ -64,6 +97,10 @@ class Turn(Maneuver):
         if self.turn_rate_radps == 0 or self.duration_s() > MAX_DURATION_S:
             raise BadKey("turn_rate", f"is too slow: {self.turns:g} turns would pass the limit of 4 hours a flight.")
         self._check_dwells()
+        if (np.diff([-REVERSAL_S / 2, *self.reversals_s, self.duration_s() + REVERSAL_S / 2]) < REVERSAL_S).any():
+            raise BadKey(
+                "reversals", f"must be in order, {REVERSAL_S:g} s apart, and within {self.duration_s():.0f} s."
+            )
         (slow_key, slowest), (fast_key, fastest) = self._extremes()
         self.check_speed(slow_key, slowest, setup.profile)
         self.check_speed(fast_key, fastest, setup.profile)
@@ -110,10 +147,11 @@ class Turn(Maneuver):
     def guide(self, guidance: System, setup: Setup) -> Commands:
         time = truth("time_s")
         speed, acceleration = self._stepped(time) if self.dwells else self._sinusoid(guidance, time)
+        heading, rate = turned(time, self.turn_rate_radps, self.reversals_s)
         return Commands(
             altitude_m=self.altitude_m,
-            heading_rad=self.turn_rate_radps * time,
-            turn_rate_radps=self.turn_rate_radps,
+            heading_rad=heading,
+            turn_rate_radps=rate,
             speed_mps=speed,
             acceleration_mps2=acceleration,
         )

@@ -1,5 +1,6 @@
 """What `calibrate` finds, by whichever method."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -7,8 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from flighttest.errors import InputError
-from flighttest.estimators.airspeed.result import BAND_SIGMAS, Calibration, Verdict, limit_mps
+from flighttest.errors import BadKey, InputError
+from flighttest.estimators.airspeed.result import BAND_SIGMAS, Limit, Verdict
+from flighttest.estimators.deviation import Deviation
+from flighttest.language.quantities import to_si
 from flighttest.logs.flight import LogFile
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics.units import KNOT_MPS, Array
@@ -40,14 +43,23 @@ class CalibrationResult:
     heading_bias_deg: tuple[float, float] | None = None  # logged minus true, and its sigma
     parameter: ParameterAdvice | None = None
     report: Path | None = None
+    limit: Limit = field(default_factory=Limit)
+    deviation: Deviation | None = None  # of the compass, if the turns prove one
+    pooled: tuple["PooledFlight", ...] = ()  # where several files were given; `file` is then the first that counts
+    covariance: Array | None = None  # between the rows of `curve`, in (m/s)²
+    scale_sigma: float = 0.0  # the share of the airspeed that the thermometer's and barometer's biases leave in doubt
 
     @property
     def verdict(self) -> Verdict | None:
-        """Against the greater of 3% and 5 kt. It is undecided while the 95% band straddles that limit."""
+        """Against `limit`. It is undecided while the 95% band straddles that limit."""
         if self.curve.empty:
             return None
-        indicated, calibrated, sigma = self.curve[CURVE_COLUMNS].to_numpy().T
-        return Calibration(indicated, calibrated, 0.0, 0.0, sigma_mps=sigma).verdict
+        return self.limit.verdict(*self.curve[CURVE_COLUMNS].to_numpy().T)
+
+    @property
+    def too_loose(self) -> np.ndarray:
+        """The rows of `curve` at which not even a perfect system could be shown to pass."""
+        return np.asarray(BAND_SIGMAS * self.curve["sigma_mps"] > self.limit(self.curve["calibrated_mps"]))
 
     @property
     def wind(self) -> dict[str, float]:
@@ -69,9 +81,37 @@ class CalibrationResult:
             "correction_kt": calibrated - indicated,
             "calibrated_kt": calibrated,
             "band_kt": BAND_SIGMAS * sigma,
-            "limit_kt": limit_mps(calibrated * KNOT_MPS) / KNOT_MPS,
+            "limit_kt": self.limit(calibrated * KNOT_MPS) / KNOT_MPS,
         }
         return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True)
+class PooledFlight:
+    """One of several files. `result` is its own calibration, or None with the `reason`."""
+
+    path: Path
+    result: CalibrationResult | None
+    used: bool = False
+    agrees: bool = True  # with the others, within their bands
+    reason: str = ""
+
+
+def read_limit(given: str | float) -> Limit:
+    """From "3%", "2 kt", or both as in "3%, 5 kt". A bare number is per cent, or under 0.5 a share."""
+    share = floor_mps = 0.0
+    for part in filter(None, map(str.strip, re.split(r"(?<=%)[\s/,]*|,\s", str(given)))):
+        try:
+            if re.fullmatch(r"[\d.]+\s*%?", part):
+                size = float(part.rstrip("%"))
+                share = size if size < 0.5 and "%" not in part else size / 100
+            else:
+                floor_mps = to_si(part, "m/s", "5 kt")
+        except ValueError as error:
+            raise BadKey("--limit", f"{error} Or give a share, as in 3%.") from None
+    if floor_mps < 0 or not 0 <= share < 1 or not share + floor_mps:
+        raise BadKey("--limit", f'is "{given}". Give a share, a speed or both above zero, as in "3%, 5 kt".')
+    return Limit(share, floor_mps)
 
 
 def _round_speeds(low: float, high: float) -> Array:

@@ -1,5 +1,7 @@
 """Airspeed calibration from a table of GPS legs."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,10 +11,12 @@ from flighttest.logs.flight import LogFile
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import KNOT_MPS, Array
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
+from flighttest.reduction.leg_typos import suspect_legs
 
 _SAME_SPEED_MPS, _SAME_HEIGHT_M = 3.1 * KNOT_MPS, 150.0
 _MOST_RESIDUAL_MPS = 2.0 * KNOT_MPS
 _MOST_RATIO = 1.4
+_NEIGHBOURS = 3  # sets to each side that were flown in much the same wind
 _THERMOMETER_K, _STANDARD_DAY_K, _ALTIMETER_SHARE = 1.0, 10.0, 0.011
 _LEG_SIGMA = "Each leg's speed is taken to be good to 1 kt, gusts included, unless four legs or more scatter by more."
 
@@ -22,16 +26,20 @@ def calibrate_legs(file: LogFile, error_source: str) -> CalibrationResult:
     assert file.legs is not None
     legs = file.legs.assign(leg=np.arange(1, len(file.legs) + 1), segment=_sets(file.legs))
     assumptions, warnings = {_LEG_SIGMA: None}, []
-    sets, residuals = [], []
+    sets, residuals, solved = [], [], {}
     for number, own in legs.groupby("segment"):
-        place = f"legs {own['leg'].min()} to {own['leg'].max()}" if len(own) > 1 else f"leg {own['leg'].min()}"
         try:
             solution = _solve(own)
-            point = _point(own, solution, error_source, assumptions)
+            solved[number] = own, solution, _point(own, solution, error_source, assumptions)
         except CannotEstimate as error:
             together = " Legs belong together by a 'point' column, or else by their indicated speed and altitude."
-            raise CannotEstimate(f"{place}: {error}{together if legs['segment'].max() > 1 else ''}") from None
-        warnings += _doubts(place, own, solution)
+            raise CannotEstimate(f"{_place(own)}: {error}{together if legs['segment'].max() > 1 else ''}") from None
+    typos = _typos(solved)
+    for number, (own, solution, point) in solved.items():
+        if number in typos and len(typos) < len(solved):
+            warnings.append(f"{typos[number]} {_place(own).capitalize()} are left out.")
+            continue
+        warnings += [typos[number]] if number in typos else _doubts(_place(own), own, solution)
         sets.append({"segment": number, "legs": len(own), **point, **_wind(solution)})
         residuals.append(own.assign(along_mps=solution.residuals_mps, air_heading_rad=solution.headings_rad))
     segments = pd.DataFrame(sets)
@@ -42,8 +50,45 @@ def calibrate_legs(file: LogFile, error_source: str) -> CalibrationResult:
             "and temperature_c."
         )
     return CalibrationResult(
-        file, "legs", error_source, curve, segments, pd.concat(residuals), tuple(warnings), tuple(assumptions)
+        file,
+        "legs",
+        error_source,
+        curve,
+        segments,
+        pd.concat(residuals),
+        tuple(dict.fromkeys(warnings)),
+        tuple(assumptions),
     )
+
+
+def _place(legs: pd.DataFrame) -> str:
+    return f"legs {legs['leg'].min()} to {legs['leg'].max()}" if len(legs) > 1 else f"leg {legs['leg'].min()}"
+
+
+def _typos(solved: dict[Any, tuple[pd.DataFrame, LegSolution, dict[str, float]]]) -> dict[Any, str]:
+    """A sentence for each set that one leg puts at odds with the rest."""
+    found = pd.DataFrame(
+        {
+            "wind": complex(solution.wind_north_mps, solution.wind_east_mps),
+            "ratio": point["calibrated_mps"] / point["indicated_mps"],
+            "true_mps": solution.true_airspeed_mps,
+        }
+        for _, solution, point in solved.values()
+    )
+    sentences = {}
+    for index, (number, (own, _, _)) in enumerate(solved.items()):
+        nearest = found.drop(index=index).loc[index - _NEIGHBOURS : index + _NEIGHBOURS]
+        expected_mps = found["true_mps"][index] / found["ratio"][index]
+        suspects = own[own["leg"].isin(suspect_legs(own, expected_mps, nearest) if "track_rad" in own else [])]
+        named = [
+            f"leg {leg['leg']} (track {np.degrees(leg['track_rad']):.0f}°, {leg['ground_speed_mps'] / KNOT_MPS:.0f} kt)"
+            for leg in suspects.to_dict("records")
+        ]
+        if named:
+            sentences[number] = (
+                f"The track or speed of {' or '.join(named)} is probably mistyped: the rest agree without it."
+            )
+    return sentences
 
 
 def _sets(legs: pd.DataFrame) -> Array:
@@ -148,5 +193,5 @@ def _doubts(place: str, legs: pd.DataFrame, solution: LegSolution) -> list[str]:
             "or for legs at different speeds."
         ]
     if len(legs) == 3:
-        return [f"{place.capitalize()} are three, which always fit exactly: a fourth would show a mistake."]
+        return ["Three legs always fit exactly: a fourth would show a mistake."]
     return []

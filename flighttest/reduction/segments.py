@@ -22,11 +22,16 @@ _LEVEL_M = 60.0  # half a turn counts only if it is this level: shear in a climb
 _MOST_ALPHA_RAD = np.radians(16.0)
 _MOST_PATH_SINE = 0.35
 _NEAR_GROUND_S = 2.0  # of flight at the usual speed: 100 m for a light aircraft, 30 m for a model
+_CIRCUIT_S = 7.0  # likewise the height of a traffic circuit: 350 m
+_APPROACH_SINE, _SHORTEST_APPROACH_S, _FLAP_LEAD_S = np.sin(np.radians(2.5)), 30.0, 30.0
+_FLAP_SHARE = 0.85  # of the cruising speed; a light aircraft's flaps may go down from about here
 _NEAR_TURN_S = 240.0  # straight flight this close to a turn shares its wind
 _LONGEST_S = 1200.0
 _SHORTEST_S = 12.0
 _HEIGHT_BANDS_M = (200.0, 600.0, np.inf)  # a wider one is tried only if the last found nothing
 MOST_SEGMENTS = 12
+NEAR_GROUND = "near the ground, where flaps, gear and wind shear change the error"
+IN_CIRCUIT = "in a traffic circuit or a slow descent, where flaps are likely"
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,15 @@ class _Survey:
         return whole.without(~self.spread_out(chosen))
 
 
-def find_segments(flights: tuple[Flight, ...], whole: bool) -> tuple[list[Segment], Counter[str], float]:
+def find_segments(
+    flights: tuple[Flight, ...], whole: bool, allowed: tuple[str, ...] = ()
+) -> tuple[list[Segment], Counter[str], float]:
     """The segments, the rows left out by reason, and the widest arc of any stretch.
 
-    With `whole`, the user has chosen the times, and each flight is one segment.
+    With `whole`, the user has chosen the times, and each flight is one segment. Rows are not left out for the
+    `allowed` reasons.
     """
-    surveys = [_survey(flight) for flight in flights]
+    surveys = [_survey(flight, allowed) for flight in flights]
     dropped: Counter[str] = Counter()
     for survey in surveys:
         counted = np.zeros(len(survey.rows), dtype=bool)
@@ -102,7 +110,7 @@ def find_segments(flights: tuple[Flight, ...], whole: bool) -> tuple[list[Segmen
     return segments, +dropped, widest
 
 
-def _survey(flight: Flight) -> _Survey:
+def _survey(flight: Flight, allowed: tuple[str, ...]) -> _Survey:
     log, rows = motion.thinned({str(name): flight.log[str(name)] for name in flight.log.table})
     time, height = log["time_s"], motion.height_m(log)
     ground, speed = motion.ground_vector_mps(log), motion.airspeed_mps(log)
@@ -116,12 +124,32 @@ def _survey(flight: Flight) -> _Survey:
         near_ground |= np.abs(height - field_m) < min(_NEAR_GROUND_S * usual_mps, 150.0)
     faults = {
         "a value is missing": missing,
-        "near the ground, where flaps, gear and wind shear change the error": near_ground,
+        NEAR_GROUND: near_ground,
+        IN_CIRCUIT: _in_circuit(flight, time, height, indicated),
         f"transonic (above Mach {MOST_MACH})": _mach(log, speed, height) > MOST_MACH,
         "near the stall": _near_stall(flight, log, indicated, usual_mps, path_sine),
         "climbing or diving at more than 20°": np.abs(path_sine) > _MOST_PATH_SINE,
     }
+    faults = {reason: mask for reason, mask in faults.items() if reason not in allowed}
     return _Survey(flight, rows, time, np.nan_to_num(height, nan=_middle(height)), np.exp(1j * heading), faults)
+
+
+def _in_circuit(flight: Flight, time_s: Array, height_m: Array, indicated_mps: Array) -> Mask:
+    """No log says where the flaps are. They go with a steady descent that is slow, or that ends at the runway."""
+    if np.isnan(indicated_mps).all():
+        return np.zeros(len(time_s), dtype=bool)
+    cruise_mps = float(np.nanquantile(indicated_mps, 0.8))
+    descending = motion.rate(time_s, height_m, 20.0) < -_APPROACH_SINE * indicated_mps
+    above_m = np.min([np.inf + 0 * time_s, *(height_m - field_m for field_m in flight.field_heights_m)], axis=0)
+    low, slow = above_m < _CIRCUIT_S * cruise_mps, indicated_mps < _FLAP_SHARE * cruise_mps
+    found = np.zeros(len(time_s), dtype=bool)
+    for first, end in runs(descending):
+        # Flaps go down before the descent begins, and come up after the climb does.
+        lands = above_m[end - 1] < _NEAR_GROUND_S * cruise_mps
+        if time_s[end - 1] - time_s[first] >= _SHORTEST_APPROACH_S and (lands or slow[first:end].mean() > 0.5):
+            near = (time_s > time_s[first] - _FLAP_LEAD_S) & (time_s < time_s[end - 1] + _FLAP_LEAD_S)
+            found |= near & (slow | (low & lands))
+    return found
 
 
 def _middle(values: Array) -> float:

@@ -52,15 +52,20 @@ def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
             health = monitor.estimate(log)
         except CannotEstimate as error:
             notes.append(f"The airspeed was not checked: {error}")
-    suspect = np.zeros(len(log.table), dtype=bool)
-    for alarm in health.alarms if health and method == "auto" else ():
-        suspect |= (log["time_s"] >= alarm.onset_s) & (log["time_s"] <= alarm.end_s)
-
-    wind, used, errors = _estimate(_blanked(log, suspect), method)
+    suspect = (health if health and method == "auto" else AirspeedHealth(())).faulty(log["time_s"])
+    try:
+        wind, used, errors = _estimate(_blanked(log, suspect), method)
+    except CannotEstimate as error:
+        if not (health and health.alarms):
+            raise
+        empty = np.full(len(suspect), np.nan)  # an alarm must be told, wind or no wind
+        wind, used = WindSeries(log["time_s"], empty, empty, None, empty, empty), np.zeros(len(suspect), dtype=int)
+        errors, suspect = InstrumentErrors(), np.zeros_like(suspect)
+        notes.append(f"There is no wind: {error}")
     if suspect.any():
         wind, used = _patched(wind, used, suspect, _without(log, _AIRSPEED))
         notes.append("Where the airspeed is suspect it is not used: the wind there comes from turns or is left empty.")
-    if not suspect.any() and not np.isfinite(wind.speed_mps).any():
+    if not (health and health.alarms) and not np.isfinite(wind.speed_mps).any():
         raise CannotEstimate("airspeed, heading and ground velocity are never logged at the same time.")
     table = _table(flight, wind, used)
     by_altitude = table
@@ -76,7 +81,7 @@ def _estimate(log: Log, method: str) -> tuple[WindSeries, np.ndarray, Instrument
     count, lacking = len(log.table), [] if signals.has_airspeed(log) else ["airspeed"]
     lacking += [] if log.has("heading_rad") else ["heading"]
     if method == "triangle" or (method == "auto" and not lacking):
-        wind, errors = corrected_triangle(log) if method == "auto" else (triangle.estimate(log), InstrumentErrors())
+        wind, errors = corrected_triangle(log) if method == "auto" else (triangle.solve(log), InstrumentErrors())
         return wind, np.full(count, METHODS.index("triangle")), errors
     try:
         return circling.estimate(log), np.full(count, METHODS.index("circling")), InstrumentErrors()

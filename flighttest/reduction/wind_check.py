@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flighttest.estimators.deviation import Deviation
 from flighttest.estimators.wind import accuracy, signals, triangle
 from flighttest.estimators.wind.result import WindSeries
+from flighttest.estimators.wind.swing import swing
 from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 
-_STEP_S, _LAG_S = 5.0, 60.0  # a gust is forgotten after the first; the wind is much the same after the second
-_FEWEST_PAIRS = 6
-_LEAST_TURN_RAD = np.radians(45.0)
-_WIND_CHANGE_MPS = 1.0  # the least that is expected over that lag
-_LEVEL_MPS2 = 1.7  # the turn of a 10° bank
+_STEP_S = 5.0  # a gust is forgotten after this
+_USUAL_SHARE = 0.02  # sigma of an uncalibrated pitot
+_USUAL_DEVIATION_RAD = np.radians(2.5)  # sigma of a term once a turn, where the flight does not show it
 _DELAYS_S = (0.1, 3.0)  # a shorter one does no harm, and a longer one is no GPS latency
 
 
@@ -28,31 +28,42 @@ class InstrumentErrors:
     alpha_rad: float = 0.0  # such a vane is left out
     airspeed_share: float = 0.0
     heading_rad: float = 0.0
-    removed: bool = True  # else the last two were seen only in a bank, and just widen the sigmas
+    removed: bool = True  # from the wind; an error that the flight does not prove is not listed
+    deviation: Deviation | None = None  # of the compass, by heading
 
 
 def corrected_triangle(log: Log) -> tuple[WindSeries, InstrumentErrors]:
     """The triangle, rid of the errors that the flight itself proves."""
-    wind = triangle.estimate(log)
+    wind = triangle.solve(log)
     if alpha_rad := _vane_error_rad(log, wind):
         log = replace(log, table=log.table.drop(columns="alpha_rad"))
-        wind = triangle.estimate(log)
+        wind = triangle.solve(log)
     if delay_s := _gps_delay_s(log, wind):
         log = _advanced(log, delay_s)
-        wind = triangle.estimate(log)
-    share, heading_rad, sigma, removable = _scale_and_bias(log, wind)
-    if share or heading_rad:
-        speed = signals.true_airspeed_mps(log)
-        columns = {
-            "tas_mps": speed / (1 + removable * share),
-            "heading_rad": log["heading_rad"] - removable * heading_rad,
-        }
+        wind = triangle.solve(log)
+    seen, heading = wind.north_mps + 1j * wind.east_mps, log.filled("heading_rad")
+    found = swing(log, seen)
+    shown = found.deviation if found.deviation.is_shown else None
+    if shown:
+        log, doubt_rad = triangle.swung(log, shown), shown.sigma_rad(heading)
+    else:
+        found = swing(log, seen, _USUAL_DEVIATION_RAD)
+        doubt_rad = np.hypot(found.deviation.error_rad(heading), found.deviation.sigma_rad(heading))
+    speed = signals.true_airspeed_mps(log)
+    mean_mps = max(float(np.mean(np.nan_to_num(speed))), 1.0)
+    usual = np.array([_USUAL_SHARE, accuracy.stated(log, "heading_rad").bias])
+    errors = np.where(np.abs(found.errors) > np.maximum(3 * found.sigmas, 1.5 * usual), found.errors, 0.0)
+    share, heading_rad = errors.tolist()
+    if errors.any():
+        columns = {"tas_mps": speed / (1 + share), "heading_rad": log["heading_rad"] - heading_rad}
         # One figure cannot follow an error that changes with speed or direction, so a third of it stays in the sigma.
-        left = np.hypot(sigma, np.array([share, heading_rad]) / (3 if removable else 1)) * [np.nanmean(speed), 1.0]
+        left = np.hypot(np.minimum(found.sigmas, usual), errors / 3) * [mean_mps, 1.0]
         stated = {name: accuracy.stated(log, name) for name in columns}
         wider = {name: replace(stated[name], bias=max(stated[name].bias, left[i])) for i, name in enumerate(columns)}
-        wind = triangle.estimate(replace(log, table=log.table.assign(**columns), accuracy=log.accuracy | wider))
-    return wind, InstrumentErrors(delay_s, alpha_rad, share, heading_rad, removable)
+        log = replace(log, table=log.table.assign(**columns), accuracy=log.accuracy | wider)
+    return triangle.solve(log, None, doubt_rad), InstrumentErrors(
+        delay_s, alpha_rad, share, heading_rad, deviation=shown
+    )
 
 
 def _vane_error_rad(log: Log, wind: WindSeries) -> float:
@@ -102,42 +113,7 @@ def _advanced(log: Log, delay_s: float) -> Log:
     return replace(log, table=log.table.assign(**columns))
 
 
-def _scale_and_bias(log: Log, wind: WindSeries) -> tuple[float, float, float, bool]:
-    """From the wind at times a minute apart: the airspeed's share of error, the heading's error, and their sigma.
-
-    Last comes whether they hold for most of the flight. What is seen only in a bank may be caused by the bank.
-    """
-    time = wind.time_s
-    grid = time[np.unique(np.floor(time / _STEP_S), return_index=True)[1]]
-    seen = wind.north_mps + 1j * wind.east_mps
-    winds, airs = (
-        [_mean(time, each, _STEP_S, grid + lag) for lag in (0.0, _LAG_S)]
-        for each in (seen, motion.ground_vector_mps(log) - seen)
-    )
-    turned = np.abs(np.angle(airs[1] * airs[0].conj())) > _LEAST_TURN_RAD
-    if turned.sum() < _FEWEST_PAIRS:
-        return 0.0, 0.0, np.nan, True
-    level = np.abs(motion.turn_rate_radps(grid, np.angle(airs[0])) * airs[0]) < _LEVEL_MPS2
-    both_level = turned & level & (np.interp(grid + _LAG_S, grid, level) > 0.5)
-    seen_level = both_level.sum() >= _FEWEST_PAIRS
-    turned = both_level if seen_level else turned
-    swing = (airs[1] - airs[0])[turned]
-    ratios = 1 + (winds[1] - winds[0])[turned] / swing  # of the true air velocity to the measured one
-    ratio = complex(np.median(ratios.real), np.median(ratios.imag))
-    scatter = max(np.median(np.abs(ratios - ratio)), _WIND_CHANGE_MPS / np.median(np.abs(swing)))
-    sigma = float(scatter / np.sqrt(max(turned.sum() * _STEP_S / _LAG_S, 1.0)))
-    speed = np.median(np.abs(airs[0][turned]))
-    usual = accuracy.installation_sigma_mps(speed) / speed, accuracy.stated(log, "heading_rad").bias
-    share, heading_rad = (
-        float(error) if abs(error) > max(3 * sigma, 1.5 * limit) else 0.0
-        for error, limit in zip((1 / max(abs(ratio), 0.1) - 1, -np.angle(ratio)), usual, strict=True)
-    )
-    return share, heading_rad, sigma, bool(seen_level or level.mean() < 0.3)
-
-
-def _mean(time_s: np.ndarray, vectors: np.ndarray, window_s: float, at_s: np.ndarray | None = None) -> np.ndarray:
-    middle = time_s if at_s is None else at_s
-    start, end = middle - window_s / 2, middle + window_s / 2
-    return signals.span_mean(time_s, vectors.real, start, end) + 1j * signals.span_mean(
-        time_s, vectors.imag, start, end
+def _mean(time_s: np.ndarray, vectors: np.ndarray, window_s: float) -> np.ndarray:
+    return signals.moving_mean(time_s, vectors.real, window_s) + 1j * signals.moving_mean(
+        time_s, vectors.imag, window_s
     )

@@ -50,9 +50,13 @@ class Flight:
 def flight(
     seed=0, *, duration=600.0, rate=5.0, turns=2.5, cycles=2.0, mean=46.0, deviation=9.0, start=0.0, heading=None,
     speed=None, wind=12 + 5j, drift=0.0, gust=0.0, gust_time=10.0, felt=0.0, noise=0.0, sensor=paper_sensor,
-    static=90000.0, temperature=283.0, static_source=False, recovery=None,
+    static=90000.0, temperature=283.0, static_source=False, recovery=None, shear=0j, compass=(0j, 0j),
 ):  # fmt: skip
-    """`heading` and `speed` are functions of the share of the flight. `felt` of each gust shows in the airspeed."""
+    """`heading` and `speed` are functions of the share of the flight. `felt` of each gust shows in the airspeed.
+
+    `shear` is a sideways gradient of the wind over the ground, per second, and points the way that it grows.
+    `compass` is the deviation once and twice a turn: each amplitude, turned to the heading of its peak.
+    """
     rng = np.random.default_rng(seed)
     time = np.arange(int(duration * rate) + 1) / rate
     share, count = time / duration, len(time)
@@ -68,6 +72,11 @@ def flight(
     calibrated = calibrated - felt * (gusts * np.exp(-1j * psi)).real
     mach = np.sqrt(5 * ((impact_pa(calibrated) / static + 1) ** (2 / 7) - 1))
     ground = mach * np.sqrt(401.874 * temperature) * np.exp(1j * psi) + wind + drift * (share - 0.5) + gusts
+    if shear:
+        along = np.exp(1j * np.angle(shear))
+        across = abs(shear) * (cumulative_trapezoid(ground, time, initial=0) / along).real
+        ground, wind = ground + 1j * along * across, wind + 1j * along * across.mean()
+    psi = psi + sum(abs(each) * np.cos(n * (psi - np.angle(each))) for n, each in enumerate(compass, start=1))
     position = cumulative_trapezoid(ground, time, initial=0) + noise * white()
     ground = ground + 0.05 * noise * white()
     measured = impact_pa(sensor(calibrated))

@@ -13,7 +13,9 @@ class ErrorSource(StrEnum):
 
 
 def command(
-    log: log_options.LogPath,
+    logs: Annotated[
+        list[Path], typer.Argument(help="A log or a table of legs; or several of one aircraft.", metavar="LOG...")
+    ],
     out: Annotated[
         Path | None, typer.Option(help="The folder to write. Default: runs/calibrate-<log name>.", metavar="DIR")
     ] = None,
@@ -22,22 +24,30 @@ def command(
         float | None,
         typer.Option(help="The share of the ram rise that the thermometer feels, if it is known.", metavar="SHARE"),
     ] = None,
+    limit: Annotated[
+        str | None,
+        typer.Option(
+            help='The error allowed: "3%", "2 kt", or both. Default: "3%, 5 kt"; for an autopilot, "3%".',
+            metavar="SIZE",
+        ),
+    ] = None,
     start: log_options.Start = None,
     end: log_options.End = None,
     flight: log_options.FlightNumber = None,
     columns: log_options.Columns = None,
     variation: log_options.Variation = None,
+    temperature: log_options.Temperature = None,
     units: options.Units = None,
 ) -> None:
-    """Calibrate the airspeed from a real flight. It uses a log's turns, or a table of GPS legs."""
+    """Calibrate the airspeed from real flights. It uses a log's turns, or a table of GPS legs."""
     from flighttest.api.calibrate import calibrate
     from flighttest.files import safe_name
-    from flighttest.report.calibrate.page import correction_table, headline, summary_text
+    from flighttest.report.calibrate.page import correction_table, flights_table, headline, summary_text
     from flighttest.report.pages.plotting import UNITS
 
     result = calibrate(
-        log,
-        out or Path("runs") / f"calibrate-{safe_name(log.stem)}",
+        logs,
+        out or Path("runs") / f"calibrate-{safe_name(logs[0].stem)}{'-pooled' * (len(logs) > 1)}",
         error_source=error_source.value,
         recovery_factor=recovery_factor,
         columns=columns,
@@ -45,9 +55,14 @@ def command(
         flight=flight,
         start=start,
         end=end,
+        temperature=temperature,
+        limit=limit,
         units=units.value if units else "aviation",
     )
-    log_options.print_notes(result.file)
+    if result.pooled:
+        terminal.print_table(flights_table(result, UNITS[units or "aviation"]))
+    else:
+        log_options.print_notes(result.file)
     for reason, count in result.dropped.items():
         print(f"  left out of the fit: {reason} ({count:,})")
     print()

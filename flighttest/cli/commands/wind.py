@@ -26,6 +26,7 @@ def command(
     flight: log_options.FlightNumber = None,
     start: log_options.Start = None,
     end: log_options.End = None,
+    temperature: log_options.Temperature = None,
     units: options.Units = None,
 ) -> None:
     """Estimate the wind along a real flight. Its airspeed is checked for faults too."""
@@ -44,6 +45,7 @@ def command(
         flight=flight,
         start=start,
         end=end,
+        temperature=temperature,
         units=str(units or "si"),
     )
     shown = UNITS[units or "si"]

@@ -15,8 +15,8 @@ from flighttest.estimators.airspeed.samples import Samples, Vectors
 from flighttest.physics.units import KNOT_MPS, Array
 
 WHAT_TO_FLY = (
-    "Fly two or more level turns with little bank, while the speed goes slowly from low to high and back; "
-    "or fly a full turn at each of three speeds."
+    "Fly a level turn each way with little bank, while the speed goes slowly from low to high and back; "
+    "or fly a full turn at each of three speeds, changing direction once."
 )
 _PERIOD_S = 1.0
 _FEWEST_IN_SEGMENT, _FEWEST_IN_ALL = 10, 25  # periods
@@ -117,11 +117,6 @@ def check_fit(model: Model, fitted: Fit, curve: Curve, indicated_mps: Array) -> 
         raise CannotEstimate(
             "the true airspeed does not rise with the logged one, so no curve can correct it. "
             "Check the pitot for a blockage, and leave out any part near the stall or with another flap setting."
-        )
-    if np.any(loose := band > limit):
-        warnings.append(
-            f"The band is wider than the limit at {loose.mean():.0%} of the speeds, up to ±{_speed(band.max())}. "
-            "Fly full turns at those speeds, for longer or in smoother air."
         )
     if fitted.doubted_share > 0.05:
         warnings.append(

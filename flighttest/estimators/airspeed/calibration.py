@@ -13,7 +13,8 @@ from flighttest.estimators.airspeed.fit import Fit, fit
 from flighttest.estimators.airspeed.inputs import Notes, has_attitude, read_samples
 from flighttest.estimators.airspeed.model import CURVE_TERMS, Instruments, Model
 from flighttest.estimators.airspeed.result import Calibration
-from flighttest.language.quantities import TemperatureDifference
+from flighttest.estimators.deviation import Deviation
+from flighttest.language.quantities import Shear, TemperatureDifference
 from flighttest.language.schema import Schema
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics import airdata
@@ -42,6 +43,9 @@ class Options(Schema):
         ge=0,
         description="Sigma of a total-temperature probe's recovery factor. "
         "Default: 0 if the log states the probe's accuracy, else 0.03.",
+    )
+    gradient_sigma_per_s: Shear = Field(
+        0.0, ge=0, description="The band allows for at least this gradient of the wind, whatever the flight shows."
     )
 
 
@@ -104,6 +108,8 @@ class CalibrationFit(Calibration):
     warnings: tuple[str, ...]  # what the flight lacks, and what to fly
     assumptions: tuple[str, ...]
     dropped: dict[str, int]  # rows left out, by reason
+    deviation: Deviation | None = None  # of the compass; None for a log without heading
+    scale_sigma: float = 0.0  # the share of the airspeed that the thermometer's and barometer's biases leave in doubt
 
     def static_error(self, indicated_mps: Array) -> tuple[Array, Array, Array]:
         """Indicated Mach number, (Ps - Pa)/Ps and its sigma, at the mean altitude flown.
@@ -156,6 +162,20 @@ def estimate_segments(logs: Sequence[Log], options: Options | None = None) -> Ca
         warnings=tuple(warnings),
         assumptions=tuple(notes.assumed.values()),
         dropped=dict(notes.dropped),
+        deviation=_deviation(model, fitted),
+        scale_sigma=_scale_sigma(model),
+    )
+
+
+def _deviation(model: Model, fitted: Fit) -> Deviation | None:
+    terms = np.flatnonzero([name == "deviation" for name in model.names])
+    return Deviation(-fitted.x[terms], fitted.covariance[np.ix_(terms, terms)]) if len(terms) else None
+
+
+def _scale_sigma(model: Model) -> float:
+    stated, samples = model.instruments, model.samples
+    return 0.5 * float(
+        np.hypot(stated.temperature_k / samples.temperature_k.mean(), stated.static_pa / samples.static_pa.mean())
     )
 
 
@@ -179,6 +199,7 @@ def _instruments(logs: Sequence[Log], options: Options, notes: Notes) -> Instrum
         velocity_mps=gps.bias,
         compass_rad=heading.bias / 2,
         latency_s=float(np.hypot(gps.latency_s, heading.latency_s)),
+        gradient_per_s=options.gradient_sigma_per_s,
     )
 
 

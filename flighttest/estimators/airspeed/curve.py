@@ -60,9 +60,16 @@ class Curve:
         return airdata.calibrated_speed_mps(_impact_pa(indicated_mps) - self.error_pa(indicated_mps))
 
     def sigma_mps(self, indicated_mps: ArrayLike) -> Array:
+        return self._mps_per_pa(indicated_mps) * self.error_sigma_pa(indicated_mps)
+
+    def covariance(self, indicated_mps: ArrayLike) -> Array:
+        """Of the calibrated speeds, shape (n, n)."""
+        columns = self._mps_per_pa(indicated_mps)[:, None] * self.basis(_impact_pa(indicated_mps))
+        return columns @ np.asarray(self.covariance_pa2) @ columns.T
+
+    def _mps_per_pa(self, indicated_mps: ArrayLike) -> Array:
         true_pa = _impact_pa(indicated_mps) - self.error_pa(indicated_mps)
-        mps_per_pa = (airdata.calibrated_speed_mps(true_pa + 0.01) - airdata.calibrated_speed_mps(true_pa)) / 0.01
-        return mps_per_pa * self.error_sigma_pa(indicated_mps)
+        return (airdata.calibrated_speed_mps(true_pa + 0.01) - airdata.calibrated_speed_mps(true_pa)) / 0.01
 
     def bernstein(self, vne_mps: float) -> airdata.ErrorCurve:
         """The paper's K1, K2 and K3 that come closest over the range flown."""

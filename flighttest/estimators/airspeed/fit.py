@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flighttest.estimators.airspeed import priors
 from flighttest.estimators.airspeed.gusts import Gusts, stacked
 from flighttest.estimators.airspeed.model import CURVE_TERMS, Model
 from flighttest.estimators.airspeed.samples import Vectors
@@ -13,7 +14,6 @@ _MOST_STEPS, _REWEIGHTED_STEPS = 30, 12
 _SETTLED_MPS, _SETTLED_SHARE = 1e-3, 0.02  # a step that changes the fit by this, or this share of the gusts
 _WILD_MEDIANS = (4.6, 3.0)  # Gaussian gusts on one axis, and on two, pass this many median lengths in 0.2% of cells
 _WILD_LEAST_MPS = 0.3
-_SURPRISE_SIGMAS = 3.0
 _SPEED_OVER_GUSTS, _LEAST_SPEED_SHARE = 1.5, 0.02
 _FELT_DOUBT = 0.4  # sigma of the share of a gust that the airspeed feels, over that share
 
@@ -74,15 +74,23 @@ class _Solver:
         columns = root[:, None] * columns[:, free]
         reweighting = self.steps < _REWEIGHTED_STEPS  # after that, weights that still flicker stay put
         if self.steps == 0 or (final and reweighting):
-            self.gusts = Gusts.measured(model.time_s, root * self.residual, columns, model.cell_s)
+            # A gradient is a slow gust by another name. Taking it out too would leave nothing to measure those by.
+            fitted = columns[:, ~model.is_gradient[free]]
+            self.gusts = Gusts.measured(model.time_s, root * self.residual, fitted, model.cell_s)
         noise = self.gusts.white_equivalent(model.cell_s, len(root))
         real = stacked(columns)
         normal = real.T @ real / noise
         evidence = real.T @ stacked(root * self.residual) / noise + normal @ self.x[free]
         feedback = weight @ self.feedback[:, free] / noise
         if final and reweighting:
-            self.sigma[free] = _widened(normal, evidence, feedback, self.sigma[free])
-        inverse = _inverse(normal, self.sigma[free])
+            sigma, alone = self.sigma[free], np.ones(free.sum(), dtype=bool)
+            # These causes show as waves round the turn, which slow gusts disturb far less than they do a mean.
+            sharper = max(noise / self.gusts.density_at(model.cell_s, model.turn_rate_radps), 1.0)
+            for strength, ways in model.strengths:
+                sigma = priors.likely_sigmas(strength, sharper * normal, sharper * evidence, sigma, ways[:, free])
+                alone &= ~ways[:, free].any(axis=0)
+            self.sigma[free] = np.where(alone, priors.widened(normal, evidence, feedback, sigma), sigma)
+        inverse = priors.posterior(normal, self.sigma[free])
 
         self.gain, self.bias = np.zeros_like(self.jacobian), np.zeros(len(self.x))
         self.gain[:, free], self.bias[free] = root[:, None] * columns @ inverse / noise, inverse @ feedback
@@ -144,19 +152,3 @@ def _trust(residual: Vectors) -> Array:
     length = np.abs(residual)
     bound = max(_WILD_MEDIANS[bool(residual.imag.any())] * float(np.median(length)), _WILD_LEAST_MPS)
     return (bound / np.maximum(length, bound)) ** 4
-
-
-def _inverse(normal: Array, sigma: Array) -> Array:
-    """The posterior covariance, found in units of each prior so that pascals and radians can share a matrix."""
-    scale = np.outer(sigma, sigma)
-    return np.linalg.inv(normal * scale + np.eye(len(sigma))) * scale
-
-
-def _widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:
-    """Widen the priors that the data contradict most, to the size that they show. None may force a wrong fit."""
-    inverse = _inverse(normal, sigma)
-    mean = inverse @ evidence
-    resolved = np.maximum(np.einsum("ij,ji->i", inverse, normal), 1e-9)
-    surprise = np.abs(mean) / np.hypot(sigma * np.sqrt(resolved), inverse @ feedback)
-    worst = surprise > max(_SURPRISE_SIGMAS, 0.7 * surprise.max())  # the rest may be surprised only because of these
-    return np.where(worst, np.abs(mean) / resolved, sigma)

@@ -75,6 +75,13 @@ class Gusts:
         """The variance of white noise that would disturb a long mean as much."""
         return float(self.variance @ np.minimum(1 / np.tanh(step_s / (2 * self.correlation_s)), count / 4))
 
+    def density_at(self, step_s: float, frequency_radps: float) -> float:
+        """The variance of white noise that would disturb a wave of this frequency as much."""
+        memory = np.exp(-step_s / self.correlation_s)
+        return float(
+            self.variance @ ((1 - memory**2) / (1 - 2 * memory * np.cos(frequency_radps * step_s) + memory**2))
+        )
+
     def covariance(self, time_s: Array, gain: Vectors) -> Array:
         """Of the estimate Re(gainᴴ·gusts), for a gain of shape (n, p)."""
         parts = [

@@ -1,6 +1,6 @@
 """Ground velocity as a function of the unknowns, and what is believed of each unknown before the flight.
 
-    ground velocity = level airspeed(curve) · direction · exp(i·heading errors) + wind(time, height) + small terms
+    ground velocity = level airspeed(curve) · direction · exp(i·heading errors) + wind(time, place) + small terms
 
 Rows are means over cells of a few seconds. Faster changes of airspeed are mostly the gusts' own doing,
 and a fit to them would mistake gusts for the curve's slope.
@@ -12,8 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import legendre
 
+from flighttest.estimators.airspeed import priors
 from flighttest.estimators.airspeed.curve import Basis
 from flighttest.estimators.airspeed.samples import Groups, Samples, Vectors
+from flighttest.estimators.deviation import TERM_SHARES, deviation_shapes
 from flighttest.physics import atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
@@ -21,6 +23,7 @@ CURVE_TERMS = 5
 _SHAPE_SHARE = 0.3  # term k may move the airspeed by this · speed · (half the speed range / speed)^k
 _FREE_WIND_MPS = 100.0
 _DRIFT_MPS, _DRIFT_TIME_S, _MOST_DRIFT_TERMS = 0.25, 600.0, 8  # to either side, in that time; it grows as √time
+_EVEN_OVER_M = 2000.0  # a gradient holds this far. Beyond, differences of wind grow as the cube root of distance
 _SHEAR_PER_S, _SHEAR_FROM_M = 0.01, 60.0
 _LONGEST_CELL_S, _FEWEST_CELLS, _MOST_TURN_IN_CELL_RAD = 10.0, 30, np.radians(45.0)
 _DEGREE = np.radians(1.0)
@@ -38,6 +41,7 @@ class Instruments:
     velocity_mps: float
     compass_rad: float  # of the heading error that varies with the heading
     latency_s: float  # between the GPS and the rest
+    gradient_per_s: float = 0.0  # the least that the wind's gradient is taken to be; no instrument's, but as fixed
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,18 @@ def drift_shapes(time_s: Array) -> tuple[Array, Array]:
     return (shapes - shapes.mean(axis=0)).T, _DRIFT_MPS * np.sqrt(span_s / _DRIFT_TIME_S) / np.arange(1, count + 1)
 
 
+def gradient_shapes(position_m: Vectors) -> tuple[Vectors, float]:
+    """The wind (4, n) of divergence, vorticity and two strains; and their share of the prior on a gradient.
+
+    In a turn one way, vorticity looks just like a wrong airspeed. The strains show, and tell how large it may be.
+    """
+    offset = position_m - position_m.mean()
+    radius_m = max(float(np.sqrt(np.mean(np.abs(offset) ** 2))), _EVEN_OVER_M)
+    # In a plain shear the vorticity is as large as both strains together.
+    shapes = np.array([offset, 1j * np.sqrt(2) * offset, offset.conj(), 1j * offset.conj()]) / 2
+    return shapes, (_EVEN_OVER_M / radius_m) ** (2 / 3)
+
+
 class Model:
     """The unknowns are the curve's coefficients, then the heading errors, then the terms that add a velocity."""
 
@@ -75,6 +91,7 @@ class Model:
         speed = samples.level_speed_mps()
         acceleration = np.concatenate([_acceleration_mps2(part) for part in segments])
         sideways = (acceleration * samples.direction.conj()).imag
+        self.turn_rate_radps = float(np.mean(np.abs(sideways / speed)))
         self.cell_s = _cell_s(segments, sideways / speed)
         labels = [np.floor((part.time_s - part.time_s[0]) / self.cell_s + 1e-6) for part in segments]
         self.cells = Groups.of(np.concatenate(labels) * len(segments) + self.segment)
@@ -86,6 +103,10 @@ class Model:
         terms = [*self._curve_terms(), *angles, *added]
         self.names = [term.name for term in terms]
         self.sigma = np.array([term.sigma for term in terms])
+        self.strengths = self._strengths()
+        for strength, ways in self.strengths:
+            self.sigma = np.where(ways[0] > 0, ways[0] * strength.usual, self.sigma)
+        self.is_gradient = self.strengths[0][1][0] > 0
         self.observable = np.array([term.observable for term in terms])
         self._angles = np.array([term.column for term in angles]).reshape(len(angles), len(samples)).T
         self._added = np.array([term.column for term in added], dtype=complex).T
@@ -109,15 +130,17 @@ class Model:
         """No error, and the wind that goes with that."""
         x = np.zeros(len(self.names))
         for index in range(self.segment[-1] + 1):
-            part = self.samples.where(self.segment == index)
-            speed, ground = part.level_speed_mps(), part.ground_mps
-            if self.instruments.has_heading:
-                wind = complex(np.mean(ground - speed * part.direction))
-            else:  # |ground - wind|² = airspeed² is linear in the wind, given its square
-                columns = np.column_stack([2 * ground.real, 2 * ground.imag, np.ones(len(part))])
-                wind = complex(*np.linalg.lstsq(columns, np.abs(ground) ** 2 - speed**2, rcond=1e-3)[0][:2])
+            wind = self._first_wind_mps(self.samples.where(self.segment == index))
             x[self.wind_index(index) :][:2] = wind.real, wind.imag
         return x
+
+    def _first_wind_mps(self, part: Samples) -> complex:
+        speed, ground = part.level_speed_mps(), part.ground_mps
+        if self.instruments.has_heading:
+            return complex(np.mean(ground - speed * part.direction))
+        # |ground - wind|² = airspeed² is linear in the wind, given its square.
+        columns = np.column_stack([2 * ground.real, 2 * ground.imag, np.ones(len(part))])
+        return complex(*np.linalg.lstsq(columns, np.abs(ground) ** 2 - speed**2, rcond=1e-3)[0][:2])
 
     def evaluate(self, x: Array) -> tuple[Vectors, Vectors, Array, Array]:
         """Per sample: the residual, the direction through the air, the level airspeed, and its slope per pascal."""
@@ -145,6 +168,18 @@ class Model:
         angles = mean((1j * speed * direction)[:, None] * self._angles)
         return mean(residual), np.hstack([curve, angles, added]), np.exp(1j * np.angle(mean(direction)))
 
+    def _strengths(self) -> list[tuple[priors.Strength, Array]]:
+        """The causes whose level multiplies their terms' sigmas, each with the ways in which it may act."""
+
+        def sigmas(*kinds: str) -> Array:
+            return self.sigma * [name.startswith(kinds) for name in self.names]
+
+        stated = self.instruments
+        # A pattern of wind either stays over the ground, so that the aircraft drifts through it, or moves with the air.
+        ways = np.array([sigmas("gradient", "passing"), sigmas("gradient")])
+        found = [(priors.GRADIENT.at_least(stated.gradient_per_s), ways)]
+        return found + [(priors.DEVIATION.at_least(stated.compass_rad), sigmas("deviation")[None])] * stated.has_heading
+
     def _curve_terms(self) -> list[Term]:
         sigmas = curve_sigmas_pa(self.basis)
         return [Term(f"curve {k}", self.curve_columns[:, k], sigmas[k]) for k in range(CURVE_TERMS)]
@@ -153,12 +188,10 @@ class Model:
         """`bank` is its tangent. Without attitude, the unknown angle of attack turns the motion by -α·sin(bank)."""
         fast, direction = self.basis.scaled(self.samples.impact_pa), self.samples.direction
         attitude, compass = self.instruments.has_attitude, max(self.instruments.compass_rad, 0.02 * _DEGREE)
+        harmonics = zip(deviation_shapes(np.angle(direction)).T, TERM_SHARES, strict=True)
         return [
             Term("heading bias", np.ones(len(bank)), 5 * _DEGREE),
-            Term("compass deviation", direction.real, compass),
-            Term("compass deviation", direction.imag, compass),
-            Term("compass deviation, twice a turn", (direction**2).real, compass / 2),
-            Term("compass deviation, twice a turn", (direction**2).imag, compass / 2),
+            *(Term("deviation", shape, share) for shape, share in harmonics),
             Term("sideslip with speed", fast, max(compass / 2, 0.05 * _DEGREE)),
             Term("angle of attack", bank, (0.5 if attitude else 5) * _DEGREE),
             Term("angle of attack with speed", bank * fast, (0.2 if attitude else 3) * _DEGREE),
@@ -172,12 +205,20 @@ class Model:
         height = atmosphere.pressure_altitude_m(self.samples.static_pa[rows])
         if np.ptp(height) > _SHEAR_FROM_M:
             shapes.append(("shear", height - height.mean(), _SHEAR_PER_S))
-        terms = []
-        for name, shape, sigma in shapes:
-            column = np.zeros(len(rows))
-            column[rows] = shape
-            terms += [Term(f"{name} {segment}", axis * column, sigma) for axis in (1, 1j)]
-        return terms
+
+        def column(shape: np.ndarray) -> Vectors:
+            whole = np.zeros(len(rows), dtype=complex)
+            whole[rows] = shape
+            return whole
+
+        terms = [Term(f"{name} {segment}", axis * column(s), sigma) for name, s, sigma in shapes for axis in (1, 1j)]
+        part = self.samples.where(rows)
+        wind = self._first_wind_mps(part)
+        steps_m = (part.ground_mps - wind) * np.gradient(part.time_s)
+        gradients, share = gradient_shapes(np.cumsum(steps_m) - steps_m / 2)
+        passed_m = abs(wind) * (part.time_s - part.time_s.mean()) / np.sqrt(2)
+        terms += [Term(f"gradient {segment}", column(shape), share) for shape in gradients]
+        return terms + [Term(f"passing {segment}", axis * column(passed_m), share) for axis in (1, 1j)]
 
     def _instrument_terms(self, speed_mps: Array, acceleration_mps2: Vectors) -> list[Term]:
         """But for latency these look just like the curve or the wind, so they only widen the error bars."""

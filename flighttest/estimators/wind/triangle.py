@@ -1,14 +1,16 @@
 """The wind triangle in three dimensions: wind is ground velocity minus air velocity, sample by sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field
 
 from flighttest.errors import CannotEstimate
+from flighttest.estimators.deviation import Deviation
 from flighttest.estimators.wind import accuracy, signals
 from flighttest.estimators.wind.bounds import error_bounds
 from flighttest.estimators.wind.result import WindSeries
+from flighttest.estimators.wind.swing import swing
 from flighttest.language.quantities import Angle, Speed
 from flighttest.language.schema import Schema
 from flighttest.logs.checks import motion
@@ -27,6 +29,7 @@ class Options(Schema):
         None, ge=0, description="Of the pitot's installation error. Default: half the greater of 3% and 5 kt."
     )
     sideslip_sigma_rad: Angle = Field(np.radians(1.0), ge=0, description="Of the sideslip, if the log has none.")
+    swing_compass: bool = Field(True, description="Remove a deviation of the compass, where the turns prove one.")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,24 @@ class AirVelocity:
 
 
 def estimate(log: Log, options: Options | None = None) -> WindSeries:
+    options = options or Options()
+    wind = solve(log, options)
+    if not options.swing_compass:
+        return wind
+    deviation = swing(log, wind.north_mps + 1j * wind.east_mps).deviation
+    if not deviation.is_shown:
+        return wind
+    return solve(swung(log, deviation), options, deviation.sigma_rad(log.filled("heading_rad")))
+
+
+def swung(log: Log, deviation: Deviation) -> Log:
+    """With the deviation taken out of the heading."""
+    heading = log["heading_rad"]
+    return replace(log, table=log.table.assign(heading_rad=(heading - deviation.error_rad(heading)) % (2 * np.pi)))
+
+
+def solve(log: Log, options: Options | None = None, deviation_sigma_rad: Array | float = 0.0) -> WindSeries:
+    """The log as it stands. The heading is in doubt by its stated accuracy and by `deviation_sigma_rad`."""
     if not log.has("heading_rad"):
         raise CannotEstimate("the log has no heading_deg. Without one, use the circling method.")
     north, east = motion.ground_velocity_mps(log)
@@ -53,7 +74,8 @@ def estimate(log: Log, options: Options | None = None) -> WindSeries:
 
     level = np.hypot(air.forward_mps, air.right_mps)
     along = air.forward_sigma_mps**2
-    across = air.right_sigma_mps**2 + (level * accuracy.sigma(log, "heading_rad", heading)) ** 2
+    heading_sigma = np.hypot(accuracy.sigma(log, "heading_rad", heading), deviation_sigma_rad)
+    across = air.right_sigma_mps**2 + (level * heading_sigma) ** 2
     gps_north, gps_east = accuracy.sigma(log, "v_north_mps", north), accuracy.sigma(log, "v_east_mps", east)
     blank = 0.0 * wind_north
     north_sigma = np.sqrt(along * cos**2 + across * sin**2 + gps_north**2) + blank

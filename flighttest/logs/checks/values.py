@@ -166,7 +166,7 @@ def assume_atmosphere(recording: Recording, temperature_k: float | None = None) 
         if height_m is None:
             height_m = atmosphere.pressure_altitude_m(columns["static_pressure_pa"])
         columns["temperature_k"] = atmosphere.temperature_k(height_m)
-        recording.accuracy["temperature_k"] = Accuracy(0.0, 10.0 if temperature_k is None else 2.0)
+        recording.accuracy["temperature_k"] = Accuracy(0.0, 12.0 if temperature_k is None else 2.0)
         if temperature_k is not None:
             speed = np.nan_to_num(columns.get("ias_mps", columns.get("impact_pressure_pa", height_m)))
             flying = speed >= 0.5 * np.quantile(speed, 0.98)
@@ -175,6 +175,6 @@ def assume_atmosphere(recording: Recording, temperature_k: float | None = None) 
             return
         notes.add(
             "assumed",
-            "The log has no air temperature: that of the standard atmosphere is used (±10 K, "
-            "which is ±1.7% between indicated and true airspeed). Give --temperature if you know it.",
+            "The log has no air temperature: that of the standard atmosphere is used (±12 K, "
+            "which is ±2% between indicated and true airspeed). Give --temperature if you know it.",
         )

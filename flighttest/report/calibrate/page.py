@@ -2,46 +2,98 @@
 
 import numpy as np
 
-from flighttest.estimators.airspeed.result import BAND_SIGMAS, limit_mps
+from flighttest.estimators.airspeed.adequacy import WHAT_TO_FLY
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.logs.checks.motion import runs
 from flighttest.physics.units import KNOT_MPS
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.report.calibrate import plots
 from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Status, Table, Text
-from flighttest.report.pages.log_blocks import provenance, reading_section
+from flighttest.report.pages.log_blocks import deviation_table, provenance, reading_section, warning_texts
 from flighttest.report.pages.plotting import Units
 
 _VERDICTS: dict[str | None, tuple[Status, str]] = {
-    "within": ("good", "Within the 3% / 5 kt limit"),
-    "exceeds": ("bad", "Outside the 3% / 5 kt limit"),
-    "undecided": ("warning", "Too close to the 3% / 5 kt limit to tell"),
+    "within": ("good", "Within the {} limit"),
+    "exceeds": ("bad", "Outside the {} limit"),
+    "undecided": ("warning", "Too close to the {} limit to tell"),
     None: ("neutral", "True airspeed and wind"),
 }
 
 
 def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Page:
     sections = []
-    if texts := [*result.warnings, *(note.text for note in result.file.notes if note.kind == "warning")]:
+    if texts := [*result.warnings, *([] if result.pooled else warning_texts(result.file))]:
         sections.append(Section("Read this first", [Text(text, "warning") for text in texts]))
     if result.parameter:
-        sections.append(Section("Autopilot parameter", _parameter_blocks(result)))
+        sections.append(Section("Autopilot parameter", [Text(str(result.parameter))]))
     if not result.curve.empty:
         sections.append(Section("Correction", [plots.curve(result, units), correction_table(result)]))
     if result.static_error is not None:
         sections.append(
             Section("Static error", [plots.static_error(result.static_error), _static_table(result, units)])
         )
-    sections += _turn_sections(result, units) if result.method == "turns" else _leg_sections(result, units)
-    sections += [_method_section(result), reading_section(result.file)]
-    title = f"Airspeed calibration: {result.file.path.name}"
-    status = _VERDICTS[result.verdict][0]
-    return Page(
-        title, status, headline(result), summary_text(result, units), sections, provenance(result.file, command)
-    )
+    origin = provenance(result.file, command)
+    if result.pooled:
+        sections.append(Section("Each flight", [plots.flights(result, units), flights_table(result, units)]))
+        for number, own in ((n, each.result) for n, each in enumerate(result.pooled, start=1) if each.result):
+            warnings = [Text(text, "warning") for text in (*own.warnings, *warning_texts(own.file))]
+            blocks: list[Block] = [*warnings, correction_table(own), *_flight_sections(own, units, f"reading-{number}")]
+            sections.append(Section(own.file.path.name, blocks, f"flight-{number}", folded=True))
+        files = [each.result.file for each in result.pooled if each.result]
+        origin |= {key: ", ".join(provenance(file, command)[key] for file in files) for key in ("Input", "SHA-256")}
+    else:
+        sections += _flight_sections(result, units, "reading")
+    title = f"Airspeed calibration: {f'{len(result.pooled)} logs' if result.pooled else result.file.path.name}"
+    return Page(title, _VERDICTS[result.verdict][0], headline(result), summary_text(result, units), sections, origin)
+
+
+def _flight_sections(result: CalibrationResult, units: Units, anchor: str) -> list[Section]:
+    sections = _turn_sections(result, units) if result.method == "turns" else _leg_sections(result, units)
+    if result.deviation:
+        sections.append(Section("Deviation card", [deviation_table(result.deviation)]))
+    return [*sections, _method_section(result), reading_section(result.file, anchor)]
 
 
 def headline(result: CalibrationResult) -> str:
-    return _VERDICTS[result.verdict][1]
+    if _cannot_show(result):
+        return (
+            f"{'These flights' if result.pooled else 'This flight'} cannot show whether the {result.limit} limit is met"
+        )
+    return _VERDICTS[result.verdict][1].format(result.limit)
+
+
+def _cannot_show(result: CalibrationResult) -> bool:
+    """Undecided for want of a narrower band, more than for being near the limit."""
+    if result.verdict != "undecided":
+        return False
+    indicated, calibrated, sigma = result.curve[CURVE_COLUMNS].to_numpy().T
+    limit, band = result.limit(calibrated), BAND_SIGMAS * sigma
+    return bool(np.all(band[np.abs(calibrated - indicated) + band > limit] > limit.min() / 2))
+
+
+def flights_table(result: CalibrationResult, units: Units) -> Table:
+    speed, rows = units.speed, list[Row]()
+    for number, each in enumerate(result.pooled, start=1):
+        if each.result is None:
+            rows.append([each.path.name, "–", "–", "–", Cell("gives no curve", "warning")])
+            continue
+        curve = each.result.curve
+        best = curve.loc[curve["sigma_mps"].idxmin()]
+        pooled = np.interp(
+            best.indicated_mps, result.curve["indicated_mps"], result.curve["calibrated_mps"], np.nan, np.nan
+        )
+        rows.append(
+            [
+                Cell(each.path.name, anchor=f"flight-{number}"),
+                "{:.0f} to {:.0f}".format(*speed(curve["indicated_mps"].iloc[[0, -1]])),
+                f"{speed(best.calibrated_mps - best.indicated_mps):+z.1f} ± {speed(BAND_SIGMAS * best.sigma_mps):.1f} "
+                f"at {speed(best.indicated_mps):.0f}",
+                f"{speed(pooled - best.indicated_mps):+z.1f}" if np.isfinite(pooled) else "–",
+                Cell("agrees", "good") if each.agrees else Cell("disagrees", "bad"),
+            ]
+        )
+    columns = ["Log", "Speeds", "Its best correction", "Pooled, there", "With the others"]
+    return Table(f"In {speed.unit}, with 95% bands.", columns, rows)
 
 
 def summary_text(result: CalibrationResult, units: Units) -> str:
@@ -52,8 +104,10 @@ def summary_text(result: CalibrationResult, units: Units) -> str:
         text = f"The true airspeed is {values} {unit}."
     else:
         curve = result.curve
-        worst = curve.loc[(curve["calibrated_mps"] - curve["indicated_mps"]).abs().idxmax()]
-        low, high = speed(curve["indicated_mps"].iloc[[0, -1]])
+        # The ends of a curve swing widely, and say least.
+        firm = curve[curve["sigma_mps"] <= 2 * curve["sigma_mps"].min()] if result.verdict != "exceeds" else curve
+        worst = firm.loc[(firm["calibrated_mps"] - firm["indicated_mps"]).abs().idxmax()]
+        low, high = speed(firm["indicated_mps"].iloc[[0, -1]])
         size = f"{speed(worst.calibrated_mps - worst.indicated_mps):+z.1f} ± {speed(BAND_SIGMAS * worst.sigma_mps):.1f}"
         if high - low < 0.04 * high:
             text = f"At {speed(worst.indicated_mps):.0f} {unit} indicated the correction is {size} {unit}."
@@ -63,6 +117,8 @@ def summary_text(result: CalibrationResult, units: Units) -> str:
                 f"at {speed(worst.indicated_mps):.0f} {unit}."
             )
         text += _decided_range(result, units)
+        if _cannot_show(result) or result.too_loose.any():
+            text += f" The band is too wide{'' if result.too_loose.all() else ' at some speeds'}. {WHAT_TO_FLY}"
     wind = result.wind
     which = "The wind" if len(result.segments) == 1 else f"The best-determined of {len(result.segments)} winds"
     return f"{text} {which} is {_wind_text(wind, units)}. Bands are 95%."
@@ -71,7 +127,7 @@ def summary_text(result: CalibrationResult, units: Units) -> str:
 def _decided_range(result: CalibrationResult, units: Units) -> str:
     """For a curve that passes at some of its speeds only."""
     indicated, calibrated, sigma = result.curve[CURVE_COLUMNS].to_numpy().T
-    passing = runs(np.abs(calibrated - indicated) + BAND_SIGMAS * sigma <= limit_mps(calibrated))
+    passing = runs(np.abs(calibrated - indicated) + BAND_SIGMAS * sigma <= result.limit(calibrated))
     if result.verdict == "within" or result.method == "legs" or not passing:
         return ""
     first, end = max(passing, key=lambda run: run[1] - run[0])
@@ -89,7 +145,8 @@ def correction_table(result: CalibrationResult) -> Table:
     rows: list[Row] = []
     for row in result.table.to_dict("records"):
         margin, band = row["limit_kt"] - abs(row["correction_kt"]), row["band_kt"]
-        verdict = Cell("within", "good") if margin >= band else Cell("undecided", "warning")
+        unsure = "not shown" if band > row["limit_kt"] else "undecided"
+        verdict = Cell("within", "good") if margin >= band else Cell(unsure, "warning")
         rows.append(
             [
                 f"{row['indicated_kt']:.1f}".removesuffix(".0"),
@@ -102,13 +159,6 @@ def correction_table(result: CalibrationResult) -> Table:
         )
     columns = ["Indicated", "Correction", "Calibrated", "95% band", "Limit", "Verdict"]
     return Table("In knots. Add the correction to the indicated airspeed.", columns, rows)
-
-
-def _parameter_blocks(result: CalibrationResult) -> list[Block]:
-    blocks: list[Block] = [Text(str(result.parameter))]
-    if result.file.airspeed_parameter and not result.file.airspeed_parameter.applied:
-        blocks.append(Text("The curve and the verdict are those of the sensor before that parameter is applied."))
-    return blocks
 
 
 def _static_table(result: CalibrationResult, units: Units) -> Table:

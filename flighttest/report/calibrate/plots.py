@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from flighttest.estimators.airspeed.result import BAND_SIGMAS, limit_mps
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.logs.checks import motion
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.report.pages.blocks import Picture
@@ -26,13 +26,36 @@ def curve(result: CalibrationResult, units: Units) -> Picture:
         axes.errorbar(x[shown], y[shown], band[shown], fmt="o", color=BLUE, capsize=4, label="Correction, 95% band")
         span = span * [0.93, 1.07]
     speeds = np.linspace(span[0], span[1], 40)
-    limit = speed(limit_mps(speeds + np.interp(speeds, indicated, calibrated - indicated)))
-    axes.plot(speed(speeds), limit, "--", color=LIMIT, label="3% / 5 kt limit")
+    limit = speed(result.limit(speeds + np.interp(speeds, indicated, calibrated - indicated)))
+    axes.plot(speed(speeds), limit, "--", color=LIMIT, label=f"{result.limit} limit")
     axes.plot(speed(speeds), -limit, "--", color=LIMIT)
     axes.axhline(0, color=FAINT, linewidth=0.8)
     axes.set(xlabel=f"Indicated airspeed, {speed.unit}", ylabel=f"Calibrated − indicated, {speed.unit}")
     caption = "The system passes where the whole band lies between the dashed limits. Nothing is known beyond the ends."
     return picture(made, "Airspeed correction", caption)
+
+
+def flights(result: CalibrationResult, units: Units) -> Picture:
+    speed = units.speed
+    made, axes = figure(height_in=4.6)
+    indicated, calibrated, sigma = speed(result.curve[CURVE_COLUMNS].to_numpy().T)
+    band = calibrated - indicated + BAND_SIGMAS * sigma * np.array([[-1], [1]])
+    axes.fill_between(indicated, *band, color=FAINT, alpha=0.3, linewidth=0, label="Pooled, 95% band")
+    for index, each in enumerate(result.pooled):
+        if each.result is not None:
+            own = each.result.curve
+            indicated, calibrated, sigma = speed(own[CURVE_COLUMNS].to_numpy().T)
+            style = ("-" if each.result.method == "turns" else "o") if each.agrees else "--"
+            colour, best = PALETTE[index % len(PALETTE)], sigma.argmin()
+            axes.plot(indicated, calibrated - indicated, style, color=colour, label=f" {each.path.name[-28:]}")
+            axes.errorbar(
+                indicated[best], (calibrated - indicated)[best], BAND_SIGMAS * sigma[best], color=colour, capsize=3
+            )
+    axes.set(xlabel=f"Indicated airspeed, {speed.unit}", ylabel=f"Calibrated − indicated, {speed.unit}")
+    caption = (
+        "Each flight's own curve, with its 95% band where that is narrowest. A dashed one disagrees with the rest."
+    )
+    return picture(made, "Each flight against the pooled curve", caption)
 
 
 def static_error(error: pd.DataFrame) -> Picture:

@@ -9,6 +9,7 @@ from flighttest.design.card import PILOT_UNITS_MPS
 from flighttest.design.predict import Predictor
 from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution
+from flighttest.maneuvers.turn import REVERSAL_S
 from flighttest.physics.units import FOOT_M
 
 _LIGHT_GUST_MPS = 2.2  # MIL-F-8785C's light turbulence at 3,000 ft
@@ -43,6 +44,7 @@ class _Card:
             "unit": self.unit,
             "altitude": f"{altitude_m / FOOT_M:,.0f} ft" if self.unit in ("kt", "mph") else f"{altitude_m:,.0f} m",
             "duration": clock(pattern.duration_s),
+            "reversals": len(pattern.reversals_s),
             "turns": f"{pattern.turns:.1f}",
             "rate": f"{math.degrees(pattern.turn_rate_radps):.3g}",
             "circle": clock(pattern.duration_s / pattern.turns),
@@ -70,10 +72,13 @@ class _Card:
             if action == "change":
                 verb = "Slow" if row["next_mps"] < row["indicated_mps"] else "Speed up"
                 action = f"{verb} evenly to {self.speed(row['next_mps'])} {self.unit}"
+            elif action == "reverse":
+                action = f"Reverse: roll {'right' if row['bank_deg'] > 0 else 'left'} over {REVERSAL_S:g} s"
             else:
                 action = {"hold": f"Hold {speed} {self.unit}", "end": "Done: roll out", "": ""}[action]
             heading = f"{round(row['heading_deg']) % 360 or 360:03d}"
-            cells = {"time": clock(row["time_s"]), "heading": heading, "speed": speed, "bank": f"{row['bank_deg']:.0f}"}
+            bank = f"{abs(row['bank_deg']):.0f} {'R' if row['bank_deg'] > 0 else 'L'}"
+            cells = {"time": clock(row["time_s"]), "heading": heading, "speed": speed, "bank": bank}
             rows.append(cells | {"action": action})
         return rows
 

@@ -6,12 +6,14 @@ from datetime import timedelta
 from importlib.metadata import version
 from typing import Any, get_args
 
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
+from flighttest.estimators.deviation import Deviation
 from flighttest.logs.flight import Flight, LogFile
 from flighttest.logs.notes import Kind
-from flighttest.report.pages.blocks import Block, Cell, Row, Section, Table, Text
+from flighttest.report.pages.blocks import Block, Row, Section, Table, Text
 
 
-def reading_section(file: LogFile) -> Section:
+def reading_section(file: LogFile, anchor: str = "reading") -> Section:
     blocks: list[Block] = [Text(f"{file.path.name} was read as: {file.format}.")]
     if file.flights:
         rows = [
@@ -27,11 +29,12 @@ def reading_section(file: LogFile) -> Section:
         blocks.append(Table("Airborne parts", ["Flight", "Start, UTC", "From, s", "To, s", "Rows"], rows))
     notes: list[Row] = [
         [
-            Cell(note.kind, "warning" if note.kind == "warning" else "neutral"),
+            note.kind,
             note.text[0].upper() + note.text[1:],
             "" if note.count is None else f"{note.count:,}",
         ]
         for note in sorted(file.notes, key=lambda note: get_args(Kind).index(note.kind))
+        if note.kind != "warning"
     ]
     if notes:
         blocks.append(Table("What was dropped, repaired, assumed and checked", ["Kind", "What", "Count"], notes))
@@ -40,7 +43,22 @@ def reading_section(file: LogFile) -> Section:
     if file.columns:
         table = Table("", ["Read as", "In the file"], list(file.columns.items()))
         blocks.append(Section("Columns", [table], folded=True))
-    return Section("How the log was read", blocks, "reading")
+    return Section("How the log was read", blocks, anchor)
+
+
+def deviation_table(deviation: Deviation) -> Table:
+    rows = [
+        [f"{row['heading_deg']:03.0f}°", f"{-row['deviation_deg']:+z.1f}°", f"±{BAND_SIGMAS * row['sigma_deg']:.1f}°"]
+        for row in deviation.card().to_dict("records")
+    ]
+    caption = "Compass deviation, less its mean. Headings are as logged, but from true north."
+    return Table(caption, ["Heading", "Add", "95% band"], rows)
+
+
+def warning_texts(file: LogFile) -> list[str]:
+    """For the top of a page; `reading_section` leaves them out."""
+    texts = (str(note).removeprefix("warning: ") for note in file.notes if note.kind == "warning")
+    return [text[0].upper() + text[1:] for text in texts]
 
 
 def provenance(file: LogFile, command: str) -> dict[str, str]:

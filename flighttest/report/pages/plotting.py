@@ -90,6 +90,16 @@ def picture(made: Figure, title: str, caption: str) -> Picture:
     return Picture(title, caption, buffer.getvalue())
 
 
+def with_peaks(values: Any, most: int) -> Any:
+    """The rows of at most about `most` values to draw: the lowest and the highest of each stretch."""
+    size = -(-2 * len(values) // most)
+    if size <= 2:
+        return np.arange(len(values))
+    stretches = np.pad(np.asarray(values, dtype=float), (0, -len(values) % size), mode="edge").reshape(-1, size)
+    ends = [np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
+    return np.unique(np.minimum(size * np.arange(len(stretches)) + ends, len(values) - 1))
+
+
 def plain(text: str) -> str:
     """Users' text, safe from being read as mathematics."""
     return text.replace("$", r"\$")

@@ -7,7 +7,7 @@ from typing import Any
 from flighttest.logs.flight import LogFile
 from flighttest.reduction.wind import FlightWind
 from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Table, Text
-from flighttest.report.pages.log_blocks import provenance, reading_section
+from flighttest.report.pages.log_blocks import deviation_table, provenance, reading_section, warning_texts
 from flighttest.report.pages.plotting import UNITS, Units
 from flighttest.report.wind import plots
 
@@ -23,7 +23,7 @@ def wind_page(
 ) -> Page:
     units = UNITS[units_name]
     overview: list[Block] = [flights_table(summary, units)]
-    overview += [Text(line, "warning") for line in warnings(flights, summary, units)]
+    overview += [Text(line, "warning") for line in (*warning_texts(file), *warnings(flights, summary, units))]
     sections = [Section("Flights" if len(flights) > 1 else "Summary", overview)]
     longest = sorted(flights, key=lambda wind: -len(wind.table))[:_MOST_PICTURED]
     for wind, facts in zip(flights, summary["flights"], strict=True):
@@ -50,7 +50,7 @@ def verdict(flights: Sequence[FlightWind], summary: dict[str, Any], units: Units
         for alarm in wind.alarms
     ]
     if alarms:
-        more = f" There are {len(alarms) - 1} more alarms." if len(alarms) > 1 else ""
+        more = f" There are {len(alarms)} alarms in all." if len(alarms) > 1 else ""
         return "Airspeed fault suspected", f"{alarms[0]}{more} Check the pitot system before the next flight."
     detail = (
         f"Each component is good to about ±{_speed(mean['sigma_mps'], units)} (one sigma), "
@@ -69,7 +69,7 @@ def flights_table(summary: dict[str, Any], units: Units) -> Table:
         rows.append(
             [
                 Cell(str(facts["number"]), anchor=f"flight-{facts['number']}"),
-                f"{(facts['end_s'] - facts['start_s']) / 60:.1f} min",
+                f"{facts['start_s']:.0f} to {facts['end_s']:.0f}",
                 f"{' and '.join(facts['methods']) or 'none'}, {facts['share_with_wind']:.0%} of it",
                 _wind(facts["wind"], units),
                 _speed(facts["wind"]["sigma_mps"], units),
@@ -77,11 +77,12 @@ def flights_table(summary: dict[str, Any], units: Units) -> Table:
                 health,
             ]
         )
-    return Table("", ["Flight", "Length", "Method", "Mean wind", "Sigma", "Off the logged wind", "Airspeed"], rows)
+    return Table("", ["Flight", "Time, s", "Method", "Mean wind", "Sigma", "Off the logged wind", "Airspeed"], rows)
 
 
 def warnings(flights: Sequence[FlightWind], summary: dict[str, Any], units: Units) -> list[str]:
     lines = [f"Flight {each['number']} has no wind: {each['reason']}" for each in summary["flights_without_wind"]]
+    numbers: dict[str, list[str]] = {}
     for wind in flights:
         own = list(wind.notes)
         errors = wind.corrections
@@ -90,15 +91,19 @@ def warnings(flights: Sequence[FlightWind], summary: dict[str, Any], units: Unit
             ("heading", errors.heading_rad, f"{abs(math.degrees(errors.heading_rad)):.1f}°"),
         ):
             if error:
-                done = "The wind is corrected for it." if errors.removed else "The sigmas allow for it."
-                own.append(f"In the turns the {what} seems to read {size} {'high' if error > 0 else 'low'}. {done}")
+                side = "high" if error > 0 else "low"
+                own.append(f"In the turns the {what} seems to read {size} {side}. The wind is corrected for it.")
+        if errors.deviation:
+            peak_deg = math.degrees(errors.deviation.peak_rad)
+            own.append(f"The compass is up to {peak_deg:.0f}° off on some headings. The wind is corrected for it.")
         if errors.alpha_rad:
             own.append(
                 f"The angle of attack is about {abs(math.degrees(errors.alpha_rad)):.0f}° off, since it implies a "
                 "vertical wind that never stops. It is not used, and there is no vertical wind."
             )
-        lines += [f"Flight {wind.flight.number}: {line}" if len(flights) > 1 else line for line in own]
-    return lines
+        for line in own:
+            numbers.setdefault(line, []).append(str(wind.flight.number))
+    return lines + [f"Flight {', '.join(each)}: {line}" if len(flights) > 1 else line for line, each in numbers.items()]
 
 
 def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pictured: bool) -> list[Block]:
@@ -126,6 +131,8 @@ def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pic
         blocks += plots.pictures(wind, units)
     else:
         blocks.append(Text(f"For this flight's plots, run the command again with --flight {wind.flight.number}."))
+    if wind.corrections.deviation:
+        blocks.append(Section("Deviation card", [deviation_table(wind.corrections.deviation)]))
     if facts["profile"]:
         blocks.append(Section("Wind by altitude", [_profile_table(facts["profile"], units)], folded=True))
     return blocks

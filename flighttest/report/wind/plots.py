@@ -6,26 +6,28 @@ import numpy as np
 import pandas as pd
 
 from flighttest.errors import CannotEstimate
+from flighttest.logs.checks import motion
 from flighttest.physics.frames import wind_from_rad
 from flighttest.reduction.wind import FlightWind
 from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Picture
-from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, ORANGE, Units
+from flighttest.report.pages.plotting import BLUE, FAINT, GREEN, LIMIT, ORANGE, Units
 
 _POINTS, _ARROWS = 700, 28
+_CLOSE_UP_S = 60.0  # before and after an alarm
 
 
 def pictures(wind: FlightWind, units: Units) -> list[Picture]:
     points = _points(wind)
-    made = []
+    made = [_airspeed(wind, units)] if wind.alarms else []
     if points["wind_speed_mps"].notna().any():
         made.append(_history(wind, points, units))
         if "north_m" in points:
             made.append(_track(points, units))
     if len(wind.profile) > 2:
         made.append(_profile(wind.profile, units))
-    if wind.health is not None and wind.health.time_s is not None:
-        made.append(_monitor(wind, units))
+    if wind.health is not None and not wind.alarms:
+        made.append(_airspeed(wind, units))
     return made
 
 
@@ -41,7 +43,6 @@ def _points(wind: FlightWind) -> pd.DataFrame:
     stretch_s = max(elapsed.iloc[-1] / _POINTS, 2 * elapsed.diff().median())
     stretch = (elapsed // stretch_s).astype(int)
     points = table.groupby(stretch).mean().reindex(range(stretch.iloc[-1] + 1))
-    points["minutes"] = (points["time_s"] - table["time_s"].iloc[0]) / 60
     for source in ("wind", "logged"):
         if f"{source}_north_mps" in points:
             north, east = points[f"{source}_north_mps"], points[f"{source}_east_mps"]
@@ -53,28 +54,28 @@ def _points(wind: FlightWind) -> pd.DataFrame:
 def _history(wind: FlightWind, points: pd.DataFrame, units: Units) -> Picture:
     extras = [name for name in ("wind_down_mps", "altitude_m") if name in points and points[name].notna().any()]
     figure, panels = plotting.figure(2 + len(extras), height_in=4.2 + 0.9 * len(extras), sharex=True)
-    minutes, centre = points["minutes"], _centre_deg(points["wind_from_deg"])
+    time, centre = points["time_s"], _centre_deg(points["wind_from_deg"])
     speed, sigma = units.speed(points["wind_speed_mps"]), 2 * units.speed(points["wind_speed_sigma_mps"])
-    _band(panels[0], minutes, np.maximum(speed - sigma, 0), speed + sigma)
-    panels[0].plot(minutes, speed, color=BLUE, label="estimate")
+    _band(panels[0], time, np.maximum(speed - sigma, 0), speed + sigma)
+    panels[0].plot(time, speed, color=BLUE, label="estimate")
     panels[0].set(ylabel=f"Speed, {units.speed.unit}", ylim=(0, None))
     direction, sigma = _about(points["wind_from_deg"], centre), 2 * points["wind_from_sigma_deg"]
-    _band(panels[1], minutes, np.maximum(direction - sigma, centre - 180), np.minimum(direction + sigma, centre + 180))
-    panels[1].plot(minutes, direction, ".", color=BLUE, markersize=2.5)
+    _band(panels[1], time, np.maximum(direction - sigma, centre - 180), np.minimum(direction + sigma, centre + 180))
+    panels[1].plot(time, direction, ".", color=BLUE, markersize=2.5)
     _compass(panels[1].yaxis)
     panels[1].set_ylabel("From, deg true")
     if "logged_speed_mps" in points and points["logged_speed_mps"].notna().any():
         dots = {"color": ORANGE, "markersize": 2}
-        panels[0].plot(minutes, units.speed(points["logged_speed_mps"]), ".", label="logged by the avionics", **dots)
-        panels[1].plot(minutes, _about(points["logged_from_deg"], centre), ".", **dots)
+        panels[0].plot(time, units.speed(points["logged_speed_mps"]), ".", label="logged by the avionics", **dots)
+        panels[1].plot(time, _about(points["logged_from_deg"], centre), ".", **dots)
     for axes, name in zip(panels[2:], extras, strict=True):
         if name == "altitude_m":
-            axes.plot(minutes, units.height(points[name]), color=FAINT)
+            axes.plot(time, units.height(points[name]), color=FAINT)
             axes.set_ylabel(f"Altitude, {units.height.unit}")
         else:
             up, sigma = -units.climb(points[name]), 2 * units.climb(points["wind_down_sigma_mps"])
-            _band(axes, minutes, up - sigma, up + sigma)
-            axes.plot(minutes, up, color=BLUE)
+            _band(axes, time, up - sigma, up + sigma)
+            axes.plot(time, up, color=BLUE)
             axes.set_ylabel(f"Upward, {units.climb.unit}")
     _time_axis(panels, wind)
     caption = "A wind that steps whenever the aircraft turns points to an error of airspeed or heading."
@@ -120,32 +121,46 @@ def _profile(profile: pd.DataFrame, units: Units) -> Picture:
     return plotting.picture(figure, "Wind against altitude", caption)
 
 
-def _monitor(wind: FlightWind, units: Units) -> Picture:
+def _airspeed(wind: FlightWind, units: Units) -> Picture:
     health: Any = wind.health
-    figure, axes = plotting.figure(height_in=3.2)
-    minutes = (health.time_s - wind.table["time_s"].iloc[0]) / 60
-    axes.plot(minutes, 100 * np.abs(health.error_mps) / health.limit_mps, color=BLUE, label="evidence of a fault")
-    axes.axhline(100, color=LIMIT, linestyle="--", label="alarm level")
-    axes.set(ylabel="Share of alarm level, %", ylim=(0, 130))
-    _time_axis([axes], wind)
+    log, time = wind.flight.log, wind.flight.log["time_s"]
+    speeds = {"true airspeed": motion.airspeed_mps(log), "ground speed": np.abs(motion.ground_vector_mps(log))}
+    figure, panels = plotting.figure(2 + bool(wind.alarms), height_in=4.4 + 1.7 * bool(wind.alarms))
+    spans = {0: (time[0], time[-1])}
+    if wind.alarms:
+        first = wind.alarms[0]
+        spans[2] = max(first.onset_s - _CLOSE_UP_S, time[0]), min(first.time_s + _CLOSE_UP_S, time[-1])
+    if health.time_s is not None:
+        panels[1].plot(health.time_s, 100 * np.abs(health.error_mps) / health.limit_mps, color=GREEN)
+    panels[1].axhline(100, color=LIMIT, linestyle="--", label="alarm level")
+    panels[1].set(ylabel="Drift, % of\nalarm level", ylim=(0, 130))
+    _time_axis(panels, wind)
+    for index, (start_s, end_s) in spans.items():
+        shown = (time >= start_s) & (time <= end_s)
+        for (label, values), colour in zip(speeds.items(), (BLUE, ORANGE), strict=True):
+            rows = plotting.with_peaks(values[shown], 2 * _POINTS)
+            panels[index].plot(time[shown][rows], units.speed(values[shown][rows]), color=colour, lw=1, label=label)
+        panels[index].set(ylabel=f"{'First alarm' if index else 'Speed'}, {units.speed.unit}", xlim=(start_s, end_s))
     caption = (
-        "How well an airspeed error explains the wind's recent changes. A stuck reading raises its own alarm. "
-        "In straight flight a slow fault looks like a change of headwind, so no alarm is not proof of health."
+        "A fault moves the airspeed and not the ground speed. The second plot shows how well a slow error explains "
+        "the wind's changes. In straight flight that looks like a new headwind, so no alarm is no proof of health."
     )
-    return plotting.picture(figure, "Airspeed monitor", caption)
+    return plotting.picture(figure, "Airspeed and its monitor", caption)
 
 
-def _band(axes: Any, minutes: Any, low: Any, high: Any) -> None:
-    axes.fill_between(minutes, low, high, color=BLUE, alpha=0.2, linewidth=0, label="±2 sigma")
+def _band(axes: Any, time: Any, low: Any, high: Any) -> None:
+    axes.fill_between(time, low, high, color=BLUE, alpha=0.2, linewidth=0, label="±2 sigma")
 
 
 def _time_axis(panels: Any, wind: FlightWind) -> None:
     start_s, end_s = wind.table["time_s"].iloc[[0, -1]]
     for axes in panels:
         for alarm in wind.alarms:
-            span = (np.clip([alarm.onset_s, alarm.end_s], start_s, end_s) - start_s) / 60
+            span = np.clip([alarm.onset_s, alarm.end_s], start_s, end_s)
             axes.axvspan(*span, color=LIMIT, alpha=0.12, linewidth=0, label="airspeed suspect")
-    panels[-1].set(xlabel=f"Minutes from {start_s:.0f} s on the log's clock", xlim=(0, (end_s - start_s) / 60))
+            axes.axvline(alarm.time_s, color=LIMIT, linewidth=0.8, label="alarm")
+        axes.set_xlim(start_s, end_s)
+    panels[-1].set_xlabel("Time on the log's clock, s")
 
 
 def _centre_deg(directions_deg: pd.Series) -> float:

@@ -1,0 +1,71 @@
+"""Priors that the flight itself sets: none may force a wrong fit, and none may hide an error that it could have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flighttest.physics.units import Array
+
+_SURPRISE_SIGMAS = 3.0
+
+
+@dataclass(frozen=True)
+class Strength:
+    """Unknowns that share a cause, so that those which a flight shows tell how large the hidden ones are.
+
+    The prior of each is its own sigma times one of `levels`, which were believed beforehand by `weights`.
+    """
+
+    levels: Array
+    weights: Array
+
+    def at_least(self, least: float) -> "Strength":
+        return Strength(np.maximum(self.levels, least), self.weights)
+
+    @property
+    def usual(self) -> float:
+        return float(np.sqrt(self.weights @ self.levels**2 / self.weights.sum()))
+
+
+# The gradient of the wind, in m/s a metre. Over flat land it is mostly under 1 m/s a kilometre.
+GRADIENT = Strength(1e-3 * np.array([0.001, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0]), np.array([8, 2, 2, 3, 3, 2, 0.5]))
+# A compass's deviation: from that of an inertial platform to that of a compass that was never swung.
+DEVIATION = Strength(np.radians([0.02, 0.3, 1.0, 2.5, 6.0]), np.array([10.0, 3, 3, 2, 1]))
+
+
+def posterior(normal: Array, sigma: Array) -> Array:
+    """The posterior covariance, found in units of each prior so that pascals and radians can share a matrix."""
+    scale = np.outer(sigma, sigma)
+    return np.linalg.inv(normal * scale + np.eye(len(sigma))) * scale
+
+
+def likely_sigmas(strength: Strength, normal: Array, evidence: Array, sigma: Array, ways: Array) -> Array:
+    """`sigma` with the members' priors replaced by their RMS over the levels, each weighed by how well it fits.
+
+    A row of `ways` is one way for the cause to act: each member's sigma at a level of 1, and zero for the others.
+    """
+    inside, outside = np.flatnonzero(ways.any(axis=0)), np.flatnonzero(~ways.any(axis=0))
+    shared = normal[np.ix_(inside, outside)]
+    explained = shared @ posterior(normal[np.ix_(outside, outside)], sigma[outside])
+    left = normal[np.ix_(inside, inside)] - explained @ shared.T
+    own, variances = ways[:, inside], strength.levels[:, None, None] ** 2
+    gains, axes = np.linalg.eigh(left * own[:, :, None] * own[:, None, :])
+    seen = np.einsum("wij,wi->wj", axes, own * (evidence[inside] - explained @ evidence[outside]))
+    spread = 1 + variances * np.maximum(gains, 0.0)
+    log_weights = np.log(strength.weights)[:, None] + 0.5 * np.sum(
+        variances * seen**2 / spread - np.log(spread), axis=2
+    )
+    weights = np.exp(log_weights - log_weights.max())
+    likely = sigma.copy()
+    likely[inside] = np.sqrt(strength.levels**2 @ weights @ own**2 / weights.sum())
+    return likely
+
+
+def widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:
+    """Widen the priors that the data contradict most, to the size that they show."""
+    inverse = posterior(normal, sigma)
+    mean = inverse @ evidence
+    resolved = np.maximum(np.einsum("ij,ji->i", inverse, normal), 1e-9)
+    surprise = np.abs(mean) / np.hypot(sigma * np.sqrt(resolved), inverse @ feedback)
+    worst = surprise > max(_SURPRISE_SIGMAS, 0.7 * surprise.max())  # the rest may be surprised only because of these
+    return np.where(worst, np.abs(mean) / resolved, sigma)

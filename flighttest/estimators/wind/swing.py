@@ -1,0 +1,85 @@
+"""Errors of compass and airspeed, from a flight's turns: the wind does not turn with the aircraft, and those do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flighttest.estimators.deviation import TERM_SHARES, Deviation, deviation_shapes
+from flighttest.estimators.wind import signals
+from flighttest.logs.checks import motion
+from flighttest.logs.log import Log
+from flighttest.physics.units import GRAVITY_MPS2, Array
+
+_BLOCK_S, _FEWEST_BLOCKS = 4.0, 12
+_UNSWUNG_RAD = np.radians(6.0)  # sigma of a term once a turn; a homebuilt's compass can be 10° out
+# The other unknowns' sigmas: the airspeed's scale and the heading's bias; the change of the first with speed; what a
+# bank does to each, by its tangent; and the delay of the GPS.
+_OTHER_SIGMAS = np.array([0.2, np.radians(15.0), 0.1, 0.1, np.radians(5.0), 0.5])
+_TURN_RAD, _TURN_S = np.radians(20.0), 40.0  # less than this is yawing in gusts, which moves the wind too
+_WIND_BY_DISTANCE, _WIND_BY_HEIGHT = 1.0**2 / 10_000, 3.0**2 / 300  # (m/s)² a metre flown, and a metre climbed
+_GUST_BLOCKS = 3.0  # a gust lasts this many, so they count as one
+_LEAST_GUST_MPS = 0.3
+
+
+@dataclass(frozen=True)
+class Swing:
+    """Each error is reading minus truth, with the wings level."""
+
+    deviation: Deviation
+    errors: Array  # the airspeed's, as a share, and the heading's mean, in radians
+    sigmas: Array
+
+
+def swing(log: Log, wind_mps: np.ndarray, prior_rad: float = _UNSWUNG_RAD) -> Swing:
+    """`wind_mps` is the plain triangle's, north + i·east. What the flight cannot show keeps its prior."""
+    sigmas = np.r_[prior_rad * TERM_SHARES, _OTHER_SIGMAS]
+    time, ground = log["time_s"], motion.ground_vector_mps(log)
+    rows = np.flatnonzero(np.isfinite(wind_mps + ground))
+    starts = np.unique(np.floor(time[rows] / _BLOCK_S), return_index=True)[1]
+    if len(starts) < _FEWEST_BLOCKS:
+        return Swing(Deviation(np.zeros(4), np.diag(sigmas[:4] ** 2)), np.zeros(2), sigmas[4:6])
+
+    def blocks(values: np.ndarray) -> np.ndarray:
+        return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(rows))).T
+
+    time, ground, air = time[rows], ground[rows], (ground - wind_mps)[rows]
+    speed, shapes = np.abs(air), deviation_shapes(log.filled("heading_rad")[rows])
+    turn_rate = np.nan_to_num(motion.turn_rate_radps(time, np.angle(air)))
+    bank, ones = turn_rate * speed / GRAVITY_MPS2, np.ones(len(rows))
+    others = [-ones, -1j * ones, speed / speed.mean() - 1, bank**2, 1j * bank]
+    shares = np.column_stack([-1j * shapes, *others])  # of the air velocity, for each unknown
+    late = -np.nan_to_num(motion.rate(time, ground.real) + 1j * motion.rate(time, ground.imag))
+    altitude = signals.altitude_m(log)
+    climbed_m = np.zeros(len(starts)) if altitude is None else np.nan_to_num(np.gradient(blocks(altitude[rows])))
+    drift = _WIND_BY_DISTANCE * blocks(speed) * np.gradient(blocks(time)) + _WIND_BY_HEIGHT * np.abs(climbed_m)
+    x, when_s, direction = np.zeros(len(sigmas)), blocks(time), np.unwrap(np.angle(blocks(air)))
+    before, after = (np.interp(when_s[1:] + lag_s, when_s, direction) for lag_s in (-_TURN_S, _TURN_S / 4))
+    turning = np.abs(after - before) > _TURN_RAD
+    for _ in range(3):
+        true_air = air * np.exp(shares @ x[:-1])
+        table = blocks(np.column_stack([true_air[:, None] * shares, late, ground - true_air - x[-1] * late]))
+        white = _whitened(table, drift)
+        scale = max(float(np.median(np.abs(white[:, -1]))) * np.sqrt(_GUST_BLOCKS) / 1.18, 1.0)
+        weights = turning / np.maximum(np.abs(white[:, -1]) * np.sqrt(_GUST_BLOCKS) / (2.5 * scale), 1.0)  # Huber's
+        products = ((white.conj().T * weights) @ white).real / scale**2
+        covariance = np.linalg.inv(products[:-1, :-1] + np.diag(sigmas**-2.0))
+        x = covariance @ (products[:-1, -1] + products[:-1, :-1] @ x)
+    return Swing(
+        Deviation(x[:4], covariance[:4, :4]), np.array([np.expm1(x[4]), x[5]]), np.sqrt(np.diag(covariance))[4:6]
+    )
+
+
+def _whitened(table: np.ndarray, drift: Array) -> np.ndarray:
+    """Each column less its running mean, by the Kalman filter of a wandering wind with gusts, in sigmas.
+
+    The gusts' strength is taken from the last column. The first row only starts the filter.
+    """
+    gust_mps = max(float(np.median(np.abs(np.diff(table[:, -1])))) / 1.18, _LEAST_GUST_MPS)
+    noise = _GUST_BLOCKS * gust_mps**2
+    level, variance, white = table[0], noise, np.empty_like(table[1:])
+    for k, (row, growth) in enumerate(zip(table[1:], drift[1:].tolist(), strict=True)):
+        variance += growth
+        change, total = row - level, variance + noise
+        white[k] = change / total**0.5
+        level, variance = level + variance / total * change, variance * noise / total
+    return white
