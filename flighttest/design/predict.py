@@ -23,6 +23,7 @@ _OVERSHOOT = 1.4  # gusts carry the speed past each end of its range by this man
 _QUIETEST_MPS2_S = 1e-6  # keeps perfect sensors in calm air solvable
 _GRADIENT_PER_S = 0.25e-3  # what `calibration` allows for in gusts, where it sees no gradient
 _FREE = 1e3  # the prior of an unknown that has none
+_VORTICITY = -3  # its place among the unknowns
 _CURVE, _WIND = slice(0, CURVE_TERMS), slice(CURVE_TERMS, CURVE_TERMS + 2)
 
 
@@ -145,8 +146,10 @@ class Predictor:
         density = self.gust_mps**2 * 1.4 * self.scale_m / true.mean() + np.mean(along_noise + across_noise) / 2
         density = max(density, _QUIETEST_MPS2_S)
         scale = np.outer(prior, prior)
+        if not pattern.reversals_s:  # the vorticity is then not fitted, and only widens the band
+            scale[_VORTICITY] = scale[:, _VORTICITY] = 0.0
         inverse = np.linalg.inv(normal * scale / density + np.eye(len(prior))) * scale
-        left = inverse / prior
+        left = (np.eye(len(prior)) - inverse @ normal / density) * prior
         return inverse @ (self.gust_mps**2 * gusts + noise) @ inverse / density**2, left @ left.T
 
     def _jacobian(

@@ -39,7 +39,6 @@ def suspect_legs(legs: pd.DataFrame, expected_mps: float, others: pd.DataFrame) 
         return float(2 * least_squares(residuals, [wind.real, wind.imag, speed]).cost)
 
     without = np.array([misfit(np.delete(ground, leg)) for leg in range(len(ground))])
-    print(misfit(ground), without)
     if misfit(ground) - without.min() < _CLEAR_CHI2 or without.min() > _CLEAR_CHI2:
         return []
     return legs["leg"][without < without.min() + _RIVAL_CHI2].tolist()

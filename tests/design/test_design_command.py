@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import lxml.html
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -55,10 +56,15 @@ def test_the_card_flies_what_the_pilots_card_says(written):
     rows = table_rows((written / "pilot-card.html").read_text(encoding="utf-8"), "//table[@class='schedule']")
     holds = [row for row in rows if row[4].startswith("Hold")]
     assert len(holds) == len(turn.dwells)
+    assert sum(row[4].startswith("Reverse") for row in rows) == len(turn.reversals_s) > 0
     for (clock, heading, knots, bank, _), dwell in zip(holds, turn.dwells, strict=True):
         minutes, seconds = map(int, clock.split(":"))
         assert 60 * minutes + seconds == dwell.start_s
-        assert int(heading) % 360 == pytest.approx(57.29578 * turn.turn_rate_radps * dwell.start_s % 360, abs=0.51)
+        earlier_s = [at_s for at_s in turn.reversals_s if at_s < dwell.start_s]
+        net_s = np.diff([0, *earlier_s, dwell.start_s]) @ (-1.0) ** np.arange(len(earlier_s) + 1)
+        assert int(heading) % 360 == pytest.approx(57.29578 * turn.turn_rate_radps * net_s % 360, abs=0.51)
+        bank, side = bank.split()
+        assert side == "RL"[len(earlier_s) % 2]
         assert float(knots) == pytest.approx(dwell.speed_mps / 0.514444, abs=1)
         assert float(bank) == pytest.approx(57.29578 * turn.bank_rad(dwell.speed_mps), abs=0.51)
     assert 0.514444 * float(holds[-1][2]) >= 37.3  # never rounded towards the stall

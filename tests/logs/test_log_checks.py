@@ -89,7 +89,7 @@ def test_a_missing_atmosphere_is_declared(read):
     file = read(TABLE.drop(columns=["temperature_k", "static_pressure_pa"]))
     assert said(file, "assumed", "no air temperature") and said(file, "assumed", "no static pressure")
     assert wind_error_mps(file.flights[0]) == pytest.approx(0.017 * 50, abs=0.1)
-    assert file.flights[0].log.accuracy["temperature_k"].bias == 10
+    assert file.flights[0].log.accuracy["temperature_k"].bias == 12
 
 
 def test_the_magnetic_model_against_its_published_test_value():

@@ -4,11 +4,17 @@ import lxml.html
 import pytest
 from markdown_it import MarkdownIt
 
+from flighttest import InputError
+from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.planning.plan import make_plan
+from flighttest.campaign.storage.history import read_history
+from flighttest.campaign.storage.summary import read_summary
 from flighttest.files import read_toml, safe_name
 from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Cell, Command, Page, Section, Table, Text
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.markdown import to_markdown
+from flighttest.sim.model import parse_xml
 
 AWKWARD = ["<script>alert(1)</script>", "a | b", "*x* _y_ `z`", "[l](http://e) &amp;", "# h", "1. n", "- i", "$\\x$ \\"]
 
@@ -44,3 +50,32 @@ def test_names_stay_inside_their_folder_and_apart():
 def test_toml_in_any_encoding(encoding, tmp_path):
     (tmp_path / "card.toml").write_bytes('name = "café"\r\nfrom = "180°"\r\n'.encode(encoding))
     assert read_toml(tmp_path / "card.toml") == {"name": "café", "from": "180°"}
+
+
+def test_a_pasted_space_is_a_space_and_text_keeps_its_own(tmp_path):
+    card = '[[test]]\nname\u00a0=\u00a0"a\u00a0b"\n\u00a0 maneuver = "turn"\u202f# note\naltitude = "900\u00a0m"\n'
+    (tmp_path / "card.toml").write_text(card, encoding="utf-8")
+    (case,) = make_plan(load_card(tmp_path / "card.toml")).cases
+    assert case.test == "a\u00a0b" and case.conditions.maneuver.altitude_m == 900
+
+
+DEEP = 100_000
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (read_toml, "a = " + "[" * DEEP + "]" * DEEP),
+        (read_toml, "a = " + "{b = " * 40 + "1" + "}" * 40),
+        (read_toml, "a." * DEEP + "a = 1"),
+        (read_toml, "# " + "x" * 3_000_000),
+        (read_summary, "[" * DEEP + "]" * DEEP),
+        (lambda path: read_history(path, "card"), '{"a":' * DEEP + "1" + "}" * DEEP),
+        (parse_xml, "<a>" * DEEP + "</a>" * DEEP),
+    ],
+    ids=range(7),
+)
+def test_a_file_past_a_limit_is_refused_with_that_limit(tmp_path, read, text):
+    (tmp_path / "file").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=r"the limit of \d+"):
+        read(tmp_path / "file")

@@ -92,7 +92,8 @@ def test_start_and_end_choose_the_part(save):
 
 def test_samples_beyond_the_model_are_left_out(save):
     stalling = TURN.assign(alpha_deg=5.0)
-    stalling.loc[95:109, ["alpha_deg", "ias_mps"]] = 18, 30
+    stalling.loc[95:109, "alpha_deg"] = 18
+    stalling.loc[95:109, "ias_mps"] *= 0.92  # a larger fall at once would be a dropout
     result = flighttest.calibrate(save(stalling))
     assert result.dropped["near the stall"] == 15
     assert worst_error_mps(result, 1.03) < 0.1

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.transform import Rotation
 
 KT, FT = 1852 / 3600, 0.3048
 WIND = -8 * np.exp(1j * np.radians(250))  # north + i east: 8 m/s from 250°
@@ -170,8 +171,11 @@ def igc(table, start=START, digits=5):
     return "\r\n".join([*lines, ""]).encode()
 
 
-def ulog(table, scale=1.0):
-    """With the topics of PX4 1.15. Its airspeed topic is the sensor's, before the scale."""
+def ulog(table, scale=1.0, changed=(), thermometer=True, tailsitter=False, chosen=None):
+    """With the topics of PX4 1.15. Its airspeed topic is the sensor's, before the scale.
+
+    `changed` has (time, scale) pairs. `chosen` is the source of airspeed in each row: 1 for the sensor.
+    """
     half = np.radians(table[["roll_deg", "pitch_deg", "heading_deg"]].to_numpy().T) / 2
     (cr, cp, cy), (sr, sp, sy) = np.cos(half), np.sin(half)
     q = [
@@ -180,6 +184,9 @@ def ulog(table, scale=1.0):
         cr * sp * cy + sr * cp * sy,
         cr * cp * sy - sr * sp * cy,
     ]
+    if tailsitter:
+        hover = Rotation.from_quat(np.roll(q, -1, axis=0).T) * Rotation.from_euler("y", -90, degrees=True)
+        q = np.roll(hover.as_quat().T, 1, axis=0)
     topics = {
         "sensor_gps": {
             "time_utc_usec": (START.timestamp() + table.time_s) * 1e6,
@@ -195,8 +202,10 @@ def ulog(table, scale=1.0):
         "airspeed": {"indicated_airspeed_m_s": table.ias_mps, "true_airspeed_m_s": polar(table)[2]},
         "vehicle_air_data": {
             "baro_pressure_pa": table.static_pressure_pa,
-            "ambient_temperature": table.temperature_k - 273.15,
+            "ambient_temperature": table.temperature_k - 273.15 if thermometer else 15.0,
+            "temperature_source": 2 * thermometer,
         },
+        **({} if chosen is None else {"airspeed_validated": {"airspeed_source": chosen}}),
         "wind": {"windspeed_north": WIND.real, "windspeed_east": WIND.imag},
     }  # fmt: skip
 
@@ -212,11 +221,16 @@ def ulog(table, scale=1.0):
     values = [pd.DataFrame(fields, index=table.index).to_numpy(float) for fields in topics.values()]
     for row, t in enumerate(table.time_s):
         parts += [message("D", struct.pack("<HQ", i, round(t * 1e6)) + v[row].tobytes()) for i, v in enumerate(values)]
+        parts += [message("P", b"\x12float ASPD_SCALE_1" + struct.pack("<f", new)) for at, new in changed if at == t]
     return b"".join(parts)
 
 
-def dataflash(table, ratio=2.0):
-    """With the message layouts of ArduPilot 4, and a second airspeed sensor that reads nonsense."""
+def dataflash(table, ratio=2.0, changed=(), old=False, text=False):
+    """With the message layouts of ArduPilot 4, and a second airspeed sensor that reads nonsense.
+
+    `changed` has (time, name, value) of parameters. The table may have `pressure_pa` and `healthy` of the sensor.
+    `old` gives the layouts of 2014, and `text` the lines that a ground station makes of the file.
+    """
     formats = {
         "PARM": ("QNf", "TimeUS,Name,Value"),
         "GPS": ("QBBIHBcLLeffffB", "TimeUS,I,Status,GMS,GWk,NSats,HDop,Lat,Lng,Alt,Spd,GCrs,VZ,Yaw,U"),
@@ -226,11 +240,34 @@ def dataflash(table, ratio=2.0):
         "CTUN": ("Qff", "TimeUS,As,E2T"),
         "XKF2": ("QBccccc", "TimeUS,C,AX,AY,AZ,VWN,VWE"),
     }
-    codes = {"N": ("16s", 0), "c": ("h", 100), "C": ("H", 100), "e": ("i", 100), "L": ("i", 1e7), "f": ("f", 0)}
+    if old:
+        formats = {
+            name: ("I" + types[1:], labels.replace("TimeUS", "TimeMS")) for name, (types, labels) in formats.items()
+        }
+        formats["PARM"] = ("Nf", "Name,Value")
+        formats["GPS"] = ("BIHBcLLeeEefI", "Status,TimeMS,Week,NSats,HDop,Lat,Lng,RelAlt,Alt,Spd,GCrs,VZ,T")
+    codes = {
+        "E": ("I", 100),
+        "N": ("16s", 0),
+        "c": ("h", 100),
+        "C": ("H", 100),
+        "e": ("i", 100),
+        "L": ("i", 1e7),
+        "f": ("f", 0),
+    }
     layouts = {name: [codes.get(code, (code, 1)) for code in types] for name, (types, _) in formats.items()}
     packing = {name: struct.Struct("<" + "".join(code for code, _ in layout)) for name, layout in layouts.items()}
 
-    def message(name, *values):
+    def message(name, us, *values):
+        if old and name == "GPS":
+            values = (*values[1:8], 0, *values[8:12], us / 1e3)
+        elif not (old and name == "PARM"):
+            values = (us / 1e3 if old else us, *values)
+        if text:
+            return (
+                ", ".join([name, *(v.decode() if isinstance(v, bytes) else f"{v:.12g}" for v in values)]).encode()
+                + b"\r\n"
+            )
         scaled = [round(v * scale) if scale else v for v, (_, scale) in zip(values, layouts[name], strict=True)]
         return bytes([0xA3, 0x95, list(formats).index(name) + 1]) + packing[name].pack(*scaled)
 
@@ -239,17 +276,21 @@ def dataflash(table, ratio=2.0):
     parts = [
         b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", a, b, *(x.encode() for x in texts)) for a, b, *texts in described
     ]
+    if text:
+        parts = [f"FMT, {', '.join(map(str, each))}\r\n".encode() for each in described]
     parts.append(message("PARM", 0, b"ARSPD_RATIO", ratio))
     speed, track, _ = polar(table)
     for i, row in enumerate(table.itertuples()):
         us, (week, second) = row.time_s * 1e6, divmod(START.timestamp() + row.time_s - 315_964_782, 604_800)
         e2t = np.sqrt(1.225 * 287.05 * row.temperature_k / row.static_pressure_pa)
+        parts += [message("PARM", us, name.encode(), value) for at, name, value in changed if at == row.time_s]
         parts += [
             message("GPS", us, 0, 3, second * 1e3, week, 12, 1, row.lat_deg, row.lon_deg, row.altitude_m, speed[i],
                     track[i], row.v_down_mps, 0, 1),
             message("ATT", us, 0, row.roll_deg, 0, row.pitch_deg, 0, row.heading_deg, 0, 0, 3),
             message("ARSP", us, 1, 99, 0, 30, 0, 0, 0, 1, 1, 0, 0),
-            message("ARSP", us, 0, row.ias_mps, 0, 30, 0, 0, 1, 1, 1, 0, 0),
+            message("ARSP", us, 0, row.ias_mps, getattr(row, "pressure_pa", 0), 30, 0, 0, 1,
+                    getattr(row, "healthy", 1), 1, 0, 0),
             message("BARO", us, 0, 0, row.static_pressure_pa, 40, 0),
             message("CTUN", us, row.ias_mps, e2t),
             message("XKF2", us, 0, 0, 0, 0, WIND.real, WIND.imag),
@@ -257,8 +298,8 @@ def dataflash(table, ratio=2.0):
     return b"".join(parts)
 
 
-def tlog(*tables, sensor=1):
-    """A power-up for each table. The packets of each ten seconds arrive together."""
+def tlog(*tables, sensor=1, changed=()):
+    """A power-up for each table. The packets of each ten seconds arrive together. The rest is as in `dataflash`."""
     from pymavlink.dialects.v20 import ardupilotmega
 
     link = ardupilotmega.MAVLink(None, srcSystem=1, srcComponent=1)
@@ -270,13 +311,37 @@ def tlog(*tables, sensor=1):
         messages = (
             link.global_position_int_encode(ms, *place, 0, *(round(v * 100) for v in velocity), 0),
             link.attitude_encode(ms, *np.radians([row.roll_deg, row.pitch_deg, row.heading_deg]), 0, 0, 0),
+            link.sys_status_encode(63, 63, 63 if getattr(row, "healthy", 1) else 47, *[0] * 10),
             link.vfr_hud_encode(row.ias_mps, 0, 0, 0, 0, 0),
             link.scaled_pressure_encode(ms, row.static_pressure_pa / 100, 0, 4000),
             link.system_time_encode(round((START.timestamp() + row.time_s) * 1e6), ms),
             link.wind_encode(-110, 8, 0),
+            *(
+                link.param_value_encode(name.encode(), value, 9, 2, 0)
+                for at, name, value in changed
+                if at == row.time_s
+            ),
         )
         packets += [(row.time_s // 10 * 10, message) for message in messages]
     return b"".join(struct.pack(">Q", round((START.timestamp() + t) * 1e6)) + each.pack(link) for t, each in packets)
+
+
+def icartt(table):
+    """With a scale on the altitude, and each variable's own code for no value."""
+    speed, track, tas = polar(table)
+    variables = {
+        "LATITUDE, degs": table.lat_deg, "LONGITUDE, degs": table.lon_deg % 360, "GPS_ALT, km": table.altitude_m,
+        "GRD_SPD, m s-1": speed, "TRK, degs": track, "HDG, degs": table.heading_deg, "TAS, m/s, true airspeed": tas,
+        "IAS, m/s": table.ias_mps, "PRESSURE, hPa": table.static_pressure_pa / 100,
+        "TEMPERATURE, K": table.temperature_k,
+        "ROLL, degs": table.roll_deg, "PITCH, degs": table.pitch_deg, "WNS, m s-1": 8.0, "WND, Degs": 250.0,
+    }  # fmt: skip
+    body = pd.DataFrame({"UTC": table.time_s + 36_000} | {name.split(",")[0]: v for name, v in variables.items()})
+    scales, count = ["0.001" if "ALT" in name else "1" for name in variables], len(variables)
+    head = ["A pilot", "A laboratory", "Navigation", "A mission", "1, 1", "2024, 06, 15, 2024, 07, 01", "1", "UTC, s"]
+    head += [str(count), ", ".join(scales), ", ".join(["-5"] * count), *variables, "0", "2", "LLOD_FLAG: -8888"]
+    lines = body.fillna(-5).to_csv(index=False, float_format="%.7f", lineterminator="\n")
+    return ("\n".join([f"{len(head) + 2}, 1001", *head, ""]) + lines).encode()
 
 
 WRITERS = {

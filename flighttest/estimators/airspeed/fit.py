@@ -83,13 +83,7 @@ class _Solver:
         evidence = real.T @ stacked(root * self.residual) / noise + normal @ self.x[free]
         feedback = weight @ self.feedback[:, free] / noise
         if final and reweighting:
-            sigma, alone = self.sigma[free], np.ones(free.sum(), dtype=bool)
-            # These causes show as waves round the turn, which slow gusts disturb far less than they do a mean.
-            sharper = max(noise / self.gusts.density_at(model.cell_s, model.turn_rate_radps), 1.0)
-            for strength, ways in model.strengths:
-                sigma = priors.likely_sigmas(strength, sharper * normal, sharper * evidence, sigma, ways[:, free])
-                alone &= ~ways[:, free].any(axis=0)
-            self.sigma[free] = np.where(alone, priors.widened(normal, evidence, feedback, sigma), sigma)
+            self._set_priors(normal, evidence, feedback, free, noise)
         inverse = priors.posterior(normal, self.sigma[free])
 
         self.gain, self.bias = np.zeros_like(self.jacobian), np.zeros(len(self.x))
@@ -103,6 +97,17 @@ class _Solver:
         self.steps += 1
         change = np.abs(root * (self.residual - before)).max()
         return bool(change < max(_SETTLED_MPS, _SETTLED_SHARE * np.median(np.abs(before))))
+
+    def _set_priors(self, normal: Array, evidence: Array, feedback: Array, free: np.ndarray, noise: float) -> None:
+        model, alone = self.model, free.copy()
+        # A gradient and a deviation show as waves round the turn, which slow gusts disturb far less than a mean.
+        sharper = max(noise / self.gusts.density_at(model.cell_s, model.turn_rate_radps), 1.0)
+        for strength, ways in model.strengths:
+            known = sharper * normal, sharper * evidence, self.sigma[free], ways[:, free]
+            members = ways.any(axis=0)
+            self.sigma[members] = np.sqrt(priors.likely_variances(strength, *known) @ ways[:, members] ** 2)
+            alone &= ~members
+        self.sigma[alone] = priors.widened(normal, evidence, feedback, self.sigma[free])[alone[free]]
 
     def has_one_speed(self) -> bool:
         """Judged on a fit with no slope, which cannot have taken the gusts for one."""

@@ -11,11 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from flighttest.estimators.airspeed import priors
 from flighttest.estimators.airspeed.curve import Basis
 from flighttest.estimators.airspeed.samples import Groups, Samples, Vectors
 from flighttest.estimators.deviation import TERM_SHARES, deviation_shapes
+from flighttest.logs.checks.motion import runs
 from flighttest.physics import atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
@@ -24,6 +26,8 @@ _SHAPE_SHARE = 0.3  # term k may move the airspeed by this · speed · (half the
 _FREE_WIND_MPS = 100.0
 _DRIFT_MPS, _DRIFT_TIME_S, _MOST_DRIFT_TERMS = 0.25, 600.0, 8  # to either side, in that time; it grows as √time
 _EVEN_OVER_M = 2000.0  # a gradient holds this far. Beyond, differences of wind grow as the cube root of distance
+_MIMIC = 0.7  # a correlation: one way round gives nearly 1, and as long each way 0
+_STRAIGHT_RAD, _STRAIGHT_S = np.radians(8.0), 30.0
 _SHEAR_PER_S, _SHEAR_FROM_M = 0.01, 60.0
 _LONGEST_CELL_S, _FEWEST_CELLS, _MOST_TURN_IN_CELL_RAD = 10.0, 30, np.radians(45.0)
 _DEGREE = np.radians(1.0)
@@ -188,7 +192,7 @@ class Model:
         """`bank` is its tangent. Without attitude, the unknown angle of attack turns the motion by -α·sin(bank)."""
         fast, direction = self.basis.scaled(self.samples.impact_pa), self.samples.direction
         attitude, compass = self.instruments.has_attitude, max(self.instruments.compass_rad, 0.02 * _DEGREE)
-        harmonics = zip(deviation_shapes(np.angle(direction)).T, TERM_SHARES, strict=True)
+        harmonics = zip(deviation_shapes(_without_yawing(self.samples.time_s, direction)).T, TERM_SHARES, strict=True)
         return [
             Term("heading bias", np.ones(len(bank)), 5 * _DEGREE),
             *(Term("deviation", shape, share) for shape, share in harmonics),
@@ -217,7 +221,10 @@ class Model:
         steps_m = (part.ground_mps - wind) * np.gradient(part.time_s)
         gradients, share = gradient_shapes(np.cumsum(steps_m) - steps_m / 2)
         passed_m = abs(wind) * (part.time_s - part.time_s.mean()) / np.sqrt(2)
-        terms += [Term(f"gradient {segment}", column(shape), share) for shape in gradients]
+        # Where the vorticity mimics the airspeed, a fit would choose it for having less noise. It only widens the band.
+        air, spin = steps_m - steps_m.mean(), gradients[1]
+        mimics = abs(np.vdot(air, spin).real) > _MIMIC * np.linalg.norm(air) * np.linalg.norm(spin)
+        terms += [Term(f"gradient {segment}", column(g), share, k != 1 or not mimics) for k, g in enumerate(gradients)]
         return terms + [Term(f"passing {segment}", axis * column(passed_m), share) for axis in (1, 1j)]
 
     def _instrument_terms(self, speed_mps: Array, acceleration_mps2: Vectors) -> list[Term]:
@@ -237,6 +244,19 @@ class Model:
             Term("GPS velocity", ones, stated.velocity_mps, False),
             Term("GPS velocity", 1j * ones, stated.velocity_mps, False),
         ]
+
+
+def _without_yawing(time_s: Array, direction: Vectors) -> Array:
+    """The heading, with its mean on each straight leg: its noise there must not pass for the deviation's slope."""
+    heading = np.unwrap(np.angle(direction))
+    reach = max(1, round(_STRAIGHT_S / 2 / float(np.median(np.abs(np.diff(time_s))))))
+    straight = maximum_filter1d(heading, 2 * reach + 1) - minimum_filter1d(heading, 2 * reach + 1) < _STRAIGHT_RAD
+    level = heading.copy()
+    for first, end in runs(straight):
+        leg = slice(max(first - reach, 0), end + reach)
+        if np.ptp(heading[leg]) < 2 * _STRAIGHT_RAD:  # else it is a slow turn
+            level[leg] = heading[leg].mean()
+    return level
 
 
 def _acceleration_mps2(part: Samples) -> Vectors:

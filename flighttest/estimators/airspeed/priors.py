@@ -39,8 +39,8 @@ def posterior(normal: Array, sigma: Array) -> Array:
     return np.linalg.inv(normal * scale + np.eye(len(sigma))) * scale
 
 
-def likely_sigmas(strength: Strength, normal: Array, evidence: Array, sigma: Array, ways: Array) -> Array:
-    """`sigma` with the members' priors replaced by their RMS over the levels, each weighed by how well it fits.
+def likely_variances(strength: Strength, normal: Array, evidence: Array, sigma: Array, ways: Array) -> Array:
+    """For each way, the sum of the levels' squares, each times the probability that the flight gives it.
 
     A row of `ways` is one way for the cause to act: each member's sigma at a level of 1, and zero for the others.
     """
@@ -56,9 +56,7 @@ def likely_sigmas(strength: Strength, normal: Array, evidence: Array, sigma: Arr
         variances * seen**2 / spread - np.log(spread), axis=2
     )
     weights = np.exp(log_weights - log_weights.max())
-    likely = sigma.copy()
-    likely[inside] = np.sqrt(strength.levels**2 @ weights @ own**2 / weights.sum())
-    return likely
+    return np.asarray(strength.levels**2 @ weights / weights.sum())
 
 
 def widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:

@@ -12,7 +12,7 @@ from flighttest.estimators.wind.lift import lift_columns
 from flighttest.estimators.wind.plausibility import wind_test
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.estimators.wind.seconds import seconds_table
-from flighttest.estimators.wind.stuck import stuck_alarms
+from flighttest.estimators.wind.stuck import named_if_stuck, stuck_alarms
 from flighttest.language.quantities import Speed
 from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
@@ -40,11 +40,11 @@ def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
     live = seconds[~passed.faulty(seconds["time_s"].to_numpy())]
     health = wind_test(live, options.threshold, options.smallest_fault_mps)
     alarms: list[Alarm] = []
-    for alarm in sorted([*jumps, *stuck, *health.alarms], key=lambda alarm: alarm.time_s):
+    slow = [named_if_stuck(alarm, log, seconds) for alarm in health.alarms]
+    for alarm in sorted([*jumps, *stuck, *slow], key=lambda alarm: alarm.time_s):
         if not alarms or alarm.time_s > alarms[-1].end_s:
             alarms.append(alarm)
             continue
         first = alarms[-1]  # one fault, seen by two tests
-        named = alarm if first in health.alarms and alarm in stuck else first
-        alarms[-1] = Alarm(first.time_s, named.cause, min(first.onset_s, alarm.onset_s), max(first.end_s, alarm.end_s))
+        alarms[-1] = Alarm(first.time_s, first.cause, min(first.onset_s, alarm.onset_s), max(first.end_s, alarm.end_s))
     return replace(health, alarms=tuple(alarms))

@@ -36,6 +36,18 @@ def stuck_alarms(log: Log, seconds: pd.DataFrame) -> list[Alarm]:
     return distinct
 
 
+def named_if_stuck(alarm: Alarm, log: Log, seconds: pd.DataFrame) -> Alarm:
+    """Another test's alarm shows that the reading should have moved. If it has long been still, it is stuck."""
+    time = seconds["time_s"].to_numpy()
+    row, window = int(np.searchsorted(time, alarm.time_s)), _FLAT_WINDOWS[0]
+    for cause, (reading, _) in _readings(log, seconds).items():
+        if row >= window and np.ptp(reading.to_numpy()[row - window : row + 1]) < _FLAT_MPS:
+            onset = np.where(np.arange(len(time)) == row, row - window, np.nan)
+            (episode,) = _episodes(time, reading.to_numpy(), onset, cause)
+            return Alarm(alarm.time_s, cause, min(episode.onset_s, alarm.onset_s), alarm.end_s)
+    return alarm
+
+
 def _readings(log: Log, seconds: pd.DataFrame) -> dict[str, tuple[pd.Series, float]]:
     """By the cause that an alarm would name: the reading in each second, and the step in which it is logged."""
     time, end_s = log["time_s"], seconds["time_s"].to_numpy()

@@ -87,6 +87,9 @@ def holds_table(solution: Solution, units: Units) -> Table:
         f"Turn right at {math.degrees(pattern.turn_rate_radps):.3g} deg/s, level at "
         f"{units.height(turn.altitude_m):,.0f} {units.height.unit}. Change speed evenly between the rows."
     )
+    if pattern.reversals_s:
+        times = ", ".join(map(clock, pattern.reversals_s))
+        caption += f" Reverse the turn at {times}, which cancels a wind that changes from place to place."
     return Table(caption, ["From", "To", f"Indicated, {units.speed.unit}", "Bank, deg"], rows)
 
 

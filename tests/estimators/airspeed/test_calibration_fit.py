@@ -236,7 +236,7 @@ def steps(*values):
         {"felt": 0.3},
         {"gust_time": 30.0},
         {"felt": 1.0, "turns": 3, "speed": steps(38, 46, 55)},  # gusts in the airspeed imitate a slope at each speed
-        {"felt": 0.3, "turns": 0.5, "cycles": 0.5, "duration": 120},
+        {"felt": 0.3, "turns": 0.5, "cycles": 0.5, "duration": 120, "shear": 5e-4},  # which the band allows for
         {"felt": 1.0, "deviation": 0},
     ],
 )
@@ -257,3 +257,30 @@ def test_errors_in_gusts_are_as_large_as_the_sigmas_say(keys):
 )
 def test_the_verdict_against_five_knots(offset, gust, verdict):
     assert estimate(flight(rate=1, gust=gust, sensor=lambda speed: speed + offset).log()).verdict == verdict
+
+
+def reversing(share):
+    return 2 * np.pi * 2.5 * (0.5 - np.abs(share - 0.5))
+
+
+@pytest.mark.parametrize("gust", [0.3, 1.0])
+@pytest.mark.parametrize("heading", [None, reversing])
+def test_the_band_holds_in_a_wind_gradient_and_a_reversal_cancels_it(heading, gust):
+    errors, inside = [], []
+    for seed in range(40):
+        flown = flight(seed, rate=1, gust=gust, noise=1, felt=0.3, shear=7e-4 * np.exp(1j * seed), heading=heading)
+        result = estimate(flown.log())
+        errors.append(np.abs(flown.error(result)).mean())
+        inside.append(np.mean(np.abs(flown.error(result)) < 1.96 * result.sigma_mps))
+    assert np.mean(inside) >= 0.9
+    assert np.mean(errors) < 0.25 * gust + 0.02 if heading else np.mean(errors) > 0.5
+
+
+def test_a_compass_nine_degrees_out_spoils_neither_curve_nor_wind():
+    for seed in range(10):
+        compass = np.radians(9) * np.exp(1j * seed), np.radians(3) * np.exp(2j * seed)
+        flown = flight(seed, rate=1, gust=0.5, noise=1, felt=0.3, compass=compass)
+        result = estimate(flown.log(accuracy={}))
+        assert np.abs(flown.error(result)).mean() < 0.3 and flown.wind_error(result) < 1
+        assert np.mean(np.abs(flown.error(result)) < 1.96 * result.sigma_mps) > 0.9
+        assert np.degrees(result.deviation.peak_rad) == pytest.approx(10.5, abs=2.5)

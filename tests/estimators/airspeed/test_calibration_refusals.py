@@ -14,7 +14,7 @@ from flighttest.logs.log import Log
 @pytest.mark.parametrize(
     ("keys", "without", "words"),
     [
-        ({"turns": 0, "gust": 1.0, "noise": 1}, [], "turns through only .* Fly two or more"),
+        ({"turns": 0, "gust": 1.0, "noise": 1}, [], "turns through only .* Fly a level turn each way"),
         ({"turns": 0.3}, [], "only 108°"),
         ({"duration": 15}, [], "under 25 s"),
         ({}, ["impact_pressure_pa"], "no airspeed"),

@@ -1,0 +1,81 @@
+"""Advice that people type into an autopilot: it must rest on the values that flew."""
+
+import numpy as np
+import pytest
+from log_samples import WIND, dataflash, flight, said, tlog, ulog, wind_error_mps
+
+import flighttest
+from flighttest import CannotEstimate
+
+
+def uav(gain=0.9):
+    return flight(300, rate_hz=2, speed=20, turn_dps=5, gain=gain, height=200.0, wind=WIND / 2)
+
+
+def advice(path, **options):
+    return flighttest.calibrate(path, **options).parameter
+
+
+@pytest.mark.parametrize("writer", [dataflash, tlog])
+@pytest.mark.parametrize("at_s", [120.0, 299.5])
+def test_the_ratio_is_followed_through_time(save, writer, at_s):
+    table = uav()
+    table.loc[table.time_s >= at_s, "ias_mps"] *= np.sqrt(2.6 / 2)
+    path = save(writer(table, changed=[(at_s, "ARSPD_RATIO", 2.6)]))
+    found = advice(path, temperature="23.7 degC")
+    assert found.value == pytest.approx(2 / 0.9**2, rel=0.005) and found.flown == pytest.approx(
+        2.6 if at_s < 200 else 2
+    )
+    assert not flighttest.estimate_wind(path).alarms
+
+
+def test_px4s_scale_is_followed_and_judged_as_flown(save):
+    right = flighttest.calibrate(save(ulog(uav(0.8), scale=1.25, changed=[(299.5, 1.0)])))
+    assert right.verdict == "within" and (right.parameter.value, right.parameter.flown) == pytest.approx(
+        (1.25, 1.25), rel=0.003
+    )
+    assert advice(save(ulog(uav(0.8), changed=[(100.0, 1.1)]))).value == pytest.approx(1.25, rel=0.003)
+
+
+def test_a_ratio_that_moved_by_itself_is_undone_or_refused(save):
+    table, changed = uav(), [(0.0, "ARSPD_AUTOCAL", 1), (299.0, "ARSPD_RATIO", 2.4), (299.5, "ARSPD_AUTOCAL", 0)]
+    pressure_pa = table.ias_mps**2 / 2
+    table["ias_mps"] = np.sqrt(np.linspace(2, 2.4, len(table)) * pressure_pa)
+    found = advice(save(dataflash(table.assign(pressure_pa=pressure_pa), changed=changed)))
+    assert found.value == pytest.approx(2 / 0.9**2, rel=0.005)
+    with pytest.raises(CannotEstimate, match="ARSPD_AUTOCAL"):
+        advice(save(dataflash(table, changed=changed)))
+
+
+@pytest.mark.parametrize("writer", [dataflash, tlog, lambda table: ulog(table, chosen=table.healthy)])
+def test_what_the_autopilot_distrusts_is_left_out(read, writer):
+    table = uav(1.0)
+    table["healthy"] = 1 - table.time_s.between(100, 149.9)
+    file = read(writer(table))
+    log = file.flights[0].log
+    assert said(file, "warning", "unhealthy") == 100
+    assert np.isnan(log["ias_mps"][(log["time_s"] > 101) & (log["time_s"] < 149)]).all()
+
+
+def test_px4s_stand_in_for_a_temperature_is_not_believed(save):
+    path = save(ulog(uav(1.0), thermometer=False))
+    guessed = advice(path)
+    assert "--temperature" in str(guessed) and abs(guessed.value - 1) < 1.96 * guessed.sigma
+    assert advice(path, temperature="23.7 degC").value == pytest.approx(1, abs=0.002)
+    with pytest.raises(flighttest.InputError, match=r"--temperature.*no unit"):
+        advice(path, temperature="24")
+
+
+def test_a_tailsitter_gets_the_attitude_of_its_wing(read):
+    table = flight()
+    file = read(ulog(table, tailsitter=True))
+    assert said(file, "repaired", "tailsitter") and wind_error_mps(file.flights[0]) < 0.05
+    assert np.degrees(file.flights[0].log["roll_rad"]) == pytest.approx(table.roll_deg, abs=0.01)
+
+
+@pytest.mark.parametrize("keys", [{"old": True}, {"text": True}, {"old": True, "text": True}])
+def test_older_and_text_logs_read_as_the_binary_does(read, keys):
+    table = flight()
+    usual, other = read(dataflash(table)), read(dataflash(table, **keys))
+    assert wind_error_mps(other.flights[0]) < 0.05 and other.airspeed_parameter == usual.airspeed_parameter
+    assert abs((other.flights[0].epoch - usual.flights[0].epoch).total_seconds()) < 0.01

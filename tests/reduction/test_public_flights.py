@@ -1,0 +1,64 @@
+"""Public flights whose right answers are known. They are skipped where their folders are not named."""
+
+import numpy as np
+import public_flights
+import pytest
+from public_flights import FLIGHTS
+
+import flighttest
+from flighttest.estimators.wind import monitor
+
+pytestmark = pytest.mark.skipif(not public_flights.PRESENT, reason="FLIGHTTEST_REAL_FLIGHTS is not set")
+
+
+@pytest.mark.parametrize("path", public_flights.HEALTHY, ids=lambda path: path.name)
+def test_a_healthy_flight_raises_no_alarm_until_a_fault_is_planted(path):
+    for log in public_flights.healthy_logs(path):
+        assert monitor.estimate(log).alarms == ()
+        if log.has("heading_rad", "ias_mps"):
+            (onset_s,) = public_flights.onsets_s(log, 1)
+            for fault in ("dropout", "step down"):
+                alarms = monitor.estimate(public_flights.planted(log, fault, onset_s, 30)[0]).alarms
+                assert 0 <= alarms[0].time_s - onset_s <= 5
+
+
+@pytest.mark.parametrize(
+    ("name", "onset_s"),
+    [
+        ("iced-pitot.csv", 64),
+        ("iced-pitot-no-heading.csv", 64),
+        ("pa28-dropouts-short.csv", 370),
+        ("pa28-dropouts.csv", 9270),
+    ],
+)
+def test_a_real_fault_is_found_within_5_s(name, onset_s):
+    assert 0 <= flighttest.estimate_wind(FLIGHTS / name).alarms[0].time_s - onset_s <= 5
+
+
+def test_two_static_ports_give_two_clear_curves():
+    def at_140_kt(port):
+        result = flighttest.calibrate(sorted(FLIGHTS.glob(f"dynon-{port}?.csv")))
+        assert all(each.used for each in result.pooled)
+        return [np.interp(140, result.table.indicated_kt, result.table[name]) for name in ("correction_kt", "band_kt")]
+
+    (before, before_band), (after, after_band) = map(at_140_kt, "ab")
+    assert -6 < before < -5 and after - before > 2 * (before_band + after_band)
+
+
+@pytest.mark.parametrize(
+    ("name", "speed_mps", "from_deg"),
+    [
+        ("dynon-a1.csv", 1.7, 168),
+        ("t38-level.csv", 14, 197),
+        ("heading-is-track.tlog", 6.5, 42),
+        ("tailsitter.ulg", 5, 250),
+    ],
+)
+def test_the_wind(name, speed_mps, from_deg):
+    wind = flighttest.estimate_wind(FLIGHTS / name).summary["wind"]
+    assert abs(complex(wind["north_mps"], wind["east_mps"]) + speed_mps * np.exp(1j * np.radians(from_deg))) < 1
+
+
+@pytest.mark.parametrize("name", ["c130.ict", "b200-1.ict", "b200-2.ict"])
+def test_a_research_aircraft_agrees_with_its_own_wind(name):
+    assert flighttest.estimate_wind(FLIGHTS / name).summary["logged_wind_difference"]["median_mps"] < 2
