@@ -4,6 +4,8 @@ python3 start.py demo       fly the demo card and write its report
 python3 start.py test       run the tests; further arguments go to pytest
 python3 start.py lint       ruff, mypy and import-linter
 python3 start.py benchmark  print the benchmarks; further arguments name topics
+
+On Windows, write `py` for `python3`.
 """
 
 import hashlib
@@ -37,7 +39,7 @@ def install(extras: str) -> None:
         return
     print("Installing into .venv; this happens once.", flush=True)
     if not any(PROGRAMS.glob("pip*")):
-        venv.create(ROOT / ".venv", with_pip=True)
+        venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
     call("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extras}")
     stamp.touch()
 

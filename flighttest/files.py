@@ -6,8 +6,10 @@ import json
 import math
 import os
 import re
+import time
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -111,6 +113,12 @@ def write_atomic(path: Path, content: bytes | str) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        # On Windows, a virus scanner or an indexer may hold either file for a moment.
+        for wait_s in (0.05, 0.2, 1.0) if os.name == "nt" else ():
+            with suppress(PermissionError):
+                partial.replace(path)
+                return
+            time.sleep(wait_s)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

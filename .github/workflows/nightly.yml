@@ -15,8 +15,8 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
@@ -24,7 +24,7 @@ jobs:
       - run: python -m pip install .
 
       # A cache entry cannot change, so each night saves a new one and restores the latest.
-      - uses: actions/cache/restore@v4
+      - uses: actions/cache/restore@v5
         with:
           path: history
           key: history-${{ github.run_id }}-${{ github.run_attempt }}
@@ -37,14 +37,14 @@ jobs:
         if: ${{ !cancelled() && hashFiles('runs/nightly/summary.md') != '' }}
         run: cat runs/nightly/summary.md >> "$GITHUB_STEP_SUMMARY"
 
-      - uses: actions/cache/save@v4
+      - uses: actions/cache/save@v5
         if: ${{ !cancelled() && hashFiles('history/nightly.jsonl') != '' }}
         with:
           path: history
           key: history-${{ github.run_id }}-${{ github.run_attempt }}
 
       - name: Keep the report, the JUnit file and the history
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: nightly-report
@@ -54,3 +54,28 @@ jobs:
             runs/nightly/junit.xml
             runs/nightly/*.csv
             runs/nightly/history.jsonl
+
+  systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python start.py demo
+      - run: python start.py test
+
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python scripts/lowest.py

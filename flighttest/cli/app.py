@@ -1,7 +1,11 @@
 """The `flighttest` command."""
 
+import codecs
+import io
+import os
 import pkgutil
 import sys
+import unicodedata
 from importlib import import_module
 from typing import Annotated
 
@@ -9,6 +13,12 @@ import typer
 
 from flighttest.cli import commands
 from flighttest.errors import InputError
+
+_SPELT_OUT = {
+    "≤": "<=", "≥": ">=", "±": "+/-", "°": " deg", "−": "-", "–": "-", "×": "x", "·": "*", "σ": "sigma", "α": "alpha",
+    "→": "->", "“": '"', "”": '"', "’": "'", "²": "^2",
+}  # fmt: skip
+_LONGEST_WINDOWS_PATH = 259
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,13 +47,38 @@ for module in pkgutil.iter_modules(commands.__path__):
     app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console or a pipe whose encoding lacks a character."""
+    assert isinstance(error, UnicodeEncodeError)
+    plain = ""
+    for letter in error.object[error.start : error.end]:
+        unaccented = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore")
+        plain += _SPELT_OUT.get(letter) or (unaccented or letter.encode("ascii", "backslashreplace")).decode()
+    return plain, error.end
+
+
+def _remedy(error: OSError) -> str:
+    if os.name != "nt":
+        return ""
+    if error.filename and len(os.path.abspath(error.filename)) > _LONGEST_WINDOWS_PATH:  # noqa: PTH100
+        return f" Windows limits a path to {_LONGEST_WINDOWS_PATH} characters: choose a shorter --out."
+    return " If another program has it open, close it there." if isinstance(error, PermissionError) else ""
+
+
 def main() -> None:
     """Exit status: 0 all held; 1 a requirement missed, a case failed or a regression; 2 bad input."""
+    codecs.register_error("flighttest", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="flighttest")
     try:
         app(prog_name="flighttest")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        print(
+            f"Error: {error.filename2 or error.filename or 'a file'}: {error.strerror or error}.{_remedy(error)}",
+            file=sys.stderr,
+        )
         sys.exit(2)

@@ -110,8 +110,10 @@ def _load(path: Path) -> Model:
     for part in root.xpath("propulsion//*[self::engine or self::thruster][@file]"):
         source = _find(part.get("file"), path.parent, _ENGINE_FOLDERS, "engine")
         content, stem = etree.tostring(_sealed(parse_xml(source))), source.stem
-        while engines.setdefault(f"{stem}.xml", content) != content:  # one name in two folders
+        # One name in two folders, or two names that are one to a file system that ignores case.
+        while any(name.lower() == f"{stem}.xml".lower() and engines.get(f"{stem}.xml") != content for name in engines):
             stem += "_"
+        engines[f"{stem}.xml"] = content
         part.set("file", stem)
     count = len(root.findall("propulsion/engine"))
     link_flightgear(root, count)

@@ -19,7 +19,9 @@ from flighttest.winds.route import Route, RouteField
 
 class GridField(RouteField):
     kind: Literal["grid"] = Field("grid", description="Your own wind, from a NetCDF file.")
-    file: str = Field(description="Has u, v and w on x, y and z. z is the altitude. Relative to the card.")
+    file: str = Field(
+        description="Has u, v and w on x, y and z. z is the altitude. Or a wrfout file. Relative to the card."
+    )
     variables: tuple[str, str, str] | None = Field(
         None, description="The names of u, v and w. Default: those, or the variables with CF's standard names."
     )

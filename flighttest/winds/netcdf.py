@@ -14,6 +14,8 @@ from flighttest.errors import InputError
 from flighttest.language.quantities import to_si
 from flighttest.physics.units import Array
 from flighttest.winds.grid import Component, covering
+from flighttest.winds.packing import unpacked
+from flighttest.winds.wrf import WrfFile, is_wrf
 
 _STANDARD_NAMES = {
     "u": ("eastward_wind", "x_wind", "grid_eastward_wind"),
@@ -48,7 +50,7 @@ class _Variable:
         part = self.data.isel(dict(zip(self.dimensions, cuts, strict=True)))
         if part.size > _MOST_VALUES:
             raise InputError(f"has {part.size:,} values about the route, too many. Thin the grid or shorten the route.")
-        values = part.to_numpy().astype(float).transpose([part.dims.index(name) for name in self.dimensions])
+        values = unpacked(part).transpose([part.dims.index(name) for name in self.dimensions])
         values = np.where(np.abs(values * self.to_mps) < _FASTEST_MPS, values * self.to_mps, np.nan)
         # To 1 mm/s, which keeps JSBSim's tables short.
         return Component(tuple(axis[cut] for axis, cut in zip(self.axes_m, cuts, strict=True)), values.round(3))
@@ -71,7 +73,7 @@ class WindFile:
 
 
 @contextmanager
-def open_wind(path: Path, names: tuple[str, ...] | None, time_index: int | None) -> Iterator[WindFile]:
+def open_wind(path: Path, names: tuple[str, ...] | None, time_index: int | None) -> Iterator[WindFile | WrfFile]:
     """Raises InputError with a sentence that follows the file's name."""
     try:
         import netCDF4  # noqa: F401
@@ -79,9 +81,11 @@ def open_wind(path: Path, names: tuple[str, ...] | None, time_index: int | None)
     except ImportError:
         raise InputError("needs xarray and netCDF4 to be read. Install flighttest[netcdf].") from None
     try:
-        with xarray.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
+        with xarray.open_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False, mask_and_scale=False
+        ) as dataset:
             _check_complete(path, dataset)
-            yield WindFile(dataset, names, time_index)
+            yield WrfFile(dataset, time_index) if is_wrf(dataset) else WindFile(dataset, names, time_index)
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, TypeError) as error:
@@ -165,7 +169,7 @@ def _axis_m(data: Any, dimension: str) -> Array:
     if dimension not in data.coords:
         raise InputError(f"the dimension {dimension} has no coordinates. Add a variable {dimension}, in metres.")
     coordinate = data[dimension]
-    axis_m = coordinate.to_numpy().astype(float) * _scale(coordinate, "m") * (-1 if _points_down(coordinate) else 1)
+    axis_m = unpacked(coordinate) * _scale(coordinate, "m") * (-1 if _points_down(coordinate) else 1)
     steps = np.diff(axis_m)
     if len(axis_m) < 2 or not np.isfinite(axis_m).all() or not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(f"{dimension} needs two values or more, all rising or all falling, and none missing.")

@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 CARD = '[[test]]\nname = "t"\nmaneuver = "turn"\nturns = 1.5\nturn_rate = "4 deg/s"\nspeed_cycles = 1\n'
+CARD += '[[test]]\nname = "compiled"\nmaneuver = "cruise"\nduration = "6 s"\nlead_in = "20 s"\n'
 
 
 def pip(*arguments):
@@ -35,7 +36,8 @@ def test_an_installed_copy_runs_from_any_folder(source, tmp_path):
     (work / "card.toml").write_text(CARD)
 
     def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+        environment = os.environ | {"PYTHONPATH": str(site), "TMPDIR": str(tmp_path)}
+        environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), str(work / "card.toml" / "no home"))
         done = subprocess.run([sys.executable, *arguments], cwd=work, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
@@ -46,3 +48,4 @@ def test_an_installed_copy_runs_from_any_folder(source, tmp_path):
     python("-m", "flighttest", "run", "card.toml", "--out", "out")
     assert (work / "out" / "report.html").stat().st_size > 10_000
     assert set(site.rglob("*")) == before
+    assert sys.platform != "linux" or list(tmp_path.glob("flighttest-numba-*/*/*.nbi"))

@@ -40,7 +40,7 @@ def mine(log: Log, mode="good") -> WindSeries:
     if mode == "hangs":
         time.sleep(600)
     if mode == "crashes":
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
     north, east = log.ground_velocity_mps()
     speed, heading = GAIN * log.true_airspeed_mps(), log["heading_rad"]
     north = north - speed * np.cos(heading) + 0.01 * np.random.standard_normal(len(north))

@@ -43,7 +43,11 @@ def holed(data, value, **where):
 
 def wind_of(data, folder, field=START, **keys):
     data.to_netcdf(folder / "wind.nc")
-    maneuver, setup = prepare("cruise", field={"file": str(folder / "wind.nc"), **field}, **keys)
+    return checked_wind({"file": str(folder / "wind.nc"), **field}, **keys)
+
+
+def checked_wind(field, **keys):
+    maneuver, setup = prepare("cruise", field=field, **keys)
     maneuver.check(setup)
     return maneuver.wind_field(setup)
 
@@ -142,3 +146,47 @@ def test_the_aircraft_meets_the_grid_on_a_slanting_route(fine, tmp_path):
     assert felt == pytest.approx(np.column_stack([u * sine + v * cosine, u * cosine - v * sine, -w]), abs=3e-3)
     with pytest.raises(FlightFailure, match="left the grid"):
         flown.maneuver.check_flight(flown.flight.assign(east_m=5000.0), flown.setup)
+
+
+def test_unwritten_cells_of_a_packed_file_are_holes(tmp_path):
+    import netCDF4
+
+    def write(rows):
+        with netCDF4.Dataset(tmp_path / "wind.nc", "w") as file:
+            for name, axis in zip("xyz", (X, Y, Z), strict=True):
+                file.createDimension(name, len(axis))
+                file.createVariable(name, "f8", (name,))[:] = axis
+                file[name].units = "m"
+            for name, values in dataset().items():
+                variable = file.createVariable(name, "i2", ("x", "y", "z"))
+                variable.units, variable.scale_factor, variable.add_offset = "m/s", 0.001, 0.2
+                variable[:, rows] = values.to_numpy()[:, rows]
+        return checked_wind({"file": str(tmp_path / "wind.nc"), **START})
+
+    assert write(slice(None)).velocity_mps(2000, 0, 3200) == pytest.approx([-5, 3, 0.2], abs=0.002)
+    with pytest.raises(InputError, match="has a hole"):
+        write(slice(0, 8))
+
+
+def test_a_wrfout_file_as_wrf_lays_it_out(tmp_path):
+    step, counts = 250.0, {"west_east": 12, "south_north": 44, "bottom_top": 30}
+
+    def places(staggered):
+        """Names of the dimensions, and x, y and z on them. The ground slopes, and the levels follow it."""
+        names = [name + "_stag" * (name == staggered) for name in reversed(counts)]
+        axes = [np.arange(counts[n.removesuffix("_stag")] + n.endswith("_stag")) + 0.5 * (n in counts) for n in names]
+        level, y, x = np.meshgrid(*axes, indexing="ij")
+        ground = 300 + 0.03 * y * step
+        return ("Time", *names), x * step, y * step, ground + (6000 - ground) * level / 30
+
+    variables = {}
+    for name, staggered in zip("uvw", counts, strict=True):
+        names, x, y, z = places(staggered)
+        variables[name.upper()] = (names, FORMULAS[name](x - 1500, y, z)[None].astype("f4"), {"units": "m s-1"})
+    variables |= {"PHB": (names, 9.81 * (z[None] - 40)), "PH": (names, np.full((1, *z.shape), 9.81 * 40))}
+    data = xarray.Dataset(variables, attrs={"DX": step, "DY": step})
+    wind = wind_of(data, tmp_path, START | {"x": "1500 m"})
+    u, v, w = (formula(100, 3000, 3250) for formula in FORMULAS.values())
+    assert wind.velocity_mps(2000, 100, 3250) == pytest.approx([v, u, -w], abs=0.003)
+    with pytest.raises(InputError, match="lacks PHB"):
+        wind_of(data.drop_vars("PHB"), tmp_path)

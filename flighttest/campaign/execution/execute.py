@@ -101,6 +101,7 @@ def execute(
                     progress(done, len(plan.cases))
     flights = {case.flight_key for case in plan.cases} if keep_logs != "none" else set()
     store.prune({case.name for case in plan.cases}, flights)
+    store.write_times([case.name for case in plan.cases])
     return effort
 
 

@@ -40,6 +40,7 @@ class Outcome:
     draws: int = 0  # 32 bits that tell which random streams it flew in
     files: dict[str, bytes] = field(default_factory=dict)  # for the case's folder
     flight: bytes | None = None  # the truth, if it was flown just now and is needed
+    seconds: float = 0.0  # on the clock
 
 
 def script_files(maneuver: "Maneuver", setup: "Setup", script: "Script | None" = None) -> dict[str, bytes]:

@@ -13,6 +13,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +25,7 @@ from flighttest.errors import InputError
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _TRIES = 2  # a worker killed from outside is not the case's fault
 _PR_SET_PDEATHSIG = 1
+_WINDOWS_ACCESS_VIOLATION = 0xC0000005
 _GONE = (EOFError, OSError, ValueError, pickle.UnpicklingError)  # what a dead worker's pipes raise
 
 
@@ -37,6 +39,10 @@ class Lane:
         self._lock = threading.Lock()
 
     def run(self, job: Job) -> Outcome:
+        started_s = time.monotonic()
+        return replace(self._outcome(job), seconds=time.monotonic() - started_s)
+
+    def _outcome(self, job: Job) -> Outcome:
         for _ in range(_TRIES):
             expired = threading.Event()
             try:
@@ -93,9 +99,11 @@ class Lane:
             if self._closed:
                 raise EOFError
             # A session of its own keeps Ctrl-C from it, and lets us end its children with it.
-            self._process = process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env, start_new_session=True
-            )
+            apart: dict[str, Any] = {"start_new_session": True}
+            if sys.platform == "win32":
+                apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+            pipe = subprocess.PIPE
+            self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=env, **apart)
         assert process.stdout
         pickle.load(process.stdout)  # its imports do not count toward a case's time limit
         self._has_started = True
@@ -109,9 +117,13 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
     if process.returncode is None:
-        with suppress(OSError):
-            if sys.platform == "win32":
+        with suppress(OSError, psutil.Error):
+            if sys.platform == "win32":  # a virtual environment's python.exe only starts the real one
+                children = psutil.Process(process.pid).children(recursive=True)
                 process.kill()
+                for child in children:
+                    with suppress(psutil.Error):
+                        child.kill()
             else:
                 os.killpg(process.pid, signal.SIGKILL)
 
@@ -119,7 +131,7 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
 def _ending(status: int | None) -> str:
     with suppress(ValueError):
         return signal.Signals(-(status or 0)).name
-    return f"exit status {status}"
+    return "an access violation" if status == _WINDOWS_ACCESS_VIOLATION else f"exit status {status}"
 
 
 def _end_with(parent_id: int) -> None:

@@ -3,6 +3,7 @@
 plan.json                     the resolved card and its cases
 flights/<key>-<check>.parquet the truth of each flight, for reuse
 cases/<case>/result.json      written last, with a checksum of itself and of each file beside it
+times.json                    how long each case took; apart, since all else is the same in every run
 """
 
 import json
@@ -23,6 +24,7 @@ from flighttest.files import parse_json, read_text, write_atomic
 
 FORMAT_VERSION = 1
 PLAN_FILE, BASELINE_FILE, HISTORY_FILE = "plan.json", "baseline.json", "history.jsonl"
+TIMES_FILE = "times.json"
 REPORT_FILES = ("report.html", "summary.json", "summary.md", "junit.xml", "cases.csv", "comparison.csv")
 _LOCK_FILE, _RESULT_FILE, _TRUTH_FILE, _SCRATCH = ".flighttest.lock", "result.json", "truth.parquet", ".scratch"
 _PARTIAL = re.compile(r"\..+\.\d+\.partial")
@@ -56,6 +58,12 @@ def read_result(folder: Path, key: str | None) -> dict[str, Any] | None:
     if not isinstance(stored, dict) or stored.pop("check", None) != _check(json.dumps(stored).encode()):
         return None
     return stored if stored["format_version"] == FORMAT_VERSION and key in (None, stored["key"]) else None
+
+
+def read_times(folder: Path) -> dict[str, float]:
+    """Seconds on the clock by case, for those that have any."""
+    stored = _read_json(folder / TIMES_FILE)
+    return {case: s for case, s in stored.items() if isinstance(s, float)} if isinstance(stored, dict) else {}
 
 
 @contextmanager
@@ -116,6 +124,7 @@ class Store:
         self.scratch = folder / _SCRATCH
         named = (_FLIGHT_NAME.fullmatch(path.name) for path in folder.glob("flights/*"))
         self._flights = {found[1]: found[2] for found in named if found}  # checksum by key
+        self._times_s = read_times(folder)
 
     def begin(self, plan: dict[str, Any], spared: Path | None) -> None:
         """An old verdict must not stand beside a new plan. `spared` is a file that this run reads."""
@@ -144,7 +153,7 @@ class Store:
         return content
 
     def put(self, case: str, key: str, flight_key: str, flight: bytes | None, outcome: Outcome, keep_logs: str) -> None:
-        folder = case_folder(self.folder, case)
+        folder, self._times_s[case] = case_folder(self.folder, case), round(outcome.seconds, 3)
         if folder.exists():
             shutil.rmtree(folder)
         for parent in {folder, *((folder / name).parent for name in outcome.files)}:
@@ -158,6 +167,9 @@ class Store:
         result = {"format_version": FORMAT_VERSION, "key": key, "reason": outcome.reason, "final": outcome.final}
         result |= {"draws": outcome.draws, "metrics": outcome.metrics, "logs": logs, "files": checks}
         write_atomic(folder / _RESULT_FILE, json.dumps(result | {"check": _check(json.dumps(result).encode())}))
+
+    def write_times(self, cases: list[str]) -> None:
+        write_atomic(self.folder / TIMES_FILE, json.dumps({case: self._times_s.get(case, 0.0) for case in cases}))
 
     def prune(self, cases: set[str], flights: set[str]) -> None:
         """Remove the stored cases and flights that are not among these."""

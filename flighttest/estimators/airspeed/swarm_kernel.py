@@ -6,10 +6,12 @@ Particles lie along the last axis of every array and in every inner loop, so eac
 from typing import Any
 
 import numpy as np
-from numba import float32, int32, njit, uint32
+from numba import float32, int32, uint32
+
+from flighttest.physics.compiled import compiled
 
 Array = np.ndarray  # float32, but for indices and random states
-_kernel: Any = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_kernel: Any = compiled(nogil=True, fastmath=True)
 _INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
 _TURN = float32(2 * np.pi)
 _LANES = 64  # particles that go through the flight together

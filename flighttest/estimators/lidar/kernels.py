@@ -1,14 +1,14 @@
 """The extrapolation's inner loops. Plain loops, because numba compiles them fastest."""
 
 import numpy as np
-from numba import njit
 
+from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
 _MOST_ITERATIONS, _CONVERGED_MPS = 50, 1e-4
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def smoothing_spline(x: Array, y: Array, weight: Array, penalty: float, longest_gap: float) -> Array:
     """The natural cubic spline that minimises eq. 8, at every x, by Reinsch's method.
 
@@ -53,7 +53,7 @@ def smoothing_spline(x: Array, y: Array, weight: Array, penalty: float, longest_
     return smooth
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def line_weights(z: Array, y: Array, limit: float) -> Array:
     """Weights that sum to one for the line y = a·z + b: equal (eq. 3), or with a finite `limit` Tukey's (eq. 7).
 
@@ -96,7 +96,7 @@ def line_weights(z: Array, y: Array, limit: float) -> Array:
     return weight
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def fit_lines(z: Array, y: Array, extra: Array, limit: float) -> Array:
     """Lines in z through y, which has shape (beam, distance, sweep), and through `extra` (beam, 2, sweep).
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy import special
 
+from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
 _STEP_M, _FARTHEST_M = 0.5, 6000.0
@@ -48,7 +48,7 @@ PRIORS = (
 )
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
     """For rows of (x, z, direction x, direction z): each pair's distance in table steps, and its two projections.
 
@@ -65,7 +65,7 @@ def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
     return pairs
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _correlation(pairs: Array, table: Array) -> Array:
     """R = (f - g)·r̂r̂ᵀ + g·I, projected on both directions."""
     result = np.zeros((pairs.shape[0], pairs.shape[1]))

@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-from numba import njit
-
 from flighttest.estimators.windshear.aircraft import ALPHA_COUNT, ALPHA_FIRST_RAD, ALPHA_STEP_RAD
+from flighttest.physics.compiled import compiled
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
 # The state, eqs. 38 and 40. WX and WH are the whole wind; the rates are the mean wind's.
@@ -24,7 +23,7 @@ MEASUREMENTS = 9
 GUST_X_TIME_S, GUST_H_TIME_S = 4.0, 1.5  # Dryden's scales a few hundred feet up, at an approach speed
 HORIZONTAL_GUST_SHARE = 0.45  # of the vertical intensity: Dryden's ratio is 0.5 at 1,000 ft and 0.3 at 100 ft
 
-kernel = njit(cache=True, error_model="numpy")
+kernel = compiled()
 
 
 @kernel

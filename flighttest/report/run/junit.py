@@ -8,6 +8,7 @@ from lxml import etree
 
 from flighttest.campaign.judging.compare import ALARMS, Comparison
 from flighttest.campaign.storage.results import Run
+from flighttest.campaign.storage.store import read_times
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run.comparison import relative_text
 from flighttest.report.run.page import finding, wording
@@ -23,6 +24,7 @@ class _Check(NamedTuple):
     failed: bool
     message: str
     lines: list[str]
+    seconds: float = 0.0
 
 
 def run_junit(run: Run) -> bytes:
@@ -34,12 +36,14 @@ def comparison_junit(comparison: Comparison) -> bytes:
 
 
 def _run_checks(run: Run) -> Iterator[_Check]:
+    times_s = read_times(run.folder)
     for test in run.tests.values():
         failed = test.cases[test.cases["status"] != "ok"]
         lines = [f"{case}: {reason}" for case, reason in zip(failed["case"], failed["reason"], strict=True)]
         again = [replay(run.summary, case).text for case in failed["case"].head(1)]
         message = f"{len(test.ok)} of {counted(len(test.cases), 'case')} scored. {''.join(lines[:1])}".strip()
-        yield _Check(test.name, "every case flies and is scored", bool(lines), message, again + lines)
+        seconds = sum(times_s.get(case, 0.0) for case in test.cases["case"])
+        yield _Check(test.name, "every case flies and is scored", bool(lines), message, again + lines, seconds)
     for verdict in run.verdicts:
         again = [replay(run.summary, case).text for case, _ in verdict.worst]
         yield _Check(
@@ -68,6 +72,7 @@ def _document(name: str, checks: list[_Check]) -> bytes:
             repeat = seen[check.name] = seen.get(check.name, 0) + 1
             title = _text(check.name if repeat == 1 else f"{check.name} [{repeat}]")
             case = etree.SubElement(element, "testcase", name=title, classname=_text(f"{name}.{suite}"))
+            case.set("time", f"{check.seconds:.3f}")
             if check.failed:
                 failure = etree.SubElement(case, "failure", message=_text(check.message))
                 failure.text = _text("\n".join(check.lines[:_MOST_LINES]))
@@ -77,7 +82,8 @@ def _document(name: str, checks: list[_Check]) -> bytes:
 
 
 def _counts(checks: list[_Check]) -> dict[str, str]:
-    return {"tests": str(len(checks)), "failures": str(sum(check.failed for check in checks)), "errors": "0"}
+    counts = {"tests": str(len(checks)), "failures": str(sum(check.failed for check in checks)), "errors": "0"}
+    return counts | {"skipped": "0", "time": f"{sum(check.seconds for check in checks):.3f}"}
 
 
 def _text(text: str) -> str:
