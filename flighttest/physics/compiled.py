@@ -10,7 +10,7 @@ from typing import Any
 import numba
 
 
-def compiled(**options: bool) -> Callable[[Any], Any]:
+def compiled(**options: Any) -> Callable[[Any], Any]:
     """A decorator. numba caches beside the source or in the home folder, and raises if it can write to neither."""
 
     def decorate(function: Any) -> Any:
