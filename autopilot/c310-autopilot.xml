@@ -1,6 +1,14 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="autopilot">
   <!-- Follows guidance/*. An integrator stops while it would wind up. -->
+  <property value="0">autopilot/throttle-manual-value</property>
+  <property value="0">autopilot/rudder-manual-value</property>
+  <property value="0">autopilot/aileron-manual-value</property>
+  <property value="0">autopilot/elevator-manual-value</property>
+  <property value="0">autopilot/throttle-manual</property>
+  <property value="0">autopilot/rudder-manual</property>
+  <property value="0">autopilot/aileron-manual</property>
+  <property value="0">autopilot/elevator-manual</property>
   <channel name="speeds">
     <fcs_function name="autopilot/true-speed-mps">
       <function>
@@ -126,10 +134,16 @@
               </lt>
             </and>
           </or>
-          <gt>
-            <property>guidance/escaping</property>
-            <value>0</value>
-          </gt>
+          <or>
+            <gt>
+              <property>guidance/escaping</property>
+              <value>0</value>
+            </gt>
+            <gt>
+              <property>autopilot/elevator-manual</property>
+              <value>0</value>
+            </gt>
+          </or>
         </or>
       </function>
     </fcs_function>
@@ -151,17 +165,6 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/path-command">
-      <function>
-        <min>
-          <max>
-            <property>autopilot/path-unlimited</property>
-            <value>-0.35</value>
-          </max>
-          <property>autopilot/highest-pitch-rad</property>
-        </min>
-      </function>
-    </fcs_function>
     <fcs_function name="autopilot/pitch-error-rad">
       <function>
         <difference>
@@ -174,7 +177,13 @@
               <property>guidance/escape-pitch-rad</property>
               <property>autopilot/highest-pitch-rad</property>
             </min>
-            <property>autopilot/path-command</property>
+            <min>
+              <max>
+                <property>autopilot/path-unlimited</property>
+                <value>-0.35</value>
+              </max>
+              <property>autopilot/highest-pitch-rad</property>
+            </min>
           </ifthen>
           <property>attitude/theta-rad</property>
         </difference>
@@ -227,26 +236,32 @@
     <fcs_function name="autopilot/elevator-integral-hold">
       <function>
         <or>
-          <and>
-            <gt>
-              <property>autopilot/elevator-unlimited</property>
-              <value>1</value>
-            </gt>
-            <gt>
-              <property>autopilot/elevator-integral-rate</property>
-              <value>0</value>
-            </gt>
-          </and>
-          <and>
-            <lt>
-              <property>autopilot/elevator-unlimited</property>
-              <value>-1</value>
-            </lt>
-            <lt>
-              <property>autopilot/elevator-integral-rate</property>
-              <value>0</value>
-            </lt>
-          </and>
+          <or>
+            <and>
+              <gt>
+                <property>autopilot/elevator-unlimited</property>
+                <value>1</value>
+              </gt>
+              <gt>
+                <property>autopilot/elevator-integral-rate</property>
+                <value>0</value>
+              </gt>
+            </and>
+            <and>
+              <lt>
+                <property>autopilot/elevator-unlimited</property>
+                <value>-1</value>
+              </lt>
+              <lt>
+                <property>autopilot/elevator-integral-rate</property>
+                <value>0</value>
+              </lt>
+            </and>
+          </or>
+          <gt>
+            <property>autopilot/elevator-manual</property>
+            <value>0</value>
+          </gt>
         </or>
       </function>
     </fcs_function>
@@ -283,15 +298,28 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/elevator-command">
+    <fcs_function name="autopilot/elevator">
       <function>
-        <min>
-          <max>
-            <property>autopilot/elevator-unlimited</property>
-            <value>-1</value>
-          </max>
-          <value>1</value>
-        </min>
+        <ifthen>
+          <gt>
+            <property>autopilot/elevator-manual</property>
+            <value>0</value>
+          </gt>
+          <min>
+            <max>
+              <property>autopilot/elevator-manual-value</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+          <min>
+            <max>
+              <property>autopilot/elevator-unlimited</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+        </ifthen>
       </function>
       <output>fcs/elevator-cmd-norm</output>
     </fcs_function>
@@ -387,26 +415,32 @@
     <fcs_function name="autopilot/aileron-integral-hold">
       <function>
         <or>
-          <and>
-            <gt>
-              <property>autopilot/aileron-unlimited</property>
-              <value>1</value>
-            </gt>
-            <gt>
-              <property>autopilot/aileron-integral-rate</property>
-              <value>0</value>
-            </gt>
-          </and>
-          <and>
-            <lt>
-              <property>autopilot/aileron-unlimited</property>
-              <value>-1</value>
-            </lt>
-            <lt>
-              <property>autopilot/aileron-integral-rate</property>
-              <value>0</value>
-            </lt>
-          </and>
+          <or>
+            <and>
+              <gt>
+                <property>autopilot/aileron-unlimited</property>
+                <value>1</value>
+              </gt>
+              <gt>
+                <property>autopilot/aileron-integral-rate</property>
+                <value>0</value>
+              </gt>
+            </and>
+            <and>
+              <lt>
+                <property>autopilot/aileron-unlimited</property>
+                <value>-1</value>
+              </lt>
+              <lt>
+                <property>autopilot/aileron-integral-rate</property>
+                <value>0</value>
+              </lt>
+            </and>
+          </or>
+          <gt>
+            <property>autopilot/aileron-manual</property>
+            <value>0</value>
+          </gt>
         </or>
       </function>
     </fcs_function>
@@ -435,15 +469,28 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/aileron-command">
+    <fcs_function name="autopilot/aileron">
       <function>
-        <min>
-          <max>
-            <property>autopilot/aileron-unlimited</property>
-            <value>-1</value>
-          </max>
-          <value>1</value>
-        </min>
+        <ifthen>
+          <gt>
+            <property>autopilot/aileron-manual</property>
+            <value>0</value>
+          </gt>
+          <min>
+            <max>
+              <property>autopilot/aileron-manual-value</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+          <min>
+            <max>
+              <property>autopilot/aileron-unlimited</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+        </ifthen>
       </function>
       <output>fcs/aileron-cmd-norm</output>
     </fcs_function>
@@ -506,26 +553,32 @@
     <fcs_function name="autopilot/rudder-integral-hold">
       <function>
         <or>
-          <and>
-            <gt>
-              <property>autopilot/rudder-unlimited</property>
-              <value>1</value>
-            </gt>
-            <gt>
-              <property>autopilot/rudder-integral-rate</property>
-              <value>0</value>
-            </gt>
-          </and>
-          <and>
-            <lt>
-              <property>autopilot/rudder-unlimited</property>
-              <value>-1</value>
-            </lt>
-            <lt>
-              <property>autopilot/rudder-integral-rate</property>
-              <value>0</value>
-            </lt>
-          </and>
+          <or>
+            <and>
+              <gt>
+                <property>autopilot/rudder-unlimited</property>
+                <value>1</value>
+              </gt>
+              <gt>
+                <property>autopilot/rudder-integral-rate</property>
+                <value>0</value>
+              </gt>
+            </and>
+            <and>
+              <lt>
+                <property>autopilot/rudder-unlimited</property>
+                <value>-1</value>
+              </lt>
+              <lt>
+                <property>autopilot/rudder-integral-rate</property>
+                <value>0</value>
+              </lt>
+            </and>
+          </or>
+          <gt>
+            <property>autopilot/rudder-manual</property>
+            <value>0</value>
+          </gt>
         </or>
       </function>
     </fcs_function>
@@ -564,15 +617,28 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/rudder-command">
+    <fcs_function name="autopilot/rudder">
       <function>
-        <min>
-          <max>
-            <property>autopilot/rudder-unlimited</property>
-            <value>-1</value>
-          </max>
-          <value>1</value>
-        </min>
+        <ifthen>
+          <gt>
+            <property>autopilot/rudder-manual</property>
+            <value>0</value>
+          </gt>
+          <min>
+            <max>
+              <property>autopilot/rudder-manual-value</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+          <min>
+            <max>
+              <property>autopilot/rudder-unlimited</property>
+              <value>-1</value>
+            </max>
+            <value>1</value>
+          </min>
+        </ifthen>
       </function>
       <output>fcs/rudder-cmd-norm</output>
     </fcs_function>
@@ -650,10 +716,16 @@
               </lt>
             </and>
           </or>
-          <gt>
-            <property>guidance/escaping</property>
-            <value>0</value>
-          </gt>
+          <or>
+            <gt>
+              <property>guidance/escaping</property>
+              <value>0</value>
+            </gt>
+            <gt>
+              <property>autopilot/throttle-manual</property>
+              <value>0</value>
+            </gt>
+          </or>
         </or>
       </function>
     </fcs_function>
@@ -687,26 +759,34 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/speed-command">
-      <function>
-        <min>
-          <max>
-            <property>autopilot/speed-unlimited</property>
-            <value>0</value>
-          </max>
-          <value>1</value>
-        </min>
-      </function>
-    </fcs_function>
     <fcs_function name="autopilot/throttle">
       <function>
         <ifthen>
           <gt>
-            <property>guidance/escaping</property>
+            <property>autopilot/throttle-manual</property>
             <value>0</value>
           </gt>
-          <value>1</value>
-          <property>autopilot/speed-command</property>
+          <min>
+            <max>
+              <property>autopilot/throttle-manual-value</property>
+              <value>0</value>
+            </max>
+            <value>1</value>
+          </min>
+          <ifthen>
+            <gt>
+              <property>guidance/escaping</property>
+              <value>0</value>
+            </gt>
+            <value>1</value>
+            <min>
+              <max>
+                <property>autopilot/speed-unlimited</property>
+                <value>0</value>
+              </max>
+              <value>1</value>
+            </min>
+          </ifthen>
         </ifthen>
       </function>
       <output>fcs/throttle-cmd-norm[0]</output>

@@ -19,6 +19,8 @@ from flighttest.sensors.suite import white_noise
 from flighttest.sim.expression import Term, clip
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
+from flighttest.winds.field import WindField
+from flighttest.winds.gradient import GradientField
 
 PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
 PAPER_VNE_MPS = 115.0
@@ -67,6 +69,7 @@ class Turn(Maneuver):
         description="Changes of the turn's direction, which cancel a gradient of the wind: "
         "how many, evenly spaced, or a list of their times.",
     )
+    field: GradientField | None = Field(None, description="A wind that changes from place to place.")
 
     @field_validator("reversals", mode="before")
     @classmethod
@@ -88,6 +91,9 @@ class Turn(Maneuver):
         # The paper's error curve, at the same share of the dynamic pressure on any aircraft.
         k = [f"{k_pa * (profile.vne_mps / PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in PAPER_K_PA]
         return merged(super().defaults(profile), {"pitot": {"k": k}, "wind": {"speed": "15 m/s", "from": "180 deg"}})
+
+    def wind_field(self, setup: Setup) -> WindField:
+        return self.wind + self.field.build(None, setup.seed) if self.field else self.wind
 
     def duration_s(self) -> float:
         return 2 * math.pi * self.turns / abs(self.turn_rate_radps)

@@ -8,12 +8,13 @@ from pydantic import BeforeValidator, ValidationInfo
 from flighttest.errors import suggest
 from flighttest.language.schema import lower_keys
 from flighttest.winds.frozen import TurbulenceField
+from flighttest.winds.gradient import GradientField
 from flighttest.winds.gridfile import GridField
 from flighttest.winds.route import RouteField
 from flighttest.winds.vortex import VortexField
 from flighttest.winds.weather import WeatherField
 
-_Kinds = VortexField | TurbulenceField | WeatherField | GridField
+_Kinds = VortexField | TurbulenceField | WeatherField | GridField | GradientField
 FIELDS: dict[str, type[RouteField]] = {kind.model_fields["kind"].default: kind for kind in get_args(_Kinds)}
 
 

@@ -1,5 +1,7 @@
 """Whether a reading has stopped: the airspeed itself, or the total pressure that a blocked pitot traps."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from flighttest.physics.units import Array
 _QUIET, _BEFORE = 11, 40
 _QUIET_SHARE = 0.1  # of the earlier roughness; the healthy public logs come down to 0.14
 _ROUGH_MPS, _STILL_MPS = 0.15, 0.06  # from one second to the next; and about the mean
+_FEWEST_FOR_NOISE = 4  # samples a second; with fewer, gusts pass for noise
 _FLAT_MPS = 0.2
 _FLAT_WINDOWS = (12, 30, 90)
 _RELEASE_MPS = 0.6
@@ -19,16 +22,21 @@ _MISSED_SHARE = 0.03  # of the airspeed
 _WIND_BY_DISTANCE, _WIND_BY_HEIGHT = 0.02, 0.03  # m/s for the root of a metre flown, and for a metre climbed
 
 
+class _Reading(NamedTuple):
+    mean_mps: pd.Series  # in each second
+    noise_m2ps2: pd.Series  # the variance that white noise on its samples gives that mean
+    resolution_mps: float  # the step in which it is logged
+
+
 def stuck_alarms(log: Log, seconds: pd.DataFrame) -> list[Alarm]:
     """`seconds` is the monitor's table. A still reading alone proves nothing: something else must have moved."""
     time = seconds["time_s"].to_numpy()
     across = seconds["crosswind_mps"].diff().where(seconds["has_heading"])
     alarms = []
-    for cause, (reading, resolution) in _readings(log, seconds).items():
-        onset = np.fmin(
-            _fell_quiet(reading, resolution, across, seconds), _missed_a_change(reading, resolution, seconds)
-        )
-        alarms += _episodes(time, reading.to_numpy(), onset, cause)
+    for cause, reading in _readings(log, seconds).items():
+        missed = _missed_a_change(reading.mean_mps, reading.resolution_mps, seconds)
+        onset = np.fmin(_fell_quiet(reading, across, seconds), missed)
+        alarms += _episodes(time, reading.mean_mps.to_numpy(), onset, cause)
     distinct: list[Alarm] = []
     for alarm in sorted(alarms, key=lambda alarm: alarm.time_s):
         if not distinct or alarm.end_s > distinct[-1].end_s:
@@ -40,7 +48,7 @@ def named_if_stuck(alarm: Alarm, log: Log, seconds: pd.DataFrame) -> Alarm:
     """Another test's alarm shows that the reading should have moved. If it has long been still, it is stuck."""
     time = seconds["time_s"].to_numpy()
     row, window = int(np.searchsorted(time, alarm.time_s)), _FLAT_WINDOWS[0]
-    for cause, (reading, _) in _readings(log, seconds).items():
+    for cause, (reading, *_) in _readings(log, seconds).items():
         if row >= window and np.ptp(reading.to_numpy()[row - window : row + 1]) < _FLAT_MPS:
             onset = np.where(np.arange(len(time)) == row, row - window, np.nan)
             (episode,) = _episodes(time, reading.to_numpy(), onset, cause)
@@ -48,14 +56,22 @@ def named_if_stuck(alarm: Alarm, log: Log, seconds: pd.DataFrame) -> Alarm:
     return alarm
 
 
-def _readings(log: Log, seconds: pd.DataFrame) -> dict[str, tuple[pd.Series, float]]:
-    """By the cause that an alarm would name: the reading in each second, and the step in which it is logged."""
+def _readings(log: Log, seconds: pd.DataFrame) -> dict[str, _Reading]:
+    """By the cause that an alarm would name."""
     time, end_s = log["time_s"], seconds["time_s"].to_numpy()
     speed = np.maximum(seconds["airspeed_mps"].to_numpy(), 10.0)
 
-    def as_speed(values: Array, per_mps: Array | float, logged: Array) -> tuple[pd.Series, float]:
-        means = pd.Series(signals.span_mean(time, values, np.floor(end_s + 1e-6) - 1e-6, end_s))
-        return (means.diff() / per_mps).fillna(0.0).cumsum().where(means.notna()), _resolution(logged)
+    start_s = np.floor(end_s + 1e-6) - 1e-6
+
+    def as_speed(values: Array, per_mps: Array | float, logged: Array) -> _Reading:
+        means = pd.Series(signals.span_mean(time, values, start_s, end_s))
+        known = np.isfinite(values)
+        count = np.searchsorted(time[known], end_s, side="right") - np.searchsorted(time[known], start_s)
+        # White noise has a sixth of the variance of its second differences.
+        bends = np.diff(values[known], 2, prepend=[np.nan] * 2)
+        noise = signals.span_mean(time[known], bends**2 / 6, start_s, end_s) / np.maximum(count, 1) / per_mps**2
+        mean = (means.diff() / per_mps).fillna(0.0).cumsum().where(means.notna())
+        return _Reading(mean, pd.Series(np.where(count >= _FEWEST_FOR_NOISE, noise, 0.0)), _resolution(logged))
 
     stuck = "the airspeed reading is stuck"
     if not (log.has("impact_pressure_pa") or log.has("ias_mps")):
@@ -76,7 +92,7 @@ def _resolution(values: Array) -> float:
     return float(np.quantile(steps, 0.02)) if len(steps) else 0.0
 
 
-def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, seconds: pd.DataFrame) -> Array:
+def _fell_quiet(reading: _Reading, across: pd.Series, seconds: pd.DataFrame) -> Array:
     """The gusts left the reading all at once, though the aircraft still meets them. Gives the onset's row, or NaN."""
 
     def earlier_sigma(changes: pd.Series) -> pd.Series:
@@ -88,10 +104,12 @@ def _fell_quiet(reading: pd.Series, resolution: float, across: pd.Series, second
         return np.minimum(earlier_sigma(changes), earlier_sigma(changes.diff()))
 
     # In smooth air a live reading still wanders, though rounding may hide that. A dead one has only its sensor's noise.
-    now, before = np.hypot(reading.rolling(_QUIET + 1).std(), resolution / 2), rough_before(reading.diff())
+    wander = reading.mean_mps.rolling(_QUIET + 1).var() - reading.noise_m2ps2.rolling(_QUIET + 1).median()
+    now = np.hypot(np.sqrt(wander.clip(lower=0.0)), reading.resolution_mps / 2)
+    before = rough_before(reading.mean_mps.diff())
     quiet = (now < np.minimum(_QUIET_SHARE * before, _STILL_MPS)) & (before > _ROUGH_MPS)
     quiet &= np.sqrt((across**2).rolling(_QUIET).mean()) > np.maximum(_ROUGH_MPS, 0.35 * rough_before(across))
-    return np.where(quiet & _unbroken(seconds, _QUIET), np.arange(len(reading)) - _QUIET, np.nan)
+    return np.where(quiet & _unbroken(seconds, _QUIET), np.arange(len(seconds)) - _QUIET, np.nan)
 
 
 def _missed_a_change(reading: pd.Series, resolution: float, seconds: pd.DataFrame) -> Array:

@@ -208,13 +208,14 @@ def _faults_table(tests: list[TestResult]) -> Table:
         [
             test.name,
             *(str(_median(test.ok, estimator, metric)) for metric in (_MEAN, _WIND) for estimator in (_OURS, _SWARM)),
+            _coverage(test.ok, _OURS),
             f"{len(test.ok)} of {len(test.cases)}",
         ]
         for test in tests
     ]
     errors = [f"{what}, {who}" for what in ("Airspeed", "Wind") for who in (_OURS, _SWARM)]
     caption = "The card's other turns: medians of the mean airspeed error and of the wind vector's error, m/s."
-    return Table(caption, ["Test", *errors, "Cases"], rows)
+    return Table(caption, ["Test", *errors, "Truth in the 95% band, %", "Cases"], rows)
 
 
 def _legs_table(run: Run, turn: Groups) -> list[Table]:

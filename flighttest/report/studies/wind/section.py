@@ -33,7 +33,14 @@ def blocks(run: Run, units: Units) -> list[Block]:
         if not isinstance(ours, Interval) or ours.count
     ]
     table = Table("Brackets hold 95% intervals. RMS errors are pooled.", ["Result", "Paper", "Ours", "Cases"], cells)
-    return [table, Text(_DIFFERENCES), Text(_FITTED), *plots.pictures(run, units), *_drift_rates(run)]
+    return [
+        table,
+        Text(_DIFFERENCES),
+        Text(_FITTED),
+        *plots.pictures(run, units),
+        *_other_aircraft(run),
+        *_drift_rates(run),
+    ]
 
 
 def _values(run: Run, test: str, metric: str, where: dict[str, object] | None = None) -> pd.Series:
@@ -109,6 +116,9 @@ def _monitor_rows(run: Run) -> list[Row]:
         ("Blocked pitot: median delay, s", "proposed", statistics.median(of("delay_s", "blocked"))),
         ("Blocked pitot: found within 15 s, %", "proposed", _rate(int(in_time.sum()), len(of("detected", "blocked")))),
     ]
+    for kind in ("dropout", "step"):
+        soon, count = of("delay_s", kind) <= 5, len(of("detected", kind))
+        rows.append((f"{kind.capitalize()}: found within 5 s, %", "proposed", _rate(int(soon.sum()), count)))
     for kind in ("leaking", "drifting"):
         error, name = of("undetected_error_mps", kind), f"{kind.capitalize()} pitot"
         early = (error < 8) & (of("detected", kind) > 0)
@@ -123,6 +133,40 @@ def _monitor_rows(run: Run) -> list[Row]:
 def _rate(successes: int, count: int) -> Interval:
     share = statistics.rate(successes, count)
     return Interval(100 * share.value, 100 * share.low, 100 * share.high, count)
+
+
+def _other_aircraft(run: Run) -> list[Block]:
+    air = ["aircraft", "turbulence.severity"]
+    flown = [
+        test.ok
+        for test in run.tests.values()
+        if "monitor" in test.record["roles"] and {*air, FAULT} <= test.record["sweep"].keys()
+    ]
+    if not flown:
+        return []
+    rows = []
+    for (aircraft, severity), cases in pd.concat(flown).groupby(air, sort=False):
+        healthy, blocked, sudden, slow = (
+            cases[cases[FAULT].isin(kinds)]
+            for kinds in (["none"], ["blocked"], ["dropout", "step"], ["leaking", "drifting"])
+        )
+        share = 100 * slow["monitor.undetected_error_share"]
+        rows.append(
+            [
+                f"{aircraft}, severity {float(severity):g}",
+                f"{healthy['monitor.false_alarm'].sum():.0f} of {len(healthy)}",
+                f"{(sudden['monitor.delay_s'] <= 5).sum()} of {len(sudden)}",
+                blocked["monitor.delay_s"].median(),
+                f"{(share < 10).sum()} of {len(slow)}",
+                share.median(),
+                share.max(),
+            ]
+        )
+    columns = [
+        "Flight", "False alarms", "Dropouts and steps found in 5 s", "Blockage: median delay, s",
+        "Leaks and drifts found before 10%", "Their median error by then, %", "Largest, %",
+    ]  # fmt: skip
+    return [Table("The monitor on other aircraft, with realistic sensors.", columns, rows)]
 
 
 def _drift_rates(run: Run) -> list[Block]:
