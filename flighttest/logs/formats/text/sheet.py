@@ -178,7 +178,8 @@ class Sheet:
         *before, last = (split(line.decode(errors="replace"), self.delimiter) for line in lines[1:][-30:])
         end = self._width - 1
         lengths = [len(row[end].lstrip("+-")) for row in before if len(row) == self._width]
-        in_last_cell = len(last) == self._width and end in used and len(last[end].lstrip("+-")) < min(lengths or [0])
+        shortest = sorted(lengths or [0])[int(len(lengths) > 5)]  # one round number among them sets no standard
+        in_last_cell = len(last) == self._width and end in used and len(last[end].lstrip("+-")) < shortest
         if any(last) and ((len(last) < self._named and len(lengths) > len(before) / 2) or in_last_cell):
             self.source.notes.add("dropped", "last line, which is cut short", 1)
             return body[: len(body) - len(lines[-1])]
