@@ -13,17 +13,31 @@ if TYPE_CHECKING:
     from flighttest.api.tune import tune
     from flighttest.api.wind import estimate_wind
     from flighttest.api.windshear import estimate_windshear
+    from flighttest.control.guidance import Commands
     from flighttest.estimators.airspeed.result import Calibration
     from flighttest.estimators.lidar.onboard import LidarEstimator
     from flighttest.estimators.lidar.result import WindAhead
     from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
     from flighttest.estimators.windshear.result import WindshearSeries
+    from flighttest.language.quantities import Angle, AngularRate, Duration, Length, Speed
     from flighttest.logs.log import Log
     from flighttest.logs.reading import read_log
     from flighttest.logs.scans import Scan
+    from flighttest.maneuvers.base import Entry, Maneuver, Setup
+    from flighttest.sim.state import truth
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Maneuver": "flighttest.maneuvers.base",
+    "Entry": "flighttest.maneuvers.base",
+    "Setup": "flighttest.maneuvers.base",
+    "Commands": "flighttest.control.guidance",
+    "truth": "flighttest.sim.state",
+    "Length": "flighttest.language.quantities",
+    "Speed": "flighttest.language.quantities",
+    "Angle": "flighttest.language.quantities",
+    "AngularRate": "flighttest.language.quantities",
+    "Duration": "flighttest.language.quantities",
     "estimate_windshear": "flighttest.api.windshear",
     "estimate_wind": "flighttest.api.wind",
     "AirspeedHealth": "flighttest.estimators.wind.result",
@@ -48,12 +62,21 @@ _HOMES = {
 __all__ = [
     "AirspeedHealth",
     "Alarm",
+    "Angle",
+    "AngularRate",
     "Calibration",
     "CannotEstimate",
+    "Commands",
+    "Duration",
+    "Entry",
     "InputError",
+    "Length",
     "LidarEstimator",
     "Log",
+    "Maneuver",
     "Scan",
+    "Setup",
+    "Speed",
     "WindAhead",
     "WindSeries",
     "WindshearSeries",
@@ -65,6 +88,7 @@ __all__ = [
     "read_log",
     "rebuild_report",
     "run",
+    "truth",
     "tune",
     "write_scripts",
 ]

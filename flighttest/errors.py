@@ -1,7 +1,10 @@
 """The errors that users read."""
 
+import sysconfig
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -42,3 +45,18 @@ def spelt_as(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     alike = (choice for choice in choices if choice.lower() == word.strip().lower())
     return word if word in choices else next(alike, word)
+
+
+def describe(error: BaseException) -> str:
+    """The error and where it rose, in words that are the same on any machine."""
+    return f"{type(error).__name__}: {error}{own_place(traceback.extract_tb(error.__traceback__))}"
+
+
+def own_place(stack: Iterable[traceback.FrameSummary]) -> str:
+    """Where in the user's code a stack is, as " (mine.py, line 7)". Empty if it never left ours."""
+    frames = [frame for frame in stack if not frame.filename.startswith("<")]
+    outside = [frame for frame in frames if not Path(frame.filename).is_relative_to(Path(__file__).parent)]
+    outside = [frame for frame in outside if not Path(frame.filename).is_relative_to(sysconfig.get_path("stdlib"))]
+    # The user's own deepest line says more than a library's.
+    own = [frame for frame in outside if Path(frame.filename).parent == Path(outside[0].filename).parent]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""

@@ -8,23 +8,25 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from flighttest.assembly.air import Air
 from flighttest.campaign.cards.card import CardFile, CardTest
 from flighttest.campaign.cards.conditions import Resolver
 from flighttest.estimators import ESTIMATORS
 from flighttest.language.schema import Schema
 from flighttest.maneuvers import MANEUVERS
-from flighttest.maneuvers.base import Maneuver
 from flighttest.report.pages.blocks import Section, Table, Text
 from flighttest.report.pages.catalogue import estimators_table, maneuvers_table, metrics_tables
 from flighttest.report.pages.markdown import to_markdown
 from flighttest.sensors.channel import Channel
+from flighttest.winds.kinds import FIELDS
 
 NOTICE = "<!-- Written by scripts/refresh.py. Change the code's descriptions, not this file. -->\n\n"
+_LEAST = {"sequence": {"steps": [{"hold": "1 s"}]}, "script": {"script": "scripts/c1723.xml"}}  # keys with no default
 
 
 def card_keys() -> str:
-    defaults = {name: Resolver(Path()).resolve(name, {}).maneuver for name in MANEUVERS}
-    shared = set(Maneuver.model_fields)
+    defaults = {name: Resolver(Path()).resolve(name, _LEAST.get(name, {})).parts for name in MANEUVERS}
+    turn = defaults["turn"]
     own = [
         ["aircraft", "the maneuver's", "A bundled profile, a stock model, or the path of a profile or model."],
         ["estimators", "the maneuver's", "Names of ours, or your own as in own-estimators.md."],
@@ -36,15 +38,19 @@ def card_keys() -> str:
         ),
         Section("The card", [_table(_rows(CardFile, skip={"test"}))]),
         Section("A test", [maneuvers_table(), _table(_rows(CardTest, skip={"settings"}) + own)]),
-        Section(
-            "Every maneuver",
-            [Text("The defaults shown are the c310's in the turn."), _table(_rows(Maneuver, defaults["turn"]))],
-        ),
+        Text("The next five sections hold for every maneuver. Their defaults are the c310's in the turn."),
+        Section("The air", [_table(_rows(type(turn.air), turn.air, skip={"field"}))]),
+        Section("Fields", [Text(Air.model_fields["field"].description), *map(_field_table, FIELDS.values())]),
+        Section("Sensors", [_table(_rows(type(turn.equipment), turn.equipment))]),
+        Section("The controller", [_table(_rows(type(turn.control), turn.control))]),
+        Section("Timing, properties and measures", [_table(_rows(type(turn.recording), turn.recording))]),
         Section("A sensor channel", [_table(_rows(Channel))]),
     ]
-    for name, maneuver in defaults.items():
-        note = Text(f"{maneuver.summary}. The defaults shown are the {maneuver.default_aircraft}'s.")
-        sections.append(Section(f"Maneuver: {name}", [note, _table(_rows(type(maneuver), maneuver, skip=shared))]))
+    for name, parts in defaults.items():
+        maneuver, given = parts.maneuver, _LEAST.get(name, {})
+        note = Text(f"{maneuver.summary}." + ("" if given else f" The defaults are the {maneuver.default_aircraft}'s."))
+        rows = _rows(type(maneuver), None if given else maneuver)
+        sections.append(Section(f"Maneuver: {name}", [note, _table(rows)]))
     options = [
         Section(name, [_table(_rows(entry.options_schema))])
         for name, entry in ESTIMATORS.items()
@@ -57,6 +63,11 @@ def metrics() -> str:
     note = Text("A column of cases.csv is named <estimator>.<metric>, or flight.<metric> for the aircraft itself.")
     sections = [Section(table.caption, [Table("", table.columns, table.rows)]) for table in metrics_tables()]
     return NOTICE + to_markdown([Section("Estimators and metrics", [note, estimators_table(), *sections])], level=1)
+
+
+def _field_table(kind: type[Schema]) -> Table:
+    rows = _rows(kind, prefix="field.")
+    return _table(sorted(rows, key=lambda row: row[0] != "field.kind"))
 
 
 def _table(rows: list[list[str]]) -> Table:

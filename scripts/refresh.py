@@ -5,8 +5,6 @@ from pathlib import Path
 import reference
 
 from flighttest.campaign.cards.conditions import Resolver
-from flighttest.maneuvers import MANEUVERS
-from flighttest.maneuvers.base import Setup
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -14,9 +12,9 @@ ROOT = Path(__file__).resolve().parent.parent
 def generated() -> dict[str, str]:
     """Content by path from the project's root."""
     files = {"docs/card-keys.md": reference.card_keys(), "docs/metrics.md": reference.metrics()}
-    for name in MANEUVERS:
+    for name in ("turn", "legs", "cruise", "approach"):
         conditions = Resolver(ROOT).resolve(name, {})
-        script = conditions.maneuver.script(Setup(conditions.profile, seed=2)).files()
+        script = conditions.assembly(seed=2).script().files()
         files[f"aircraft_scripts/{name}/run.xml"] = script["run.xml"].decode()
         for system in ("guidance", "wind"):
             files[f"aircraft_scripts/{name}/{system}.xml"] = script[f"systems/flighttest-{system}.xml"].decode()

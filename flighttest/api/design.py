@@ -1,6 +1,6 @@
 """Design a calibration maneuver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from flighttest.api.run import run
+from flighttest.campaign.cards.card import CardSource
 from flighttest.campaign.planning.keys import environment
 from flighttest.design import folder as names
 from flighttest.design.confirm import CARD_COMMENT, Confirmation, confirmation_card, read_confirmation
@@ -50,7 +51,7 @@ class Design:
 
 
 def design_maneuver(
-    card: str | Path | None = None,
+    card: CardSource | None = None,
     out: str | Path | None = None,
     *,
     study: str = "fast",
@@ -64,18 +65,19 @@ def design_maneuver(
 ) -> Design:
     """Find the best turn to calibrate an aircraft's airspeed, and write it to `out`, by default runs/design-<name>.
 
-    `card` is a design card, or a run card with a turn test; with none, the design is for the paper's c310. The other
-    arguments are the options of `flighttest design`. `progress` is called with the points or flights done, and their
-    total. Raises InputError, naming the limit that binds, if no maneuver is possible.
+    `card` is a design card, or a run card with a turn test, as a file or a dict; with none, the design is for the
+    paper's c310. The other arguments are the options of `flighttest design`. `progress` is called with the points or
+    flights done, and their total. Raises InputError, naming the limit that binds, if no maneuver is possible.
     """
     options = {"study": study, "confirm": confirm, "repeats": repeats, "seed": seed, "jobs": jobs, "units": units}
     return design_with_page(card, out, overwrite=overwrite, progress=progress, **options)[0]
 
 
-def design_with_page(card: str | Path | None, out: str | Path | None, **options: Any) -> tuple[Design, Page]:
+def design_with_page(card: CardSource | None, out: str | Path | None, **options: Any) -> tuple[Design, Page]:
     """`design_maneuver`, and its report's page, from which the command prints."""
     _check(options)
     problem = load_problem(card)
+    card = "a dict" if isinstance(card, Mapping) else card
     problem = replace(problem, **{name: options[name] for name in ("seed", "units") if options[name] is not None})
     solution = solve(problem)
     aircraft = simulated_aircraft(solution)

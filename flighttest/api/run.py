@@ -2,13 +2,13 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.cards.card import Card, CardSource, load_card, plain_table
 from flighttest.campaign.execution.execute import Progress, execute
 from flighttest.campaign.execution.job import DISK_FULL, script_files
 from flighttest.campaign.planning.plan import Plan, make_plan, plan_for_one
@@ -18,12 +18,15 @@ from flighttest.campaign.storage.results import Run, load_run
 from flighttest.campaign.storage.summary import read_summary, summary_file, to_json
 from flighttest.errors import InputError
 from flighttest.files import safe_name, write_atomic
+from flighttest.language.schema import lower_keys
 from flighttest.report.pages.command import command_line
 from flighttest.report.run.files import check_report_options, write_report
 
+_SAVED = "# Written by flighttest.run, from the dict that it was given.\n"
+
 
 def run(
-    card: str | Path = "demo",
+    card: CardSource = "demo",
     out: str | Path | None = None,
     *,
     seed: int | None = None,
@@ -38,7 +41,8 @@ def run(
 ) -> Run:
     """Fly a card and write its report into `out`, by default runs/<card name>. Only what is missing there flies.
 
-    The arguments are the options of `flighttest run`. `progress` is called with the cases done and the cases in all.
+    `card` is a file, a bundled card's name, or a dict with a card's keys, which is saved in `out` as card.toml.
+    The rest are the options of `flighttest run`. `progress` is called with the cases done and the cases in all.
     """
     _check_together(jobs, scheduler, case, baseline, history)
     loaded = load_card(card)
@@ -51,11 +55,14 @@ def run(
     if history is not None:
         _check_history(Path(history), folder, loaded.name)
     options = {"out": out, "seed": seed, "case": case, "baseline": baseline, "history": history}
-    command = command_line("run", card, **options, jobs=jobs, scheduler=scheduler, units=units)
-    origin = {"card": str(card), "command": command, "case": case, "baseline": baseline and str(baseline)}
+    file = folder / store.CARD_FILE if isinstance(card, Mapping) else card
+    command = command_line("run", file, **options, jobs=jobs, scheduler=scheduler, units=units)
+    origin = {"card": str(file), "command": command, "case": case, "baseline": baseline and str(baseline)}
     owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
     owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
     with _resumable(folder), store.claim(folder, owner_of_tests, overwrite) as stored:
+        if isinstance(card, Mapping):
+            _save(card, loaded, Path(file))
         if case is not None:
             stored.prune(set(), set())
         stored.begin(_plan_table(plan, owner_of_tests, origin), None if baseline is None else summary_file(baseline))
@@ -67,6 +74,16 @@ def run(
             write_atomic(folder / store.HISTORY_FILE, add_to_history(Path(history), result))
         write_report(result, units)
     return result
+
+
+def _save(table: Mapping[str, Any], card: Card, path: Path) -> None:
+    """So that the commands in the report fly it again."""
+    import tomlkit
+
+    if path.exists() and not path.read_bytes().startswith(_SAVED.encode()):
+        raise InputError(f"{path}: was not written by a run, and this one would save its card there. Move it away.")
+    written = lower_keys(plain_table(table)) | {"name": card.name, "folder": str(card.folder.resolve())}
+    write_atomic(path, _SAVED + tomlkit.dumps(written))
 
 
 def rebuild_report(folder: str | Path, *, units: str | None = None) -> Run:
@@ -86,23 +103,23 @@ class Scripts:
     unscripted: dict[str, str]  # cases that no script can fly, with the reason
 
 
-def write_scripts(card: str | Path, out: str | Path, *, seed: int | None = None, overwrite: bool = False) -> Scripts:
+def write_scripts(card: CardSource, out: str | Path, *, seed: int | None = None, overwrite: bool = False) -> Scripts:
     """Write each case's JSBSim folder and fly nothing. A file that differs is replaced only with `overwrite`."""
     cases, written = make_plan(load_card(card), seed).cases, Scripts([], {})
     for case in cases:
         if not overwrite and (folder := Path(out) / case.name).exists():
-            files = script_files(case.conditions.maneuver, case.setup)
+            files = script_files(case.assembly)
             for path in (folder / name for name in {*files, "run.xml"}):
                 if path.exists() and path.read_bytes() != files.get(path.relative_to(folder).as_posix()):
                     raise InputError(f"{path}: exists with other content. Choose another --out, or give --overwrite.")
     for case in cases:
-        folder, maneuver = Path(out) / case.name, case.conditions.maneuver
-        if note := maneuver.python_loop():
+        folder, assembly = Path(out) / case.name, case.assembly
+        if note := assembly.python_loop():
             written.unscripted[case.name] = note
             (folder / "run.xml").unlink(missing_ok=True)
         else:
             written.folders.append(folder)
-        for name, content in script_files(maneuver, case.setup).items():
+        for name, content in script_files(assembly).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
     return written

@@ -1,7 +1,8 @@
-"""What stands between an approach's controller and the aircraft: the thrust cap and lag, and a way in for Python."""
+"""What stands between a controller and the aircraft: the thrust cap and lag, and a way in for Python."""
 
 import numpy as np
 
+from flighttest.control.autopilot import levers
 from flighttest.control.onboard import Engines
 from flighttest.sim.expression import choose, clip, lookup, prop
 from flighttest.sim.state import truth
@@ -32,6 +33,5 @@ def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: f
     first_n = round(_FIRST_SHARE * float(engines.full_n.mean()))
     thrust = first_n + system.lagged("thrust-change-n", command - first_n, lag_s)  # eq. 37
     share = system.let("thrust-share", (thrust - idle) / (full - idle))
-    levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
-    system.let("throttle", lookup(engines.throttles, (share, shares)), *levers)
+    system.let("throttle", lookup(engines.throttles, (share, shares)), *levers("throttle", engine_count))
     return system

@@ -21,6 +21,13 @@ PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path 
 ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
 
 
+def levers(control: str, engine_count: int) -> list[str]:
+    """The properties through which JSBSim takes one of CONTROLS."""
+    if control == "throttle":
+        return [f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count)]
+    return [f"fcs/{control}-cmd-norm"]
+
+
 def autopilot_system(configuration: Configuration, engine_count: int) -> System:
     loops = _Loops(configuration)
     loops.altitude()
@@ -90,8 +97,7 @@ class _Loops:
         escaping = command("escaping") > 0
         drift = 0.2 * bandwidth**2 * gain * error
         throttle = self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
-        levers = (f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count))
-        self.give("throttle", choose(escaping, 1.0, throttle), 0, *levers)
+        self.give("throttle", choose(escaping, 1.0, throttle), 0, *levers("throttle", engine_count))
         if self.configuration.mixture is not None:
             mixture = self.configuration.mixture * truth("static_pressure_pa") / SEA_LEVEL_PRESSURE_PA
             system.let("mixture", mixture, *(f"fcs/mixture-cmd-norm[{engine}]" for engine in range(engine_count)))

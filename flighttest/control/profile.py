@@ -14,6 +14,7 @@ from flighttest.language.quantities import Acceleration, Angle, Duration, Mass, 
 from flighttest.language.schema import Schema
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import Model, load_model, locate, stock_names
+from flighttest.sim.properties import check_properties
 
 
 class OperatingPoint(Schema):
@@ -137,8 +138,15 @@ def find_profile(aircraft: str, beside: Path) -> Profile:
     """A bundled profile, or the one in a file. A relative path starts from the folder `beside`."""
     if aircraft in bundled_names("autopilot"):
         return load_profile(bundled("autopilot") / f"{aircraft}.toml")
-    if (beside / aircraft).is_file():
-        return load_profile(beside / aircraft)
+    if (path := beside / aircraft).is_file():
+        profile = load_profile(path)
+        tables = {"properties": profile.properties, "clean.positions": profile.clean.positions}
+        tables |= {"landing.positions": profile.landing.positions} if profile.landing else {}
+        try:
+            check_properties(load_model(profile.model), tables)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return profile
     raise BadKey("aircraft", f"there is no aircraft '{aircraft}'. {suggest(aircraft, bundled_names('autopilot'))}")
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from flighttest.control.profile import Configuration
 from flighttest.design.card import DesignKeys
+from flighttest.design.conditions import TurnConditions
 from flighttest.design.pattern import Pattern
 from flighttest.errors import BadKey
-from flighttest.maneuvers.turn import MAX_BANK_RAD, Turn
+from flighttest.maneuvers.turn import MAX_BANK_RAD, coordinated_bank_rad
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, KNOT_MPS
 
@@ -87,7 +88,7 @@ class Limits:
         return min(up, down) + 3 * SHORTEST_HOLD_S + 1
 
 
-def find_limits(keys: DesignKeys, turn: Turn, aircraft: Configuration | None) -> Limits:
+def find_limits(keys: DesignKeys, turn: TurnConditions, aircraft: Configuration | None) -> Limits:
     """`turn` gives the altitude and the pitot error. Raises BadKey with the key that binds."""
     if keys.bank_limit_rad > MAX_BANK_RAD + 1e-9:
         raise BadKey("bank_limit", f"is {math.degrees(keys.bank_limit_rad):.0f} deg; the turn allows 45. Lower it.")
@@ -120,21 +121,21 @@ def find_limits(keys: DesignKeys, turn: Turn, aircraft: Configuration | None) ->
     )
 
 
-def stall_margin_mps(turn: Turn, indicated_mps: float, turn_rate_radps: float, stall_mps: float) -> float:
+def stall_margin_mps(turn: TurnConditions, indicated_mps: float, turn_rate_radps: float, stall_mps: float) -> float:
     """Calibrated speed above the stall, at the load factor of this turn."""
     load_factor = 1 / math.cos(bank_rad(turn, indicated_mps, turn_rate_radps))
     return float(turn.pitot.curve.calibrated_mps(indicated_mps)) - stall_mps * math.sqrt(load_factor)
 
 
-def bank_rad(turn: Turn, indicated_mps: float, turn_rate_radps: float) -> float:
-    return turn.model_copy(update={"turn_rate_radps": turn_rate_radps}).bank_rad(indicated_mps)
+def bank_rad(turn: TurnConditions, indicated_mps: float, turn_rate_radps: float) -> float:
+    return coordinated_bank_rad(turn_rate_radps, turn.true_speed_mps(indicated_mps))
 
 
-def _turn_rate_radps(turn: Turn, indicated_mps: float, bank_rad: float) -> float:
-    return GRAVITY_MPS2 * math.tan(bank_rad) / turn.true_speed_mps(indicated_mps, turn.altitude_m)
+def _turn_rate_radps(turn: TurnConditions, indicated_mps: float, bank_rad: float) -> float:
+    return GRAVITY_MPS2 * math.tan(bank_rad) / turn.true_speed_mps(indicated_mps)
 
 
-def _stall_bank_rad(turn: Turn, slowest_mps: float, stall_mps: float, margin_mps: float) -> float:
+def _stall_bank_rad(turn: TurnConditions, slowest_mps: float, stall_mps: float, margin_mps: float) -> float:
     """The bank at which the margin is used up."""
     calibrated_mps = float(turn.pitot.curve.calibrated_mps(slowest_mps))
     if not calibrated_mps - margin_mps > stall_mps:
@@ -149,7 +150,7 @@ def _stall_bank_rad(turn: Turn, slowest_mps: float, stall_mps: float, margin_mps
 
 
 def _envelope(
-    keys: DesignKeys, turn: Turn, aircraft: Configuration | None, stall_mps: float, margin_mps: float
+    keys: DesignKeys, turn: TurnConditions, aircraft: Configuration | None, stall_mps: float, margin_mps: float
 ) -> tuple[float, float]:
     """The widest range, in whole knots, that keeps the margin while turning as fast as the bank limit allows."""
     assert aircraft is not None  # a card with no model has a speed_range
@@ -169,7 +170,7 @@ def _envelope(
     return slowest, fastest
 
 
-def _check_range(slowest_mps: float, fastest_mps: float, turn: Turn, aircraft: Configuration | None) -> None:
+def _check_range(slowest_mps: float, fastest_mps: float, turn: TurnConditions, aircraft: Configuration | None) -> None:
     if fastest_mps < _NARROWEST_RANGE * slowest_mps:
         span = f"{_both(slowest_mps)} to {_both(fastest_mps)}"
         raise BadKey("speed_range", f"{span} is too narrow to fix a curve. Make the fastest 10% above the slowest.")
@@ -186,7 +187,7 @@ def _check_range(slowest_mps: float, fastest_mps: float, turn: Turn, aircraft: C
 
 
 def _accelerations(
-    keys: DesignKeys, turn: Turn, aircraft: Configuration | None, speeds_mps: tuple[float, ...]
+    keys: DesignKeys, turn: TurnConditions, aircraft: Configuration | None, speeds_mps: tuple[float, ...]
 ) -> list[tuple[float, ...]]:
     """The allowed rise and fall of indicated speed, at each speed."""
     wanted = {"acceleration": keys.acceleration_mps2, "deceleration": keys.deceleration_mps2}

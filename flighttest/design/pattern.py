@@ -39,7 +39,7 @@ class Pattern:
     def of(cls, turn: Turn) -> "Pattern":
         holds = tuple(Hold(dwell.speed_mps, dwell.start_s, dwell.end_s) for dwell in turn.dwells)
         sinusoid = Sinusoid(turn.mean_speed_mps, turn.speed_deviation_mps, turn.speed_cycles)
-        return cls(turn.duration_s(), turn.turn_rate_radps, holds or sinusoid, turn.reversals_s)
+        return cls(turn.length_s, turn.turn_rate_radps, holds or sinusoid, turn.reversals_s)
 
     @classmethod
     def sinusoidal(cls, turns: float, turn_rate_radps: float, speeds: Sinusoid) -> "Pattern":

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from flighttest.design.conditions import TurnConditions
 from flighttest.design.pattern import Pattern
 from flighttest.design.quadrature import normal_points
 from flighttest.estimators.airspeed.curve import Basis
 from flighttest.estimators.airspeed.gusts import correlated_covariance
 from flighttest.estimators.airspeed.model import CURVE_TERMS, curve_sigmas_pa, drift_shapes, gradient_shapes
-from flighttest.maneuvers.turn import Turn
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
 from flighttest.sensors.channel import Channel
@@ -62,7 +62,7 @@ class Accuracy:
 class _Speeds:
     """Air data along a range of indicated speed."""
 
-    def __init__(self, turn: Turn, slowest_mps: float, fastest_mps: float) -> None:
+    def __init__(self, turn: TurnConditions, slowest_mps: float, fastest_mps: float) -> None:
         self.indicated_mps = np.linspace(slowest_mps, fastest_mps, _SPEEDS)
         self.measured_pa = airdata.impact_from_calibrated_pa(self.indicated_mps)
         impact_pa = turn.pitot.curve.true_pa(self.measured_pa)
@@ -79,7 +79,9 @@ class _Speeds:
 class Predictor:
     """For the altitude, air, pitot error and sensors of `turn`, and patterns within a range of indicated speed."""
 
-    def __init__(self, turn: Turn, slowest_mps: float, fastest_mps: float, gust_mps: float | None = None) -> None:
+    def __init__(
+        self, turn: TurnConditions, slowest_mps: float, fastest_mps: float, gust_mps: float | None = None
+    ) -> None:
         """`gust_mps` replaces the intensity of the turn's turbulence."""
         self.sensors = turn.sensors
         self.gust_mps = float(turn.turbulence.sigma_mps(turn.altitude_m)[0]) if gust_mps is None else gust_mps

@@ -1,24 +1,26 @@
 """From a design card, or a run card with a turn test, to the problem that the optimizer solves."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flighttest.campaign.cards.card import CardTest, load_card, locate_card
+from flighttest.campaign.cards.card import UNSAVED, Card, CardSource, CardTest, load_card, locate_card, plain_table
 from flighttest.campaign.cards.conditions import Conditions, Resolver, overridden
 from flighttest.control.profile import Configuration
 from flighttest.design.card import CONDITION_KEYS, DesignCard, DesignKeys, PilotUnit
+from flighttest.design.conditions import TurnConditions
 from flighttest.design.limits import Limits, bank_rad, find_limits, stall_margin_mps
 from flighttest.design.pattern import Pattern
 from flighttest.errors import BadKey, InputError
 from flighttest.files import read_toml
 from flighttest.language.schema import lower_keys, merged
-from flighttest.maneuvers.base import Setup
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics.units import POUND_KG
 
-_SHAPE_KEYS = ("mean_speed", "speed_deviation", "speed_cycles", "turns", "turn_rate", "dwells")
+_SHAPE_KEYS = ("mean_speed", "speed_deviation", "speed_cycles", "turns", "turn_rate", "dwells", "reversals")
+_OWN_CODE_KEYS = ("estimators", "options", "controller", "controller_options", "feedback", "feedback_rate")
 _DEFAULT_AIR = {"turbulence": {"severity": 2}}
 _PAPER = {"aircraft": "c310", "mean_speed": "46.3 m/s", "speed_deviation": "9 m/s", "turns": 2.5, "speed_cycles": 2.0}
 
@@ -32,7 +34,7 @@ class Problem:
     pilot_unit: PilotUnit | None
     aircraft: str | None  # None where there is no model
     settings: dict[str, Any]  # a turn test's keys as written, without those that a design sets
-    turn: Turn  # those keys resolved: altitude, air, pitot error and sensors
+    turn: TurnConditions  # those keys resolved: altitude, air, pitot error and sensors
     limits: Limits
     configuration: str  # the loading and flap that the stall speed is for, in words; empty if the card gave it
     accuracy_mps: float | None = None
@@ -49,11 +51,11 @@ class Problem:
         return self.source.parent if self.source else Path()
 
 
-def load_problem(card: str | Path | None) -> Problem:
+def load_problem(card: CardSource | None) -> Problem:
     if card is None:
         return Problem("c310", None, 1, None, None, **_from_test(_PAPER | _DEFAULT_AIR, Resolver(Path())))
-    path = locate_card(card)
-    table = read_toml(path)
+    path = UNSAVED if isinstance(card, Mapping) else locate_card(card)
+    table = plain_table(card) if isinstance(card, Mapping) else read_toml(path)
     try:
         sections = lower_keys(table).keys() & {"design", "test"}
         if len(sections) != 1:
@@ -62,7 +64,7 @@ def load_problem(card: str | Path | None) -> Problem:
             return _from_design_card(path, DesignCard.parse(table))
     except BadKey as error:
         raise InputError(f"{path}: {error}") from None
-    return _from_run_card(path, "units" in lower_keys(table))
+    return _from_run_card(load_card(card), "units" in lower_keys(table))
 
 
 def _from_design_card(path: Path, card: DesignCard) -> Problem:
@@ -78,7 +80,7 @@ def _from_design_card(path: Path, card: DesignCard) -> Problem:
         conditions, turn = resolve_turn(
             Resolver(path.parent), settings | {"aircraft": aircraft or Turn.default_aircraft}
         )
-        model = turn.configuration(conditions.profile) if aircraft else None
+        model = configuration_of(conditions) if aircraft else None
         limits = find_limits(keys, turn, model)
         limits.check_time()
     except BadKey as error:
@@ -88,14 +90,14 @@ def _from_design_card(path: Path, card: DesignCard) -> Problem:
     return Problem(*header, aircraft, settings, turn, limits, configuration, keys.accuracy_mps)
 
 
-def _from_run_card(path: Path, names_units: bool) -> Problem:
-    card = load_card(path)
+def _from_run_card(card: Card, names_units: bool) -> Problem:
+    path = card.path
     turns = [test for test in card.tests if test.maneuver == "turn"]
     if not turns:
         raise InputError(
             f'{path}: has no test with maneuver = "turn" to design for. Add one, or write a [design] card.'
         )
-    test, resolver = turns[0], Resolver(path.parent)
+    test, resolver = turns[0], Resolver(card.folder)
     try:
         point = _roughest_point(test, resolver)
         parts = _from_test(overridden(test.settings, point), resolver)
@@ -105,7 +107,7 @@ def _from_run_card(path: Path, names_units: bool) -> Problem:
     note += "".join(f", at {key} = {value}" for key, value in point.items())
     note += ". Dispersed keys keep their undispersed values." if test.disperse else "."
     units = card.settings.units if names_units else None
-    return Problem(card.name, path, card.settings.seed, units, None, **parts, notes=(note,))
+    return Problem(card.name, card.folder / path.name, card.settings.seed, units, None, **parts, notes=(note,))
 
 
 def _roughest_point(test: CardTest, resolver: Resolver) -> dict[str, Any]:
@@ -126,11 +128,13 @@ def _roughest_point(test: CardTest, resolver: Resolver) -> dict[str, Any]:
 def _from_test(settings: dict[str, Any], resolver: Resolver) -> dict[str, Any]:
     """The same time and speeds as the test, and room for at least its own bank and its own nearness to the stall."""
     conditions, turn = resolve_turn(resolver, settings)
-    turn.check(Setup(conditions.profile, 0))
-    aircraft, rate = turn.configuration(conditions.profile), turn.turn_rate_radps
-    slowest, fastest = turn.speed_range_mps()
+    conditions.assembly(0).check()
+    flown = conditions.parts.maneuver
+    assert isinstance(flown, Turn)
+    aircraft, rate = configuration_of(conditions), flown.turn_rate_radps
+    slowest, fastest = flown.speed_range_mps()
     stall_mps = aircraft.stall_speed_mps
-    keys = DesignKeys.model_construct(speed_range_mps=(slowest, fastest), time_budget_s=round(turn.duration_s(), 3))
+    keys = DesignKeys.model_construct(speed_range_mps=(slowest, fastest), time_budget_s=round(flown.length_s, 3))
     own = {
         "bank_limit_rad": max(keys.bank_limit_rad, bank_rad(turn, fastest, rate)),
         "stall_margin_mps": min(0.1 * stall_mps, stall_margin_mps(turn, slowest, rate, stall_mps)),
@@ -142,16 +146,14 @@ def _from_test(settings: dict[str, Any], resolver: Resolver) -> dict[str, Any]:
         raise BadKey(
             "its speeds and its duration leave no design", f"{error} A [design] card has these keys."
         ) from None
-    kept = {
-        key: value for key, value in settings.items() if key not in (*_SHAPE_KEYS, "aircraft", "estimators", "options")
-    }
+    kept = {key: value for key, value in settings.items() if key not in (*_SHAPE_KEYS, "aircraft", *_OWN_CODE_KEYS)}
     return {
         "aircraft": conditions.aircraft,
         "settings": kept,
         "turn": turn,
         "limits": limits,
         "configuration": _described(aircraft),
-        "flown": Pattern.of(turn),
+        "flown": Pattern.of(flown),
     }
 
 
@@ -165,9 +167,16 @@ def _described(aircraft: Configuration) -> str:
     return " and ".join(parts)
 
 
-def resolve_turn(resolver: Resolver, settings: dict[str, Any]) -> tuple[Conditions, Turn]:
-    """Without the estimators, so that designing never runs a card's own code."""
-    keys = {key: value for key, value in settings.items() if key != "options"}
+def resolve_turn(resolver: Resolver, settings: dict[str, Any]) -> tuple[Conditions, TurnConditions]:
+    """Without estimators or a controller, so that designing never runs a card's own code."""
+    keys = {key: value for key, value in settings.items() if key not in _OWN_CODE_KEYS}
     conditions = resolver.resolve("turn", {**keys, "estimators": []})
-    assert isinstance(conditions.maneuver, Turn)
-    return conditions, conditions.maneuver
+    parts = conditions.parts
+    assert isinstance(parts.maneuver, Turn)
+    equipment = parts.equipment.pitot, parts.equipment.sensors
+    return conditions, TurnConditions(parts.maneuver.altitude_m, parts.air.turbulence, *equipment)
+
+
+def configuration_of(conditions: Conditions) -> Configuration:
+    assert conditions.profile is not None
+    return conditions.profile.clean

@@ -12,7 +12,7 @@ from flighttest.campaign.cards.conditions import Resolver
 from flighttest.design.card import DesignKeys
 from flighttest.design.limits import find_limits
 from flighttest.design.pattern import Pattern
-from flighttest.design.problem import Problem, resolve_turn
+from flighttest.design.problem import Problem, configuration_of, resolve_turn
 from flighttest.design.solution import Solution
 from flighttest.errors import BadKey
 from flighttest.files import bundled_names
@@ -32,7 +32,7 @@ def simulated_aircraft(solution: Solution) -> str | None:
     for name in bundled_names("autopilot"):
         try:
             conditions, turn = resolve_turn(Resolver(Path()), _air(problem) | {"aircraft": name})
-            aircraft = turn.configuration(conditions.profile)
+            aircraft = configuration_of(conditions)
             own = find_limits(keys, turn, aircraft)
         except BadKey:
             continue

@@ -6,15 +6,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from flighttest.design.conditions import TurnConditions
 from flighttest.design.limits import bank_rad
 from flighttest.design.pattern import Pattern
-from flighttest.maneuvers.turn import REVERSAL_S, Turn
+from flighttest.maneuvers.turn import REVERSAL_S
 
 _MOST_ROWS = 24  # what one printed page holds
 _TICKS_S = (5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800)
 
 
-def checkpoints(pattern: Pattern, turn: Turn) -> pd.DataFrame:
+def checkpoints(pattern: Pattern, turn: TurnConditions) -> pd.DataFrame:
     """A row where each hold starts and ends, and at round times between.
 
     `action` is `hold`, `change` (to `next_mps`, by the next `hold`), `reverse` (begin to roll into the other turn),

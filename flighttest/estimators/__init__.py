@@ -1,14 +1,14 @@
 """Estimators: a measured log in, an estimate out. They never see truth.
 
 An estimator is `function(log)` or `function(log, options)`, where `options` is annotated with a Schema.
-Each package here has a table of its own: name -> (function, role, summary). The role says how it is scored.
+Each package here has a table of its own: name -> (function, role, summary, needs…). The role says how it is scored.
 """
 
 from flighttest.estimators import airspeed, lidar, wind, windshear
 from flighttest.estimators.entry import Estimator
 
 ESTIMATORS: dict[str, Estimator] = {
-    name: Estimator(f"{package.__name__}.{target}", role, summary)
+    name: Estimator(f"{package.__name__}.{target}", role, summary, needs=frozenset(needs))
     for package in (wind, airspeed, lidar, windshear)
-    for name, (target, role, summary) in package.ESTIMATORS.items()
+    for name, (target, role, summary, *needs) in package.ESTIMATORS.items()
 }

@@ -4,7 +4,7 @@ import inspect
 import pkgutil
 import typing
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from flighttest.errors import BadKey, suggest
@@ -16,6 +16,8 @@ class Estimator:
     target: str  # "module:function"
     role: str  # a module of flighttest.scoring
     summary: str
+    # Of the flight: "turns" or "legs". On board: a "model" of the aircraft. The role "lidar" needs a lidar.
+    needs: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     @property
     def function(self) -> Callable[..., Any]:

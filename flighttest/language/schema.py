@@ -65,7 +65,10 @@ class Schema(BaseModel):
             problem = error.errors()[0]
             path = [prefix] if prefix else []
             path += [f"[{part + 1}]" if isinstance(part, int) else part for part in problem["loc"]]
-            if isinstance(cause := problem.get("ctx", {}).get("error"), _UnknownKey):
+            cause = problem.get("ctx", {}).get("error")
+            if isinstance(cause, BadKey) and not path:  # a check of the whole table, which names its key itself
+                raise cause from None
+            if isinstance(cause, _UnknownKey):
                 path.append(cause.key)
             raise BadKey(".".join(path).replace(".[", "[") or "table", _explain(problem)) from None
 
@@ -106,11 +109,20 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{wanted}, but is {problem['input']!r}."
 
 
+def lower_key(key: object) -> str:
+    """A JSBSim property, which has a slash in its name, keeps its letter case."""
+    name = str(key).strip()
+    if "/" not in name:
+        return name.lower()
+    table, dot, rest = name.partition(".")
+    return table.lower() + dot + rest if dot and "/" not in table else name
+
+
 def lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     """Keys mean the same in any letter case."""
     lowered: dict[str, Any] = {}
     for key, value in table.items():
-        name = str(key).strip().lower()
+        name = lower_key(key)
         if name in lowered:
             raise BadKey(name, "is given twice, in different letter case. Keep one.")
         lowered[name] = value

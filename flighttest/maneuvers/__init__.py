@@ -1,14 +1,18 @@
-"""Maneuvers: each is the keys of a test, the script that flies them, and the way that flight is observed."""
+"""Maneuvers: where a flight starts, what it commands, and when it ends."""
 
 from flighttest.maneuvers.approach import Approach
-from flighttest.maneuvers.base import Maneuver
+from flighttest.maneuvers.base import Course
 from flighttest.maneuvers.cruise import Cruise
 from flighttest.maneuvers.legs import Legs
+from flighttest.maneuvers.script import OwnScript
+from flighttest.maneuvers.sequence import StepSequence
 from flighttest.maneuvers.turn import Turn
 
-MANEUVERS: dict[str, type[Maneuver]] = {
+MANEUVERS: dict[str, type[Course]] = {
     "turn": Turn,
     "legs": Legs,
     "cruise": Cruise,
     "approach": Approach,
+    "sequence": StepSequence,
+    "script": OwnScript,
 }

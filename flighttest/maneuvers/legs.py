@@ -1,7 +1,7 @@
 """The classic GPS method's flight: three or four straight legs at each of a few airspeeds."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -20,14 +20,12 @@ from flighttest.sim.system import System
 
 _ROLL_S = 4.0  # to roll into a turn, and out of it
 _SHORTEST_LEG_S = 20.0
+_OF_THE_TURN_ALONE = ("turns", "speed_cycles", "turn_rate", "dwells", "reversals", "estimators", "options")
 
 
 class Legs(Maneuver):
     summary = "Straight legs around a triangle or a square, at each of a few airspeeds"
-    default_aircraft = "c310"
     default_estimators = ("legs",)
-    default_sensors: ClassVar[dict[str, Any]] = Turn.default_sensors
-    roles = ("legs", "calibration", "wind", "monitor")
 
     altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")
     mean_speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's for a turn.")
@@ -45,9 +43,9 @@ class Legs(Maneuver):
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         """The turn's wind, pitot and speeds, so that the two methods compare."""
         shared = merged(Turn.defaults(profile), profile.defaults.get("turn", {}))
-        return {key: value for key, value in shared.items() if key in cls.known_keys()}
+        return {key: value for key, value in shared.items() if key not in _OF_THE_TURN_ALONE}
 
-    def duration_s(self) -> float:
+    def duration_s(self, setup: Setup) -> float:
         return self.flight_duration_s
 
     @property
@@ -55,30 +53,23 @@ class Legs(Maneuver):
         spread = np.linspace(1, -1, self.speeds) if self.speeds > 1 else np.zeros(1)
         return self.mean_speed_mps + self.speed_deviation_mps * spread
 
-    @property
-    def turn_rate_radps(self) -> float:
-        return GRAVITY_MPS2 * math.tan(self.bank_rad) / self.true_speed_mps(self.speeds_mps[0], self.altitude_m)
-
-    @property
-    def turn_s(self) -> float:
-        return 2 * math.pi / self.legs / self.turn_rate_radps + _ROLL_S
-
-    @property
-    def leg_s(self) -> float:
-        count = self.speeds * self.legs
-        return (self.flight_duration_s - (count - 1) * self.turn_s) / count
+    def timing(self, setup: Setup) -> tuple[float, float, float]:
+        """The rate of the turns in rad/s, and the seconds that a turn and a leg take."""
+        rate = GRAVITY_MPS2 * math.tan(self.bank_rad) / setup.pitot.true_speed_mps(self.speeds_mps[0], self.altitude_m)
+        turn_s, count = 2 * math.pi / self.legs / rate + _ROLL_S, self.speeds * self.legs
+        return rate, turn_s, (self.flight_duration_s - (count - 1) * turn_s) / count
 
     def check(self, setup: Setup) -> None:
-        super().check(setup)
+        _, turn_s, leg_s = self.timing(setup)
         fastest, slowest = self.speeds_mps[[0, -1]]
-        self.check_speed("mean_speed - speed_deviation", slowest, setup.profile)
-        self.check_speed("mean_speed + speed_deviation", fastest, setup.profile)
+        self.check_speed("mean_speed - speed_deviation", slowest, setup)
+        self.check_speed("mean_speed + speed_deviation", fastest, setup)
         load_factor = math.hypot(1, math.tan(self.bank_rad) * slowest / fastest)
-        self.check_speed("mean_speed - speed_deviation", slowest, setup.profile, load_factor)
-        if self.turn_s <= 2 * _ROLL_S:
+        self.check_speed("mean_speed - speed_deviation", slowest, setup, load_factor)
+        if turn_s <= 2 * _ROLL_S:
             raise BadKey("bank", "gives turns too short to roll into and out of. Bank less.")
-        if self.leg_s < _SHORTEST_LEG_S:
-            needed_s = self.flight_duration_s + (_SHORTEST_LEG_S - self.leg_s) * self.speeds * self.legs
+        if leg_s < _SHORTEST_LEG_S:
+            needed_s = self.flight_duration_s + (_SHORTEST_LEG_S - leg_s) * self.speeds * self.legs
             raise BadKey(
                 "duration",
                 f"leaves less than {_SHORTEST_LEG_S:g} s for each of {self.speeds * self.legs} legs. "
@@ -90,11 +81,11 @@ class Legs(Maneuver):
 
     def guide(self, guidance: System, setup: Setup) -> Commands:
         """Tables against time. The speed changes during the turn that follows a set's last leg."""
-        speeds, rate = np.repeat(self.speeds_mps, self.legs), self.turn_rate_radps
-        offsets_s = np.array([0, _ROLL_S, self.turn_s - _ROLL_S, self.turn_s])
+        speeds, (rate, turn_s, leg_s) = np.repeat(self.speeds_mps, self.legs), self.timing(setup)
+        offsets_s = np.array([0, _ROLL_S, turn_s - _ROLL_S, turn_s])
         turns = np.arange(len(speeds) - 1)[:, None]
-        times = ((turns + 1) * self.leg_s + turns * self.turn_s + offsets_s).ravel()
-        turned = rate * np.array([0, _ROLL_S / 2, self.turn_s - 1.5 * _ROLL_S, self.turn_s - _ROLL_S])
+        times = ((turns + 1) * leg_s + turns * turn_s + offsets_s).ravel()
+        turned = rate * np.array([0, _ROLL_S / 2, turn_s - 1.5 * _ROLL_S, turn_s - _ROLL_S])
         steps, banked = np.diff(speeds)[:, None], np.array([0, 1, 1, 0])
 
         def scheduled(name: str, values: Array) -> Any:

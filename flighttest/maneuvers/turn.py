@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -12,20 +12,21 @@ from flighttest.control.guidance import Commands
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
 from flighttest.language.quantities import AngularRate, Duration, Length, Speed, to_si
-from flighttest.language.schema import Schema, merged
+from flighttest.language.schema import Schema
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
-from flighttest.sensors.suite import white_noise
 from flighttest.sim.expression import Term, clip
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
-from flighttest.winds.field import WindField
-from flighttest.winds.gradient import GradientField
 
 PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
 PAPER_VNE_MPS = 115.0
 MAX_BANK_RAD = math.radians(45)
 REVERSAL_S = 10.0  # from one bank to the other: 4°/s of roll at 20° of bank
+
+
+def coordinated_bank_rad(rate_radps: float, true_mps: float) -> float:
+    return math.atan(abs(rate_radps) * true_mps / GRAVITY_MPS2)
 
 
 def turned(time_s: Any, rate_radps: float, reversals_s: Sequence[float]) -> tuple[Any, Any]:
@@ -47,10 +48,8 @@ class Dwell(Schema):
 
 class Turn(Maneuver):
     summary = "A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed"
-    default_aircraft = "c310"
     default_estimators = ("calibration", "triangle")
-    default_sensors: ClassVar[dict[str, Any]] = white_noise("5 Hz")
-    roles = ("calibration", "wind", "monitor")
+    lacks = ("legs",)
 
     altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")
     mean_speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's.")
@@ -69,7 +68,6 @@ class Turn(Maneuver):
         description="Changes of the turn's direction, which cancel a gradient of the wind: "
         "how many, evenly spaced, or a list of their times.",
     )
-    field: GradientField | None = Field(None, description="A wind that changes from place to place.")
 
     @field_validator("reversals", mode="before")
     @classmethod
@@ -84,35 +82,33 @@ class Turn(Maneuver):
     def reversals_s(self) -> tuple[float, ...]:
         if isinstance(self.reversals, tuple):
             return self.reversals
-        return tuple(self.duration_s() * (n + 1) / (self.reversals + 1) for n in range(self.reversals))
+        return tuple(self.length_s * (n + 1) / (self.reversals + 1) for n in range(self.reversals))
 
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         # The paper's error curve, at the same share of the dynamic pressure on any aircraft.
         k = [f"{k_pa * (profile.vne_mps / PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in PAPER_K_PA]
-        return merged(super().defaults(profile), {"pitot": {"k": k}, "wind": {"speed": "15 m/s", "from": "180 deg"}})
+        return {"pitot": {"k": k}, "wind": {"speed": "15 m/s", "from": "180 deg"}}
 
-    def wind_field(self, setup: Setup) -> WindField:
-        return self.wind + self.field.build(None, setup.seed) if self.field else self.wind
+    def duration_s(self, setup: Setup) -> float:
+        return self.length_s
 
-    def duration_s(self) -> float:
+    @property
+    def length_s(self) -> float:
         return 2 * math.pi * self.turns / abs(self.turn_rate_radps)
 
     def check(self, setup: Setup) -> None:
-        super().check(setup)
-        if self.turn_rate_radps == 0 or self.duration_s() > MAX_DURATION_S:
+        if self.turn_rate_radps == 0 or self.length_s > MAX_DURATION_S:
             raise BadKey("turn_rate", f"is too slow: {self.turns:g} turns would pass the limit of 4 hours a flight.")
         self._check_dwells()
-        if (np.diff([-REVERSAL_S / 2, *self.reversals_s, self.duration_s() + REVERSAL_S / 2]) < REVERSAL_S).any():
-            raise BadKey(
-                "reversals", f"must be in order, {REVERSAL_S:g} s apart, and within {self.duration_s():.0f} s."
-            )
+        if (np.diff([-REVERSAL_S / 2, *self.reversals_s, self.length_s + REVERSAL_S / 2]) < REVERSAL_S).any():
+            raise BadKey("reversals", f"must be in order, {REVERSAL_S:g} s apart, and within {self.length_s:.0f} s.")
         (slow_key, slowest), (fast_key, fastest) = self._extremes()
-        self.check_speed(slow_key, slowest, setup.profile)
-        self.check_speed(fast_key, fastest, setup.profile)
-        if (bank_rad := self.bank_rad(fastest)) > MAX_BANK_RAD:
+        self.check_speed(slow_key, slowest, setup)
+        self.check_speed(fast_key, fastest, setup)
+        if (bank_rad := self.bank_rad(fastest, setup)) > MAX_BANK_RAD:
             raise BadKey("turn_rate", f"needs {math.degrees(bank_rad):.0f} deg of bank; the limit is 45. Turn slower.")
-        self.check_speed(slow_key, slowest, setup.profile, 1 / math.cos(self.bank_rad(slowest)))
+        self.check_speed(slow_key, slowest, setup, 1 / math.cos(self.bank_rad(slowest, setup)))
 
     def _check_dwells(self) -> None:
         end_s = -math.inf
@@ -121,8 +117,8 @@ class Turn(Maneuver):
                 raise BadKey(f"dwells[{number}].start", f"must be after {end_s:g} s, when the dwell before it ends.")
             if dwell.end_s < dwell.start_s:
                 raise BadKey(f"dwells[{number}].end", f"is before its start, {dwell.start_s:g} s. Make it later.")
-            if dwell.start_s > self.duration_s() + 0.5:
-                cause = f"is after the {self.duration_s():.0f} s that turns and turn_rate give. Fly more turns."
+            if dwell.start_s > self.length_s + 0.5:
+                cause = f"is after the {self.length_s:.0f} s that turns and turn_rate give. Fly more turns."
                 raise BadKey(f"dwells[{number}].start", cause)
             end_s = dwell.end_s
 
@@ -142,11 +138,11 @@ class Turn(Maneuver):
             ("mean_speed + speed_deviation", self.mean_speed_mps + self.speed_deviation_mps),
         )
 
-    def bank_rad(self, indicated_mps: float) -> float:
-        return math.atan(abs(self.turn_rate_radps) * self.true_speed_mps(indicated_mps, self.altitude_m) / GRAVITY_MPS2)
+    def bank_rad(self, indicated_mps: float, setup: Setup) -> float:
+        return coordinated_bank_rad(self.turn_rate_radps, setup.pitot.true_speed_mps(indicated_mps, self.altitude_m))
 
     def entry(self, setup: Setup) -> Entry:
-        heading_rad = -self.turn_rate_radps * self.lead_in_s % (2 * math.pi)
+        heading_rad = -self.turn_rate_radps * setup.lead_in_s % (2 * math.pi)
         speed_mps = self.dwells[0].speed_mps if self.dwells else self.mean_speed_mps
         return Entry(self.altitude_m, speed_mps, heading_rad, turn_rate_radps=self.turn_rate_radps)
 
@@ -163,7 +159,7 @@ class Turn(Maneuver):
         )
 
     def _sinusoid(self, guidance: System, time: Term) -> tuple[Term, Term]:
-        frequency = 2 * math.pi * self.speed_cycles / self.duration_s()
+        frequency = 2 * math.pi * self.speed_cycles / self.length_s
         phase = guidance.let("speed-phase-rad", frequency * np.maximum(time, 0.0))
         speed = self.mean_speed_mps + self.speed_deviation_mps * np.sin(phase)
         return speed, self.speed_deviation_mps * frequency * np.cos(phase) * (time > 0)

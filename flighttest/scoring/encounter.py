@@ -25,13 +25,12 @@ METRICS = flight.METRICS | {
 }
 END_HEIGHT_M = 50 * FOOT_M
 _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
-_CRASHES = ("hit the ground", "stalled", "lost the commanded altitude")
+_CRASHES = ("hit the ground", "stalled", "lost the commanded altitude", "could not hold the commanded speed")
 
 
-def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: bool, holds_airspeed: bool) -> None:
+def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: bool) -> None:
     """Raise FlightFailure for an approach that must not be scored."""
-    off_speed = () if holds_airspeed and not allow_crash else ("could not hold the commanded speed",)
-    flight.check(table, configuration, allowed=(*off_speed, *(_CRASHES if allow_crash else ())))
+    flight.check(table, configuration, allowed=_CRASHES if allow_crash else ())
     end = table.iloc[-1]
     below_m = end["altitude_command_m"] - end["altitude_m"]
     if not allow_crash and end["escaping"] < 0.5 and below_m > _SHORT_BELOW_PATH_M:
@@ -40,7 +39,7 @@ def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: boo
 
 def score(truth: Truth, configuration: Configuration) -> Score:
     common, true = flight.score(truth, configuration), windshear.true_series(truth)
-    time, range_m = truth["time_s"], truth["north_m"] - truth.facts["core_north_m"]
+    time, range_m = truth["time_s"], windshear.range_m(truth)
     abort_s = windshear.first_time_s(time, truth["escaping"] > 0.5)
     abort_range_m = float(np.interp(abort_s, time, range_m))
     metrics = {
@@ -55,6 +54,8 @@ def score(truth: Truth, configuration: Configuration) -> Score:
         "ground_contact": float(truth["on_ground"].any()),
         "survived": float(_survived(truth, configuration)),
     }
+    if "core_north_m" not in truth.facts:
+        metrics |= {"aborted_before_core": np.nan, "abort_range_m": np.nan}
     if metrics["ground_contact"]:
         metrics["altitude_min_m"] = 0.0  # not the height of the centre of gravity above the wheels
     for axis in ("horizontal", "vertical"):
@@ -66,7 +67,7 @@ def score(truth: Truth, configuration: Configuration) -> Score:
 
 def _survived(truth: Truth, configuration: Configuration) -> bool:
     try:
-        check(truth.table, configuration, allow_crash=False, holds_airspeed=False)
+        check(flight.excused(truth.table, "speed"), configuration, allow_crash=False)
     except FlightFailure:
         return False
     return True

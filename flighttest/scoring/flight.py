@@ -1,5 +1,7 @@
 """How the aircraft itself flew, and whether the flight may be scored at all."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,11 +24,14 @@ METRICS = {
     "gust_horizontal_expected_mps": "the Milspec horizontal intensity at the heights flown",
     "gust_vertical_expected_mps": "the Milspec vertical intensity at the heights flown",
 }
+# A user's script gives the autopilot no commands, and its aircraft has no known stall speed.
+SCRIPT_METRICS = {name: text for name, text in METRICS.items() if "error" not in name and "stall" not in name}
 _PLOTTED = (
     "time_s", "north_m", "east_m", "altitude_m", "altitude_command_m", "ias_mps", "cas_mps", "speed_command_mps",
     "alpha_rad", "beta_rad", "pitch_rad", "roll_rad", "heading_rad", "throttle", "escaping",
     "wind_north_mps", "wind_east_mps", "wind_down_mps",
 )  # fmt: skip
+_COMMANDED = {"altitude": ("altitude_command_m", "altitude_m"), "speed": ("speed_command_mps", "ias_mps")}
 _STALL_DURATION_S = 1.0  # a gust can pass the stall angle for an instant without a stall developing
 _LOST_ALTITUDE_M = 150.0
 _LOST_SPEED_FRACTION = 0.15
@@ -36,22 +41,35 @@ _LOST_BANK_RAD = np.radians(80.0)
 def score(truth: Truth, configuration: Configuration) -> Score:
     guided = truth["escaping"] < 0.5
     altitude_error = np.abs(truth["altitude_m"] - truth["altitude_command_m"])[guided]
+    common = score_script(truth)
+    metrics = common.metrics | {
+        "altitude_error_max_m": altitude_error.max() if guided.any() else np.nan,
+        "speed_error_rms_mps": rms((truth["ias_mps"] - truth["speed_command_mps"])[guided]),
+        "heading_error_rms_deg": np.degrees(rms(wrap_rad(truth["heading_rad"] - truth["heading_command_rad"]))),
+        "stall_margin_mps": truth["cas_mps"].min() - configuration.stall_speed_mps,
+    }
+    return Score(metrics, common.series)
+
+
+def score_script(truth: Truth) -> Score:
     horizontal, vertical = truth.turbulence.sigma_mps(truth["altitude_m"])
     metrics = {
         "duration_s": truth["time_s"][-1],
         "altitude_min_m": truth["altitude_m"].min(),
-        "altitude_error_max_m": altitude_error.max() if guided.any() else np.nan,
         "sideslip_rms_deg": np.degrees(rms(truth["beta_rad"])),
-        "speed_error_rms_mps": rms((truth["ias_mps"] - truth["speed_command_mps"])[guided]),
-        "heading_error_rms_deg": np.degrees(rms(wrap_rad(truth["heading_rad"] - truth["heading_command_rad"]))),
         "alpha_max_deg": np.degrees(truth["alpha_rad"].max()),
-        "stall_margin_mps": truth["cas_mps"].min() - configuration.stall_speed_mps,
         "gust_horizontal_sigma_mps": rms([truth["gust_north_mps"], truth["gust_east_mps"]]),
         "gust_vertical_sigma_mps": rms(truth["gust_down_mps"]),
         "gust_horizontal_expected_mps": rms(horizontal),
         "gust_vertical_expected_mps": rms(vertical),
     }
-    return Score(metrics, thinned({name: truth[name] for name in _PLOTTED}))
+    return Score(metrics, thinned({name: truth[name] for name in _PLOTTED if name in truth.table}))
+
+
+def excused(flight: pd.DataFrame, *commands: str, rows: Any = True) -> pd.DataFrame:
+    """For the check of a flight that did not have to hold its "altitude" or "speed": those count as met in `rows`."""
+    pairs = [_COMMANDED[name] for name in commands]
+    return flight.assign(**{asked: np.where(rows, flight[flown], flight[asked]) for asked, flown in pairs})
 
 
 def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[str, ...] = ()) -> None:

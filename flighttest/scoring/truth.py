@@ -18,7 +18,7 @@ class Truth:
     wind: WindField  # without JSBSim's turbulence
     turbulence: Turbulence
     pitot: Pitot
-    facts: dict[str, float] = field(default_factory=dict)  # single numbers that one maneuver adds
+    facts: dict[str, float] = field(default_factory=dict)  # single numbers that one part of the test adds
 
     def __getitem__(self, column: str) -> Array:
         return self.table[column].to_numpy(dtype=float)

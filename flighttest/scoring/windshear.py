@@ -39,6 +39,14 @@ def true_series(truth: Truth) -> dict[str, Array]:
     }
 
 
+def range_m(truth: Truth) -> Array:
+    """Past the microburst's core on an approach that has one; else the distance flown."""
+    if "core_north_m" in truth.facts:
+        return truth["north_m"] - truth.facts["core_north_m"]
+    north, east = (np.diff(truth[name], prepend=truth[name][0]) for name in ("north_m", "east_m"))
+    return np.cumsum(np.hypot(north, east))
+
+
 def first_time_s(time_s: Array, condition: np.ndarray) -> float:
     """NaN if the condition never holds."""
     return float(time_s[condition.argmax()]) if condition.any() else np.nan
@@ -56,7 +64,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
     level = result.alert_level()
     series = {
         "time_s": time,
-        "range_m": truth.at("north_m", time) - truth.facts.get("core_north_m", 0.0),
+        "range_m": np.interp(time, truth["time_s"], range_m(truth)),
         "horizontal_mps": result.horizontal_mps,
         "vertical_mps": result.vertical_mps,
         "f_factor": result.f_factor,

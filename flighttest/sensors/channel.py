@@ -35,10 +35,8 @@ class Channel(Schema, Generic[Quantity]):
     def rounded(self, readings: Array) -> Array:
         return np.round(readings / self.resolution) * self.resolution if self.resolution else readings
 
-    def delayed(self, time_s: Array, truth_time_s: Array, truth: Array) -> Array:
-        """The true value that this channel reports at each log time; NaN between its samples."""
-        values = np.interp(time_s - self.latency_s, truth_time_s, truth)
-        if self.rate_hz is not None:
-            tick = np.floor(time_s * self.rate_hz + 1e-6)
-            values[np.diff(tick, prepend=-1.0) == 0] = np.nan
-        return values
+    def idle(self, time_s: Array) -> np.ndarray:
+        """The rows of a log that fall between this channel's samples."""
+        if self.rate_hz is None:
+            return np.zeros(len(time_s), dtype=bool)
+        return np.diff(np.floor(time_s * self.rate_hz + 1e-6), prepend=-1.0) == 0

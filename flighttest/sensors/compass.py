@@ -1,12 +1,14 @@
 """The deviation of a compass: the error, by heading, that the aircraft's own iron gives it."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
 from flighttest.language.quantities import Angle
 from flighttest.language.schema import Schema
 from flighttest.physics.randomness import stream
-from flighttest.physics.units import Array
 
 _LARGEST_RAD = np.radians(25.0)
 
@@ -19,9 +21,11 @@ class Compass(Schema):
     )
     twice_peak_rad: Angle | None = Field(None, description="The same for the second.")
 
-    def error_rad(self, heading_rad: Array, seed: int) -> Array:
-        """Reading minus truth at each true heading. Estimators are not told of it."""
+    def deviation(self, seed: int) -> Callable[[Any], Any]:
+        """Reading minus truth, as a function of the true heading. Estimators are not told of it."""
+        if not (self.once_rad or self.twice_rad):
+            return lambda _: 0.0
         drawn = stream(seed, "compass").uniform(0.0, 2 * np.pi, 2)
         once = drawn[0] if self.once_peak_rad is None else self.once_peak_rad
         twice = drawn[1] if self.twice_peak_rad is None else self.twice_peak_rad
-        return self.once_rad * np.cos(heading_rad - once) + self.twice_rad * np.cos(2 * (heading_rad - twice))
+        return lambda heading: self.once_rad * np.cos(heading - once) + self.twice_rad * np.cos(2 * (heading - twice))

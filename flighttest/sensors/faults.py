@@ -1,4 +1,4 @@
-"""Failures of the pitot channel. They spoil the log; the autopilot flies on a probe that stays healthy."""
+"""Failures of the pitot channel. They spoil what is measured; the autopilot flies on a probe that stays healthy."""
 
 from typing import Literal
 
@@ -45,16 +45,8 @@ class PitotFault(Schema):
         usual_s = _DROPOUT_S if self.kind == "dropout" else np.inf
         return (age_s >= 0) & (age_s < (usual_s if self.duration_s is None else self.duration_s))
 
-    def impact_pa(self, time_s: Array, impact_pa: Array, static_pa: Array, seed: int) -> Array:
-        """What reaches the transducer over a whole flight, from the pressures of a healthy system."""
-        start_s = self.start_s(time_s[-1], seed)
-        if start_s > time_s[-1]:
-            return impact_pa
-        at_onset = float(np.interp(start_s, time_s, impact_pa)), float(np.interp(start_s, time_s, static_pa))
-        return self.spoilt_pa(time_s - start_s, impact_pa, static_pa, at_onset)
-
     def spoilt_pa(self, age_s: Array, impact_pa: Array, static_pa: Array, at_onset_pa: tuple[float, float]) -> Array:
-        """The same for any samples, from their time since the onset and the impact and static pressures then."""
+        """What reaches the transducer, from the time since the onset and the healthy pressures now and then."""
         grown_s = np.maximum(age_s, 0.0)
         if self.kind == "blocked":
             faulty = sum(at_onset_pa) - static_pa

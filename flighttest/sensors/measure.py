@@ -1,113 +1,175 @@
-"""From a flight's truth to its measured log."""
+"""From a flight's truth to what its instruments show. The same formulas serve a whole log and one instant."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flighttest.logs.log import CIRCULAR, Accuracy, Log
-from flighttest.physics import airdata, frames, geodesy
+from flighttest.logs.log import CIRCULAR, Log
+from flighttest.physics import airdata, geodesy
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import Array
 from flighttest.sensors.channel import Channel
 from flighttest.sensors.pitot import Pitot, impact_at_probe_pa
-from flighttest.sensors.suite import GpsFaults, Sensors
+from flighttest.sensors.suite import Sensors
+
+TrueState = Any  # gives a column of the truth by its name: an array, or a float
+Source = Callable[[TrueState], dict[str, Any]]  # what perfect channels would read, by column
+
+# Log column: the key of its channel.
+_CHANNELS = {
+    "altitude_m": "altitude", "v_north_mps": "velocity", "v_east_mps": "velocity", "v_down_mps": "climb_rate",
+    "pitch_rad": "pitch", "roll_rad": "roll", "alpha_rad": "alpha", "beta_rad": "beta",
+    "roll_rate_radps": "body_rate", "pitch_rate_radps": "body_rate", "yaw_rate_radps": "body_rate",
+    "heading_rad": "heading", "impact_pressure_pa": "impact_pressure", "static_pressure_pa": "static_pressure",
+    "temperature_k": "temperature", "total_temperature_k": "temperature", "tas_mps": "airspeed",
+    "a_north_mps2": "acceleration", "a_east_mps2": "acceleration", "a_down_mps2": "acceleration",
+    "lat_deg": "position", "lon_deg": "position",
+}  # fmt: skip
+_EXACT = ("elevator_rad", "thrust_command_n")  # the aircraft's own commands, which need no sensor
+_IN_METRES = {"lat_deg": "north_m", "lon_deg": "east_m"}  # their errors, and their data sheets
+_FROM_GPS = ("lat_deg", "lon_deg", "altitude_m", "v_north_mps", "v_east_mps", "v_down_mps")
+FULL_TURNS = dict.fromkeys(CIRCULAR, 2 * math.pi) | {"lon_deg": 360.0}
 
 
-def measure(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> Log:
-    """The log from time zero on. Each column has its own random stream."""
-    truth_time = truth["time_s"].to_numpy()
-    time = np.arange(int(truth_time[-1] * sensors.rate_hz + 1e-6) + 1) / sensors.rate_hz
-    columns: dict[str, Array] = {"time_s": time}
-    accuracy: dict[str, Accuracy] = {}
-    for name, (channel, ideal) in _ideal_readings(truth, sensors, pitot, seed).items():
-        source = np.unwrap(ideal) if name in CIRCULAR else ideal
-        reading = channel.delayed(time, truth_time, source) + channel.errors(len(time), stream(seed, name))
-        columns[name] = channel.rounded(reading % (2 * np.pi) if name == "heading_rad" else reading)
-        accuracy[name] = channel.accuracy
-    columns["heading_rad"] %= 2 * np.pi
-    columns["roll_rad"] = frames.wrap_rad(columns["roll_rad"])
-    _spoil_gps(columns, sensors.gps, seed)
+class Instruments:
+    """One case's sensors. Their errors are drawn ahead for `duration_s`, each column from its own stream."""
 
-    # So far north_m and east_m hold the position error alone.
-    lat, lon = (
-        sensors.position.delayed(time, truth_time, np.unwrap(np.radians(truth[name].to_numpy())))
-        for name in ("lat_deg", "lon_deg")
-    )
-    per_lat, per_lon = geodesy.metres_per_radian(lat, 0.0)
-    columns["lat_deg"] = np.degrees(lat + columns.pop("north_m") / per_lat)
-    columns["lon_deg"] = np.degrees(frames.wrap_rad(lon + columns.pop("east_m") / per_lon))
-    columns["elevator_rad"] = np.interp(time, truth_time, truth["elevator_rad"])
-    table = pd.DataFrame({name: values for name, values in columns.items() if name not in sensors.omit})
-    recovery_factor = 1.0 if sensors.recovery_factor is None else sensors.recovery_factor
-    return Log(table, accuracy=accuracy, recovery_factor=recovery_factor)
+    def __init__(self, sensors: Sensors, pitot: Pitot, seed: int, duration_s: float, true_columns: Collection[str]):
+        self.sensors, self._pitot = sensors, pitot
+        self.time_s = np.arange(int(duration_s * sensors.rate_hz + 1e-6) + 1) / sensors.rate_hz
+        unused = "total_temperature_k" if sensors.recovery_factor is None else "temperature_k"
+        fitted = {name: getattr(sensors, key) for name, key in _CHANNELS.items() if name != unused}
+        fitted = {name: channel for name, channel in fitted.items() if channel is not None}
+        self.accuracy = {_IN_METRES.get(name, name): channel.accuracy for name, channel in fitted.items()}
+        fitted |= {name: Channel[float]() for name in _EXACT if name in true_columns}
+        self.channels: dict[str, Channel] = {name: each for name, each in fitted.items() if name not in sensors.omit}
+        self.errors = {name: self._errors(name, channel, seed) for name, channel in self.channels.items()}
+        self.glitches = self._gps_glitches(seed)  # added after rounding; NaN where there is no fix
+        self.fault_start_s = sensors.pitot_fault.start_s(duration_s, seed)
+        self._at_onset_pa: tuple[float, float] | None = None
+        self._deviation = sensors.compass.deviation(seed)
+        # A column that has no source here is read straight from the truth.
+        self.sources: dict[str, Source] = {
+            **dict.fromkeys(("impact_pressure_pa", "static_pressure_pa", "total_temperature_k", "tas_mps"), self._air),
+            **dict.fromkeys(("a_north_mps2", "a_east_mps2", "a_down_mps2"), acceleration_ned_mps2),
+            "heading_rad": self._compass,
+        }
+
+    def log(self, truth: pd.DataFrame) -> Log:
+        """Of a flown flight, from time zero on."""
+        true = self._flown(truth)
+        rows = slice(int(true["time_s"][-1] * self.sensors.rate_hz + 1e-6) + 1)
+        ideal = true | {name: value for source in set(self.sources.values()) for name, value in source(true).items()}
+        time = self.time_s[rows]
+        columns = {"time_s": time}
+
+        def late(name: str, latency_s: float) -> Array:
+            values = np.unwrap(ideal[name], period=FULL_TURNS[name]) if name in FULL_TURNS else ideal[name]
+            return np.interp(time - latency_s, true["time_s"], values)
+
+        for name, channel in self.channels.items():
+            latitude = late("lat_deg", channel.latency_s) if name in _IN_METRES else None
+            columns[name] = self.shown(name, late(name, channel.latency_s), rows, latitude)
+        return self.as_log(pd.DataFrame(columns))
+
+    def as_log(self, table: pd.DataFrame) -> Log:
+        recovery_factor = self.sensors.recovery_factor
+        return Log(table, accuracy=self.accuracy, recovery_factor=1.0 if recovery_factor is None else recovery_factor)
+
+    def only_adds(self, name: str) -> bool:
+        """Whether `shown` does no more than add the column's errors."""
+        return not (self.channels[name].resolution or name in FULL_TURNS or name in _IN_METRES or name in self.glitches)
+
+    def shown(self, name: str, ideal: Any, rows: Any, lat_deg: Any = None) -> Any:
+        """The reading in these rows of the log. A position needs the true latitude as well."""
+        channel, error = self.channels[name], self.errors[name][rows]
+        glitch = self.glitches[name][rows] if name in self.glitches else 0.0
+        if name in _IN_METRES:
+            per_radian = geodesy.metres_per_radian(np.radians(lat_deg), 0.0)[name == "lon_deg"]
+            reading = ideal + np.degrees((channel.rounded(error) + glitch) / per_radian)
+            return (reading + 180) % 360 - 180
+        if name == "heading_rad":
+            return channel.rounded((ideal + error) % math.tau) % math.tau
+        reading = channel.rounded(ideal + error) + glitch
+        return (reading + math.pi) % math.tau - math.pi if name == "roll_rad" else reading
+
+    def fault_columns(self, truth: pd.DataFrame) -> dict[str, Array]:
+        """For scoring: `pitot_faulty` (0 or 1), and `airspeed_fault_mps`, which it adds to the indicated speed."""
+        true = self._flown(truth)
+        faulty_pa, healthy_pa = self._air(true)["impact_pressure_pa"], self._healthy_pa(true)[0]
+        return {
+            "pitot_faulty": self.sensors.pitot_fault.acts(true["time_s"] - self.fault_start_s).astype(float),
+            "airspeed_fault_mps": airdata.calibrated_speed_mps(faulty_pa) - airdata.calibrated_speed_mps(healthy_pa),
+        }
+
+    def start_fault(self, true: TrueState) -> None:
+        """From arrays of the truth that reach the fault's onset, keep the pressures that it traps."""
+        impact_pa, static_pa = (np.interp(self.fault_start_s, true["time_s"], pa) for pa in self._healthy_pa(true))
+        self._at_onset_pa = float(impact_pa), float(static_pa)
+
+    def _flown(self, truth: pd.DataFrame) -> dict[str, Array]:
+        true = {str(name): column.to_numpy() for name, column in truth.items()}
+        if self.fault_start_s <= true["time_s"][-1]:
+            self.start_fault(true)
+        return true
+
+    def _healthy_pa(self, true: TrueState) -> tuple[Any, Any]:
+        static_pa = true["static_pressure_pa"]
+        return self._pitot.pressures_pa(impact_at_probe_pa(true["mach"], true["beta_rad"], static_pa), static_pa)
+
+    def _air(self, true: TrueState) -> dict[str, Any]:
+        sensors, (impact_pa, static_pa) = self.sensors, self._healthy_pa(true)
+        if self._at_onset_pa is not None:
+            age_s = true["time_s"] - self.fault_start_s
+            impact_pa = sensors.pitot_fault.spoilt_pa(age_s, impact_pa, static_pa, self._at_onset_pa)
+        found = {"impact_pressure_pa": impact_pa, "static_pressure_pa": static_pa}
+        if sensors.recovery_factor is not None:
+            rise = airdata.ram_rise(true["mach"], sensors.recovery_factor)
+            found["total_temperature_k"] = true["temperature_k"] * rise
+        if sensors.airspeed is not None:
+            found["tas_mps"] = airdata.true_speed_mps(impact_pa, static_pa, true["temperature_k"])
+        return found
+
+    def _compass(self, true: TrueState) -> dict[str, Any]:
+        heading_rad = true["heading_rad"]
+        return {"heading_rad": heading_rad + self._deviation(heading_rad)}
+
+    def _errors(self, name: str, channel: Channel, seed: int) -> Array:
+        """NaN between the channel's samples."""
+        errors = channel.errors(len(self.time_s), stream(seed, _IN_METRES.get(name, name)))
+        return np.where(channel.idle(self.time_s), np.nan, errors)
+
+    def _gps_glitches(self, seed: int) -> dict[str, Array]:
+        faults, time, rng = self.sensors.gps, self.time_s, stream(seed, "gps faults")
+        wild = rng.random(len(time)) < faults.outlier_fraction
+        lost = (time >= faults.gap_start_s) & (time < faults.gap_start_s + faults.gap_duration_s)
+        glitches = {name: np.zeros(len(time)) for name in _FROM_GPS if wild.any() or lost.any()}
+        for name, values in glitches.items():
+            sigma = faults.outlier_velocity_mps if name.startswith("v_") else faults.outlier_position_m
+            values[wild] = sigma * rng.standard_normal(wild.sum())
+            values[lost] = np.nan
+        return glitches
 
 
-def fault_columns(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> dict[str, Array]:
-    """For scoring: `pitot_faulty` (0 or 1), and `airspeed_fault_mps`, which the fault adds to the indicated speed."""
-    time, fault = truth["time_s"].to_numpy(), sensors.pitot_fault
-    healthy_pa, static_pa = _healthy_pressures_pa(truth, pitot)
-    faulty_pa = fault.impact_pa(time, healthy_pa, static_pa, seed)
+def acceleration_ned_mps2(true: TrueState) -> dict[str, Any]:
+    """JSBSim gives the derivative of the velocity in the turning body axes."""
+    angles = true["roll_rad"], true["pitch_rad"], true["heading_rad"]
+    maths: Any = math if isinstance(angles[0], float) else np  # on one instant NumPy would cost more than the loop
+    (sr, sp, sh), (cr, cp, ch) = map(maths.sin, angles), map(maths.cos, angles)
+
+    def to_ned(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
+        right, down = y * cr - z * sr, y * sr + z * cr
+        forward = x * cp + down * sp
+        return forward * ch - right * sh, forward * sh + right * ch, down * cp - x * sp
+
+    north, east, down = to_ned(true["u_dot_mps2"], true["v_dot_mps2"], true["w_dot_mps2"])
+    p, q, r = to_ned(true["roll_rate_radps"], true["pitch_rate_radps"], true["yaw_rate_radps"])
+    vn, ve, vd = true["v_north_mps"], true["v_east_mps"], true["v_down_mps"]
     return {
-        "pitot_faulty": fault.acts(time - fault.start_s(time[-1], seed)).astype(float),
-        "airspeed_fault_mps": airdata.calibrated_speed_mps(faulty_pa) - airdata.calibrated_speed_mps(healthy_pa),
+        "a_north_mps2": north + q * vd - r * ve,
+        "a_east_mps2": east + r * vn - p * vd,
+        "a_down_mps2": down + p * ve - q * vn,
     }
-
-
-def _healthy_pressures_pa(truth: pd.DataFrame, pitot: Pitot) -> tuple[Array, Array]:
-    mach, beta_rad, static_pa = (truth[name].to_numpy() for name in ("mach", "beta_rad", "static_pressure_pa"))
-    return pitot.pressures_pa(impact_at_probe_pa(mach, beta_rad, static_pa), static_pa)
-
-
-def _ideal_readings(truth: pd.DataFrame, sensors: Sensors, pitot: Pitot, seed: int) -> dict[str, tuple[Channel, Array]]:
-    """By column: its channel, and what that channel would read if it were perfect."""
-    true = {str(name): column.to_numpy() for name, column in truth.items()}
-    temperature_k = true["temperature_k"]
-    impact_pa, static_pa = _healthy_pressures_pa(truth, pitot)
-    impact_pa = sensors.pitot_fault.impact_pa(true["time_s"], impact_pa, static_pa, seed)
-    direct = {
-        "altitude_m": sensors.altitude,
-        "v_north_mps": sensors.velocity,
-        "v_east_mps": sensors.velocity,
-        "v_down_mps": sensors.climb_rate,
-        "pitch_rad": sensors.pitch,
-        "roll_rad": sensors.roll,
-        "alpha_rad": sensors.alpha,
-        "beta_rad": sensors.beta,
-        "roll_rate_radps": sensors.body_rate,
-        "pitch_rate_radps": sensors.body_rate,
-        "yaw_rate_radps": sensors.body_rate,
-    }
-    readings: dict[str, tuple[Channel, Array]] = {name: (channel, true[name]) for name, channel in direct.items()}
-    heading = true["heading_rad"]
-    readings["heading_rad"] = (sensors.heading, heading + sensors.compass.error_rad(heading, seed))
-    readings["north_m"] = readings["east_m"] = (sensors.position, np.zeros(len(truth)))
-    readings["impact_pressure_pa"] = (sensors.impact_pressure, impact_pa)
-    readings["static_pressure_pa"] = (sensors.static_pressure, static_pa)
-    if sensors.recovery_factor is None:
-        readings["temperature_k"] = (sensors.temperature, temperature_k)
-    else:
-        probe_k = temperature_k * airdata.ram_rise(true["mach"], sensors.recovery_factor)
-        readings["total_temperature_k"] = (sensors.temperature, probe_k)
-    if sensors.airspeed is not None:
-        readings["tas_mps"] = (sensors.airspeed, airdata.true_speed_mps(impact_pa, static_pa, temperature_k))
-    for axis, values in zip(("north", "east", "down"), acceleration_ned_mps2(truth).T, strict=True):
-        readings[f"a_{axis}_mps2"] = (sensors.acceleration, values)
-    return readings
-
-
-def acceleration_ned_mps2(truth: pd.DataFrame) -> Array:
-    """Shape (n, 3). JSBSim gives the derivative in the turning body axes."""
-    to_ned = frames.body_to_ned(truth["roll_rad"], truth["pitch_rad"], truth["heading_rad"])
-    rates = frames.rotate(to_ned, truth[["roll_rate_radps", "pitch_rate_radps", "yaw_rate_radps"]])
-    velocity = truth[["v_north_mps", "v_east_mps", "v_down_mps"]].to_numpy()
-    return frames.rotate(to_ned, truth[["u_dot_mps2", "v_dot_mps2", "w_dot_mps2"]]) + np.cross(rates, velocity)
-
-
-def _spoil_gps(columns: dict[str, Array], faults: GpsFaults, seed: int) -> None:
-    time = columns["time_s"]
-    rng = stream(seed, "gps faults")
-    wild = rng.random(len(time)) < faults.outlier_fraction
-    lost = (time >= faults.gap_start_s) & (time < faults.gap_start_s + faults.gap_duration_s)
-    for name in ("north_m", "east_m", "altitude_m", "v_north_mps", "v_east_mps", "v_down_mps"):
-        sigma = faults.outlier_velocity_mps if name.startswith("v_") else faults.outlier_position_m
-        columns[name][wild] += sigma * rng.standard_normal(wild.sum())
-        columns[name][lost] = np.nan

@@ -21,6 +21,10 @@ class Pitot(Schema):
     def curve(self) -> airdata.ErrorCurve:
         return airdata.ErrorCurve(self.k_pa, self.vne_mps)
 
+    def true_speed_mps(self, indicated_mps: float, altitude_m: float) -> float:
+        """On a standard day."""
+        return float(airdata.true_from_calibrated_mps(self.curve.calibrated_mps(indicated_mps), altitude_m))
+
     def pressures_pa(self, impact_pa: Any, static_pa: Any) -> tuple[Any, Any]:
         """The impact and static pressure that reach the instruments."""
         error_pa = self.curve.error_pa(impact_pa)

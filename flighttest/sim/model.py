@@ -18,7 +18,7 @@ from flighttest.sim.flightgear import link_flightgear
 _ENGINE_FOLDERS = ("Engines", "engines", "Engine", "engine")
 _SYSTEM_FOLDERS = ("Systems", "systems")
 # Writing to this property makes JSBSim save a file.
-_SAVE_STATE = "write-state-file"
+SAVE_STATE = "write-state-file"
 
 
 @dataclass(frozen=True)
@@ -88,15 +88,16 @@ def _main_file(folder: Path) -> Path:
 
 def load_model(model: str) -> Model:
     """A user's files are read anew each time, since they may have been edited."""
-    return _load_stock(model) if model in stock_names() else _load(locate(model))
+    return _load_stock(model) if model in stock_names() else read_model(locate(model), flightgear=True)
 
 
 @cache
 def _load_stock(name: str) -> Model:
-    return _load(locate(name))
+    return read_model(locate(name), flightgear=True)
 
 
-def _load(path: Path) -> Model:
+def read_model(path: Path, *, flightgear: bool) -> Model:
+    """With `flightgear`, the levers that the model reads in FlightGear follow JSBSim's."""
     root = parse_xml(path)
     if root.tag != "fdm_config":
         raise InputError(f"{path}: not an aircraft in JSBSim's format 2: its root is <{root.tag}>, not <fdm_config>.")
@@ -109,15 +110,16 @@ def _load(path: Path) -> Model:
     engines: dict[str, bytes] = {}
     for part in root.xpath("propulsion//*[self::engine or self::thruster][@file]"):
         source = _find(part.get("file"), path.parent, _ENGINE_FOLDERS, "engine")
-        content, stem = etree.tostring(_sealed(parse_xml(source))), source.stem
+        content, stem = etree.tostring(sealed(parse_xml(source))), source.stem
         # One name in two folders, or two names that are one to a file system that ignores case.
         while any(name.lower() == f"{stem}.xml".lower() and engines.get(f"{stem}.xml") != content for name in engines):
             stem += "_"
         engines[f"{stem}.xml"] = content
         part.set("file", stem)
     count = len(root.findall("propulsion/engine"))
-    link_flightgear(root, count)
-    return Model(path.stem, etree.tostring(_sealed(root)), tuple(sorted(engines.items())), count)
+    if flightgear:
+        link_flightgear(root, count)
+    return Model(path.stem, etree.tostring(sealed(root)), tuple(sorted(engines.items())), count)
 
 
 def with_systems(model: Model, system_names: Sequence[str]) -> etree._Element:
@@ -129,9 +131,11 @@ def with_systems(model: Model, system_names: Sequence[str]) -> etree._Element:
     return root
 
 
-def parse_xml(path: Path) -> etree._Element:
-    """Entities are not expanded and nothing is fetched."""
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_pis=True)
+def parse_xml(path: Path, *, entities: bool = False) -> etree._Element:
+    """Nothing is fetched. With `entities`, those whose text is in the file itself are expanded."""
+    parser = etree.XMLParser(
+        resolve_entities="internal" if entities else False, no_network=True, load_dtd=False, remove_pis=True
+    )
     try:
         root = etree.fromstring(read_bytes(path, MOST_XML_BYTES), parser)
     except etree.XMLSyntaxError as error:
@@ -140,7 +144,7 @@ def parse_xml(path: Path) -> etree._Element:
         raise InputError(f"{path}: cannot be read as XML: {error}.") from None
     try:
         # Read back without its DOCTYPE, a document fails if it uses an entity anywhere, attributes included.
-        root = etree.fromstring(etree.tostring(root), parser)
+        etree.fromstring(etree.tostring(root), parser)
     except etree.XMLSyntaxError:
         raise InputError(f"{path}: XML entities are not read. Write out the text of each &name; in it.") from None
     # JSBSim ignores a default namespace, so one must not hide an element from us.
@@ -151,16 +155,16 @@ def parse_xml(path: Path) -> etree._Element:
     return root
 
 
-def _sealed(root: etree._Element) -> etree._Element:
+def sealed(root: etree._Element) -> etree._Element:
     """Without sockets and log files, at any depth. The <input> and <output> of a component hold only a name."""
     for element in root.xpath("(.//input | .//output)[* or @port or @file or @type or @name]"):
         element.getparent().remove(element)
-    for element in root.xpath(".//output[contains(., $name)]", name=_SAVE_STATE):
+    for element in root.xpath(".//output[contains(., $name)]", name=SAVE_STATE):
         element.getparent().remove(element)
-    for element in root.xpath(".//*[contains(@name, $name)]", name=_SAVE_STATE):
-        element.set("name", element.get("name").replace(_SAVE_STATE, "unsaved-state"))
-    for element in root.xpath(".//property[contains(., $name)]", name=_SAVE_STATE):
-        element.text = element.xpath("string()").replace(_SAVE_STATE, "unsaved-state")
+    for element in root.xpath(".//*[contains(@name, $name)]", name=SAVE_STATE):
+        element.set("name", element.get("name").replace(SAVE_STATE, "unsaved-state"))
+    for element in root.xpath(".//property[contains(., $name)]", name=SAVE_STATE):
+        element.text = element.xpath("string()").replace(SAVE_STATE, "unsaved-state")
         del element[:]
     return root
 
@@ -181,7 +185,7 @@ def _inline(section: etree._Element, folder: Path) -> None:
 
 def _find(name: str, folder: Path, subfolders: Sequence[str], shared: str) -> Path:
     def candidates() -> Iterator[Path]:
-        for place in (*(folder / sub for sub in subfolders), folder, folder.parent.parent / shared):
+        for place in (folder, *(folder / sub for sub in subfolders), folder.parent.parent / shared):  # JSBSim's order
             yield place / name
         yield stock_root() / shared / name
 

@@ -1,8 +1,9 @@
 """Flies a script's folder in this process and records its truth."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager, nullcontext
+from operator import mul
 from pathlib import Path
 
 import jsbsim
@@ -11,25 +12,10 @@ import pandas as pd
 from lxml import etree
 
 from flighttest.errors import FlightFailure
+from flighttest.sim.catalogue_process import Complaints
 from flighttest.sim.script import SCRIPT_FILE, Script
 
 _UNLOGGED_FILE = "run-unlogged.xml"
-
-
-class _Complaints(jsbsim.FGLogger):
-    """Keeps JSBSim's error messages and drops its chatter."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.text = ""
-        self._wanted = False
-
-    def set_level(self, level: jsbsim.LogLevel) -> None:
-        self._wanted = level in (jsbsim.LogLevel.ERROR, jsbsim.LogLevel.FATAL)
-
-    def message(self, message: str) -> None:
-        if self._wanted:
-            self.text = (self.text + message)[-400:]
 
 
 class Simulation:
@@ -38,6 +24,9 @@ class Simulation:
     def __init__(self, fdm: jsbsim.FGFDMExec) -> None:
         self.fdm = fdm
         self.step: Callable[[], bool] = fdm.run
+
+    def has(self, name: str) -> bool:
+        return self.fdm.get_property_manager().get_node(name) is not None
 
     def reader(self, name: str) -> Callable[[], float]:
         return self._node(name).get_double_value
@@ -55,7 +44,7 @@ class Simulation:
 @contextmanager
 def load(folder: Path, script: Script) -> Iterator[Simulation]:
     """Start the script written in `folder`. JSBSim's errors, now or in flight, become FlightFailure."""
-    complaints = _Complaints()
+    complaints = Complaints()
     jsbsim.set_logger(complaints)
     try:
         fdm = jsbsim.FGFDMExec(str(folder.resolve()))
@@ -64,7 +53,12 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
             if not fdm.load_script(name, script.time_step_s):
                 raise jsbsim.BaseError("the script did not load")
         fdm.run_ic()
-        yield Simulation(fdm)
+        # The stock command does this too; run_ic alone does not.
+        if (mode := fdm.get_ic().trim_requested()) != jsbsim.TrimMode.NONE:
+            jsbsim.FGTrim(fdm, mode).do_trim()
+        # A script that asks for a linearisation makes JSBSim write a file into the working folder.
+        with chdir(folder) if b"do_linearization" in (script.given or b"") else nullcontext():
+            yield Simulation(fdm)
     except jsbsim.BaseError as error:
         raise FlightFailure("JSBSim error: " + " ".join(f"{error} {complaints.text}".split())) from None
 
@@ -87,34 +81,71 @@ def _unlogged(folder: Path) -> Iterator[str]:
         copy.unlink(missing_ok=True)
 
 
+class Records:
+    """The truth as far as it has been recorded. `rows` are in JSBSim's units, and what the methods give is in ours."""
+
+    def __init__(self, script: Script) -> None:
+        self.rows: list[list[float]] = []
+        self.period_s = script.time_step_s * script.steps_per_record
+        self.zero = round(script.lead_in_s / self.period_s)  # the record at time zero
+        self._names = list(script.columns)
+        self._factors = [factor for _, factor in script.columns.values()]
+        self._state: tuple[int, dict[str, float]] = -1, {}
+
+    @property
+    def time_s(self) -> float:
+        """Of the newest record."""
+        return (len(self.rows) - 1 - self.zero) * self.period_s
+
+    def reader(self, column: str) -> Callable[[int], float]:
+        rows, index = self.rows, self._names.index(column)
+        factor = self._factors[index]
+        return lambda record: rows[record][index] * factor
+
+    def state(self, record: int) -> dict[str, float]:
+        if record != self._state[0]:
+            self._state = record, dict(zip(self._names, map(mul, self.rows[record], self._factors), strict=True))
+        return self._state[1]
+
+    def table(self, last: int = 0) -> pd.DataFrame:
+        """Of all records, or of the `last` few."""
+        table = pd.DataFrame(np.array(self.rows[-last:]) * np.array(self._factors), columns=self._names)
+        time = table["time_s"].to_numpy()
+        # A user's script may reset the simulation, and its clock with it.
+        lost_s = np.where(np.diff(time, prepend=-np.inf) > 0, 0.0, self.period_s - np.diff(time, prepend=time[0]))
+        # JSBSim's clock is a running sum, and drifts in its last digits.
+        table["time_s"] = (time + np.cumsum(lost_s)).round(6) + 0.0
+        return table
+
+
 def record(
-    simulation: Simulation, script: Script, each_record: Callable[[list[float]], None] | None = None
+    simulation: Simulation, script: Script, records: Records, each_record: Sequence[Callable[[], None]] = ()
 ) -> pd.DataFrame:
-    """Fly to the end. `each_record` gets every recorded row, in JSBSim's units, for a loop closed in Python."""
-    readers = [simulation.reader(name) for name, _ in script.columns.values()]
+    """Fly to the end, and call `each_record` after every record."""
+    # A user's model may have no engine, and so no throttle.
+    readers = [
+        simulation.reader(name) if script.given is None or simulation.has(name) else float
+        for name, _ in script.columns.values()
+    ]
     altitude, clock = simulation.reader("position/h-sl-ft"), simulation.reader("simulation/sim-time-sec")
-    step, steps = simulation.step, range(script.steps_per_record)
-    rows = [[read() for read in readers]]
+    step, steps, rows = simulation.step, range(script.steps_per_record), records.rows
+    rows.append([read() for read in readers])
     flying = True
     # run() goes on returning True after a NaN.
     while flying and math.isfinite(altitude()):
-        if each_record is not None:
-            each_record(rows[-1])
+        for act in each_record:
+            act()
         before_s = clock()
         for _ in steps:
             if not step():
                 flying = False
                 break
-        if clock() > before_s:
+        if clock() != before_s:
             rows.append([read() for read in readers])
-    factors = np.array([factor for _, factor in script.columns.values()])
-    table = pd.DataFrame(np.array(rows) * factors, columns=list(script.columns))
-    # JSBSim's clock is a running sum, and drifts in its last digits.
-    table["time_s"] = table["time_s"].round(6) + 0.0
-    return table
+    return records.table()
 
 
 def fly(folder: Path, script: Script) -> pd.DataFrame:
     """The truth of the script written in `folder`, lead-in included. The last row is the flight's end."""
     with load(folder, script) as simulation:
-        return record(simulation, script)
+        return record(simulation, script, Records(script))

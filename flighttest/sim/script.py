@@ -34,13 +34,14 @@ class Event:
     name: str
     condition: str
     sets: dict[str, float]
+    persistent: bool = False  # and again each time that it comes to hold
 
 
 @dataclass(frozen=True)
 class Script:
     title: str
     model: Model
-    start: Start
+    start: Start | bytes  # or a user's file of initial conditions
     systems: list[System]
     time_step_s: float
     steps_per_record: int
@@ -48,6 +49,8 @@ class Script:
     properties: dict[str, float] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     columns: dict[str, tuple[str, float]] = field(default_factory=lambda: dict(TRUTH))
+    lead_in_s: float = 0.0
+    given: bytes | None = None  # a user's script, to which the properties and events are added
 
     def files(self) -> dict[str, bytes]:
         """The folder's content, by relative path."""
@@ -60,7 +63,7 @@ class Script:
             SCRIPT_FILE: _document(self._runscript()),
             "command.txt": command.encode(),
             f"{aircraft}/{self.model.name}.xml": etree.tostring(with_systems(self.model, names)),
-            f"{aircraft}/flighttest-start.xml": _document(self._initialize()),
+            f"{aircraft}/flighttest-start.xml": self._initialize(),
             **{f"systems/{n}.xml": _document(s.root) for n, s in zip(names, self.systems, strict=True)},
             **{f"engine/{name}": content for name, content in self.model.engine_files},
         }
@@ -71,14 +74,20 @@ class Script:
             (folder / name).write_bytes(content)
 
     def _runscript(self) -> etree._Element:
-        root = etree.Element("runscript", name=self.title)
-        etree.SubElement(root, "use", aircraft=self.model.name, initialize="flighttest-start")
-        # JSBSim takes one more step once its clock is past the end.
-        end = number(self.end_s - 1.5 * self.time_step_s)
-        run = etree.SubElement(root, "run", start="0", end=end, dt=repr(self.time_step_s))
+        if self.given is None:
+            root = etree.Element("runscript", name=self.title)
+            etree.SubElement(root, "use")
+            # JSBSim takes one more step once its clock is past the end.
+            etree.SubElement(root, "run", start="0", end=number(self.end_s - 1.5 * self.time_step_s))
+        else:
+            root = etree.fromstring(self.given)
+        root.find("use").attrib.update([("aircraft", self.model.name), ("initialize", "flighttest-start")])
+        run = root.find("run")
+        run.set("dt", repr(self.time_step_s))
         run.extend(text_element("property", name, value=number(v)) for name, v in self.properties.items())
         for event in self.events:
             element = etree.SubElement(run, "event", name=event.name)
+            element.attrib.update({"persistent": "true"} if event.persistent else {})
             element.append(text_element("condition", event.condition))
             for name, value in event.sets.items():
                 etree.SubElement(element, "set", name=name, value=number(value))
@@ -86,14 +95,15 @@ class Script:
             return root
         rate = number(1 / (self.time_step_s * self.steps_per_record))
         output = etree.SubElement(root, "output", name=CSV_FILE, type="CSV", rate=rate)
-        output.extend(text_element("property", name) for name, _ in self.columns.values())
+        output.extend(text_element("property", name) for name in dict.fromkeys(n for n, _ in self.columns.values()))
         return root
 
-    def _initialize(self) -> etree._Element:
-        start = self.start
+    def _initialize(self) -> bytes:
+        if isinstance(start := self.start, bytes):
+            return start
         root = etree.Element("initialize", name="start")
-        root.append(text_element("latitude", repr(start.lat_rad), unit="RAD", type="geodetic"))
-        root.append(text_element("longitude", repr(start.lon_rad), unit="RAD"))
+        root.append(text_element("latitude", repr(float(start.lat_rad)), unit="RAD", type="geodetic"))
+        root.append(text_element("longitude", repr(float(start.lon_rad)), unit="RAD"))
         root.append(text_element("altitudeMSL", number(start.altitude_m / FOOT_M), unit="FT"))
         for tag, angle in (("phi", start.roll_rad), ("theta", start.pitch_rad), ("psi", start.heading_rad)):
             root.append(text_element(tag, number(angle), unit="RAD"))
@@ -102,7 +112,7 @@ class Script:
             root.append(text_element(tag, number(speed / FOOT_M), unit="FT/SEC"))
         if start.engines_running:
             root.append(text_element("running", "-1"))
-        return root
+        return _document(root)
 
 
 def _document(root: etree._Element) -> bytes:

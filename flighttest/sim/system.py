@@ -11,7 +11,14 @@ class System:
     def __init__(self, name: str, description: str) -> None:
         self.name = name
         self.root = etree.Element("system", name=name)
-        self.root.append(etree.Comment(f" {description} "))
+        self.root.append(etree.Comment(f" {description.replace('--', '–')} "))
+
+    @classmethod
+    def of(cls, name: str, given: etree._Element) -> "System":
+        """A user's <system>, <autopilot> or <flight_control>."""
+        system = cls(name, "The user's own.")
+        system.root.extend(given)
+        return system
 
     def channel(self, name: str) -> None:
         """Start a group of components, for the reader."""

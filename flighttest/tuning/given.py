@@ -5,12 +5,14 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
+from flighttest.assembly.parts import shared_keys
 from flighttest.control.profile import Configuration, Loading
 from flighttest.errors import BadKey, suggest
 from flighttest.language.quantities import Duration, Speed
 from flighttest.language.schema import Schema, lower_keys
 from flighttest.maneuvers import MANEUVERS
 from flighttest.sim.model import Model
+from flighttest.sim.properties import check_properties
 
 
 class Given(Schema):
@@ -36,11 +38,12 @@ class Given(Schema):
         return super()._check_keys(given)  # type: ignore[operator]
 
     def check_fits(self, model: Model) -> None:
+        check_properties(model, {"properties": self.properties})
         self.clean.check_fits(model, "clean")
         self.landing.check_fits(model, "landing")
         for name, keys in self.defaults.items():
             if name not in MANEUVERS:
                 raise BadKey(f"defaults.{name}", f"there is no such maneuver. {suggest(name, MANEUVERS)}")
-            known = [*MANEUVERS[name].known_keys(), "estimators", "options"]
+            known = [*MANEUVERS[name].known_keys(), *shared_keys(), "estimators", "options"]
             for key in keys.keys() - set(known):
                 raise BadKey(f"defaults.{name}.{key}", f"unknown key. {suggest(key, known)}")

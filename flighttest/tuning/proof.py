@@ -4,21 +4,22 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from flighttest.assembly.assembled import Assembly
+from flighttest.assembly.parts import Parts, default_keys
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Configuration, Profile
 from flighttest.errors import FlightFailure
 from flighttest.language.quantities import Speed
 from flighttest.language.schema import merged
-from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Entry, Maneuver, Setup
+from flighttest.maneuvers.turn import Turn
 from flighttest.physics.frames import wrap_rad
 from flighttest.scoring.truth import rms
-from flighttest.sensors.suite import white_noise
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 from flighttest.tuning.tunnel import ALTITUDE_M
@@ -36,7 +37,6 @@ class Steps(Maneuver):
     """Straight and level flight with a step of altitude, then of heading, then of speed."""
 
     summary = "Steps of altitude, heading and speed"
-    default_sensors: ClassVar[dict[str, Any]] = white_noise("5 Hz")
 
     speed_mps: Speed
     landing: bool = False
@@ -44,7 +44,7 @@ class Steps(Maneuver):
     def configuration(self, profile: Profile) -> Configuration:
         return profile.landing if self.landing and profile.landing else profile.clean
 
-    def duration_s(self) -> float:
+    def duration_s(self, setup: Setup) -> float:
         return 3 * STEP_INTERVAL_S
 
     def entry(self, setup: Setup) -> Entry:
@@ -77,33 +77,33 @@ class Proof:
         return 0.0 if self.kind == "rough" else max(self.errors[name] / limit for name, limit in LIMITS.items())
 
 
-def prepared(kind: type[Maneuver], profile: Profile, keys: dict[str, Any], prefix: str = "") -> Maneuver:
+def prepared(kind: type[Maneuver], profile: Profile, keys: dict[str, Any], prefix: str = "") -> Assembly:
     """The maneuver with its defaults for this aircraft."""
     keys = {key: value for key, value in keys.items() if key not in ("estimators", "options")}
-    return kind.parse(merged(kind.defaults(profile), keys) | {"sensors": kind.default_sensors}, prefix)
+    keys = merged(default_keys(kind, profile), keys) | {"sensors": kind.default_sensors}
+    return Assembly(Parts.parse(kind, keys, prefix), profile, SEED)
 
 
 def fly_steps(profile: Profile, label: Literal["slow", "fast", "landing"], speed_mps: float) -> Proof:
     steps = prepared(Steps, profile, {"speed": f"{speed_mps:.1f} m/s", "landing": label == "landing"})
-    return _fly(f"Steps, {label}", "steps", steps, profile)
+    return _fly(f"Steps, {label}", "steps", steps)
 
 
 def fly_turn(profile: Profile, *, rough: bool) -> Proof:
     turbulence = {"turbulence": {"severity": TURBULENCE_SEVERITY if rough else 0}}
-    turn = prepared(MANEUVERS["turn"], profile, profile.defaults["turn"] | turbulence, "defaults.turn")
-    turn.check(Setup(profile, SEED))
+    turn = prepared(Turn, profile, profile.defaults["turn"] | turbulence, "defaults.turn")
+    turn.check()
     title = f"Turn, severity {TURBULENCE_SEVERITY}" if rough else "Turn, calm"
-    return _fly(title, "rough" if rough else "calm", turn, profile)
+    return _fly(title, "rough" if rough else "calm", turn)
 
 
-def _fly(title: str, kind: str, maneuver: Maneuver, profile: Profile) -> Proof:
-    setup, flight = Setup(profile, SEED), pd.DataFrame({"time_s": []})
-    script = maneuver.script(setup)
+def _fly(title: str, kind: str, assembly: Assembly) -> Proof:
+    flight, script = pd.DataFrame({"time_s": []}), assembly.script()
     try:
         with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
             script.write(Path(folder))
-            flight = maneuver.fly(Path(folder), script, setup)
-        maneuver.check_flight(flight, setup)
+            flight = assembly.fly(Path(folder), script)
+        assembly.check_flight(flight)
     except FlightFailure as failure:
         return Proof(title, kind, flight[flight["time_s"] >= 0], {}, str(failure))
     flight = flight[flight["time_s"] >= 0]

@@ -13,7 +13,8 @@ import numpy as np
 from flighttest.control.profile import Configuration, Loading, OperatingPoint, Profile
 from flighttest.errors import BadKey, FlightFailure, InputError
 from flighttest.language.schema import merged
-from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.legs import Legs
+from flighttest.maneuvers.turn import Turn
 from flighttest.physics.units import POUND_KG
 from flighttest.sim.model import Model, load_model
 from flighttest.tuning import defaults, proof, survey
@@ -130,7 +131,7 @@ class _Tuner:
             properties=self.properties,
             clean=_configuration(self.clean, self.time_step_s, caution),
         )
-        pitot = proof.prepared(MANEUVERS["turn"], profile, {"mean_speed": "1 m/s", "speed_deviation": "0 m/s"}).pitot
+        pitot = proof.prepared(Turn, profile, {"mean_speed": "1 m/s", "speed_deviation": "0 m/s"}).setup.pitot
         cruises = partial(survey.cruises, self.model, self.properties, self.clean, self.time_step_s)
         chosen = {
             "turn": defaults.turn_defaults(self.clean, pitot.curve),
@@ -169,9 +170,15 @@ class _Tuner:
 
 def _legs_defaults(profile: Profile) -> dict[str, Any]:
     """A fast aircraft spends so long in the turns between its legs that it needs more time."""
-    legs: Any = proof.prepared(MANEUVERS["legs"], profile, {})
-    lacking_s = (_SHORTEST_LEG_S - legs.leg_s) * legs.speeds * legs.legs
-    return {"legs": {"duration": f"{60 * math.ceil((legs.duration_s() + lacking_s) / 60)} s"}} if lacking_s > 0 else {}
+    assembly = proof.prepared(Legs, profile, {})
+    legs = assembly.parts.maneuver
+    assert isinstance(legs, Legs)
+    lacking_s = (_SHORTEST_LEG_S - legs.timing(assembly.setup)[2]) * legs.speeds * legs.legs
+    return (
+        {"legs": {"duration": f"{60 * math.ceil((legs.flight_duration_s + lacking_s) / 60)} s"}}
+        if lacking_s > 0
+        else {}
+    )
 
 
 def _time_step_s(found: Survey) -> float:

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from flighttest.physics.units import FOOT_M, Array
+from flighttest.sim.expression import Node, choose, prop
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
 Let = Callable[[str, Any], Any]
+FLOWN_DISTANCE = "wind/flown-m"  # over the ground since time zero; only there for a field that `follows_path`
+_LEAD_IN_ENDS_S = 1e-6  # JSBSim's clock drifts in its last digits
 
 
 class WindField(ABC):
@@ -24,6 +28,14 @@ class WindField(ABC):
 
         `let(name, value)` returns the value; in JSBSim it also makes it a property, computed once.
         """
+
+    @property
+    def follows_path(self) -> bool:
+        return False
+
+    def as_flown(self, flight: pd.DataFrame) -> "WindField":
+        """A field that takes its place from the flight knows it in Python only afterwards."""
+        return self
 
     def velocity_mps(self, north_m: ArrayLike, east_m: ArrayLike, altitude_m: ArrayLike) -> Array:
         """Shape (..., 3)."""
@@ -37,20 +49,64 @@ class WindField(ABC):
         north = system.let("north-m", truth("north_m") + truth("v_north_mps") * time_step_s)
         east = system.let("east-m", truth("east_m") + truth("v_east_mps") * time_step_s)
         altitude = system.let("altitude-m", truth("altitude_m") - truth("v_down_mps") * time_step_s)
+        if self.follows_path:
+            ground_mps = np.sqrt(truth("v_north_mps") ** 2 + truth("v_east_mps") ** 2)
+            system.integral("flown-m", ground_mps * (truth("time_s") > -_LEAD_IN_ENDS_S))
         parts = self.components(north, east, altitude, system.let)
         for axis, part in zip(("north", "east", "down"), parts, strict=True):
             system.let(f"{axis}-fps", part / FOOT_M, f"atmosphere/gust-{axis}-fps")
         return system
 
-    def __add__(self, other: "WindField") -> "WindField":
-        return _Sum(self, other)
+
+@dataclass(frozen=True)
+class Sum(WindField):
+    parts: tuple[WindField, ...]
+
+    @property
+    def follows_path(self) -> bool:
+        return any(part.follows_path for part in self.parts)
+
+    def as_flown(self, flight: pd.DataFrame) -> WindField:
+        return Sum(tuple(part.as_flown(flight) for part in self.parts))
+
+    def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
+        north = east = down = 0.0
+        for number, part in enumerate(self.parts):
+            repeated = any(type(earlier) is type(part) for earlier in self.parts[:number])
+            own = _prefixed(let, f"field-{number + 1}-") if repeated else let
+            more = part.components(north_m, east_m, altitude_m, own)
+            north, east, down = north + more[0], east + more[1], down + more[2]
+        return north, east, down
+
+
+def _prefixed(let: Let, prefix: str) -> Let:
+    return lambda name, value: let(prefix + name, value)
 
 
 @dataclass(frozen=True)
-class _Sum(WindField):
-    first: WindField
-    second: WindField
+class Anchored(WindField):
+    """A field whose origin is wherever the aircraft is at time zero. Until then it moves with the aircraft."""
+
+    field: WindField
+    origin_m: tuple[float, float] | None = None  # north and east; known once it has been flown
+
+    @property
+    def follows_path(self) -> bool:
+        return self.field.follows_path
+
+    def as_flown(self, flight: pd.DataFrame) -> WindField:
+        north, east = (float(np.interp(0.0, flight["time_s"], flight[name])) for name in ("north_m", "east_m"))
+        moved = flight.assign(north_m=flight["north_m"] - north, east_m=flight["east_m"] - east)
+        return Anchored(self.field.as_flown(moved), (north, east))
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
-        a, b = (field.components(north_m, east_m, altitude_m, let) for field in (self.first, self.second))
-        return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+        place = []
+        for axis, value, origin in zip(
+            ("north", "east"), (north_m, east_m), self.origin_m or (None, None), strict=True
+        ):
+            if isinstance(value, Node):
+                latched = choose(truth("time_s") < _LEAD_IN_ENDS_S, truth(f"{axis}_m"), prop(f"wind/origin-{axis}-m"))
+                place.append(let(f"{axis}-of-origin-m", value - let(f"origin-{axis}-m", latched)))
+            else:
+                place.append(np.zeros_like(value) if origin is None else value - origin)
+        return self.field.components(place[0], place[1], altitude_m, let)

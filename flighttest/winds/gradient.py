@@ -30,7 +30,7 @@ class GradientField(RouteField):
     along_rad: Angle | None = Field(None, description="The true direction in which it grows. Default: drawn per case.")
     from_rad: Angle | None = Field(None, description="Where it blows from. Default: sideways, 90° right of `along`.")
 
-    def build(self, route: Route | None, seed: int) -> WindField:
+    def build(self, route: Route, seed: int) -> WindField:
         along_rad = stream(seed, "gradient").uniform(0, 2 * math.pi) if self.along_rad is None else self.along_rad
         return Gradient(
             self.shear_per_s, along_rad, along_rad + math.pi / 2 if self.from_rad is None else self.from_rad

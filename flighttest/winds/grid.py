@@ -12,7 +12,6 @@ from flighttest.sim.expression import Node, lookup, prop
 from flighttest.winds.field import Let, WindField
 from flighttest.winds.route import Route
 
-TUBE_RADIUS_M = 150.0  # JSBSim's tables hold the grid this far to each side of the route
 FED_PROPERTIES = ("grid/north-mps", "grid/east-mps", "grid/down-mps")
 _MOST_TABLE_VALUES = 300_000  # about 2 MB of XML
 _LONGEST_TAILWIND = 1.25  # a field's own wind can lengthen the route by this factor
@@ -54,7 +53,7 @@ class Placement:
 
     def coordinates_m(self, north_m: Any, east_m: Any, altitude_m: Any) -> tuple[Any, Any, Any]:
         """The lead-in takes the wind at the route's start, so that it needs no room in the grid."""
-        along = np.maximum(north_m, 0.0)
+        along = np.maximum(north_m, 0.0) if self.route.straight else north_m
         sine, cosine = round(math.sin(self.track_rad), 12), round(math.cos(self.track_rad), 12)
         x, y = self.x_m + along * sine + east_m * cosine, self.y_m + along * cosine - east_m * sine
         return x, y, altitude_m - self.route.slope * np.minimum(north_m, 0.0)
@@ -62,15 +61,16 @@ class Placement:
     def box_m(self, beyond_m: float, beside_m: float, above_m: float) -> Array:
         """The lowest and highest x, y and z, shape (3, 2), of the route with these margins."""
         far_m = self.route.length_m * _LONGEST_TAILWIND + beyond_m
-        north, east, up = np.meshgrid([0.0, far_m], [-beside_m, beside_m], [-above_m, above_m])
+        north, east, up = np.meshgrid([-beyond_m, far_m], [-beside_m, beside_m], [-above_m, above_m])
         corners = self.coordinates_m(north, east, self.route.altitude_at_m(north) + up)
         return np.array([(values.min(), values.max()) for values in corners])
 
     def seen_box_m(self) -> Array:
         """What the beams can reach, with room for the aircraft to stray, yaw and pitch."""
         route = self.route
-        beside_m = TUBE_RADIUS_M + route.reach_m * (abs(math.sin(route.crab_rad)) + 0.2)
-        return self.box_m(route.reach_m, beside_m, TUBE_RADIUS_M + route.spread_m + 0.1 * route.reach_m)
+        beside_m = route.room_m + route.reach_m * (abs(math.sin(route.heading_rad)) + 0.2)
+        beyond_m = max(route.reach_m, route.room_m)
+        return self.box_m(beyond_m, beside_m, route.room_m + route.spread_m + 0.1 * route.reach_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,8 @@ class GridWind(WindField):
 
     @cached_property
     def tube(self) -> list[Component]:
-        box_m = self.placement.box_m(TUBE_RADIUS_M, TUBE_RADIUS_M, TUBE_RADIUS_M)
+        """The part that the aircraft can reach, for JSBSim's tables."""
+        box_m = self.placement.box_m(*[self.placement.route.room_m] * 3)
         return [component.within(box_m) for component in self.uvw]
 
     @property

@@ -1,4 +1,4 @@
-"""A user's gridded wind as a cruise's field: the keys, the route's place in the grid, and whether it fits."""
+"""A user's gridded wind as a field: the keys, the route's place in the grid, and whether it fits."""
 
 import math
 from functools import lru_cache
@@ -29,7 +29,8 @@ class GridField(RouteField):
     x_m: Length | None = Field(None, description="Where the route starts. Default: so that it is centred.")
     y_m: Length | None = Field(None, description="Where the route starts. Default: so that it is centred.")
     track_rad: Angle | None = Field(
-        None, description="0 deg is along y, and 90 deg along x. Default: along the grid's longer side."
+        None,
+        description="The flight's north: 0 deg is y, and 90 deg x. Default: a straight route takes the longer side.",
     )
 
     @field_validator("file")
@@ -69,9 +70,10 @@ class GridField(RouteField):
 
     def placement(self, route: Route, extent_m: Array) -> Placement:
         width_m, depth_m = np.ptp(extent_m[:2], axis=1)
-        track_rad = self.track_rad if self.track_rad is not None else 0.0 if depth_m >= width_m else math.pi / 2
+        usual_rad = math.pi / 2 if route.straight and width_m > depth_m else 0.0
+        track_rad = usual_rad if self.track_rad is None else self.track_rad
         # The lidar's range is left out, so that the flight does not depend on how it is observed.
-        half_m = (route.length_m + 1000.0) / 2
+        half_m = (route.length_m + 1000.0) / 2 if route.straight else 0.0
         x_m, y_m = extent_m[:2].mean(axis=1) - half_m * np.array([math.sin(track_rad), math.cos(track_rad)])
         start = (float(np.clip(centred, *ends)) for centred, ends in zip((x_m, y_m), extent_m, strict=False))
         x_m, y_m = (usual if given is None else given for usual, given in zip(start, (self.x_m, self.y_m), strict=True))

@@ -1,21 +1,32 @@
-"""The wind fields that a cruise can fly through, by the `kind` in its `field` table."""
+"""The wind fields that a test can fly through, by the `kind` in its `field` table."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, get_args
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import BeforeValidator, TypeAdapter, ValidationInfo
 
 from flighttest.errors import suggest
 from flighttest.language.schema import lower_keys
 from flighttest.winds.frozen import TurbulenceField
 from flighttest.winds.gradient import GradientField
 from flighttest.winds.gridfile import GridField
+from flighttest.winds.gust import GustField
+from flighttest.winds.layers import LayersField
+from flighttest.winds.microburst import MicroburstField
 from flighttest.winds.route import RouteField
 from flighttest.winds.vortex import VortexField
 from flighttest.winds.weather import WeatherField
 
-_Kinds = VortexField | TurbulenceField | WeatherField | GridField | GradientField
+_Kinds = (
+    VortexField | TurbulenceField | WeatherField | GridField | MicroburstField | LayersField | GradientField | GustField
+)
 FIELDS: dict[str, type[RouteField]] = {kind.model_fields["kind"].default: kind for kind in get_args(_Kinds)}
+
+
+def _kind(table: Mapping[str, Any]) -> str:
+    implied = "grid" if "file" in table else "layers" if "layers" in table else "vortex"
+    return str(table.get("kind", implied)).strip().lower()
 
 
 def _by_kind(given: Any, info: ValidationInfo) -> RouteField:
@@ -23,10 +34,20 @@ def _by_kind(given: Any, info: ValidationInfo) -> RouteField:
     if isinstance(given, RouteField):
         return given
     table = lower_keys(given) if isinstance(given, Mapping) else {"kind": given}
-    kind = str(table.get("kind", "grid" if "file" in table else "vortex")).strip().lower()
-    if kind not in FIELDS:
+    if (kind := _kind(table)) not in FIELDS:
         raise ValueError(f"there is no kind of field '{kind}'. {suggest(kind, FIELDS)}")
     return FIELDS[kind].model_validate(table | {"kind": kind}, context=info.context)
 
 
-AnyField = Annotated[_Kinds, BeforeValidator(_by_kind)]
+@cache
+def _list_of_fields() -> TypeAdapter[Any]:
+    return TypeAdapter(tuple[Annotated[Any, BeforeValidator(_by_kind)], ...])
+
+
+def _one_or_more(given: Any, info: ValidationInfo) -> Any:
+    if isinstance(given, list | tuple):
+        return _list_of_fields().validate_python(given, context=info.context)
+    return () if isinstance(given, Mapping) and _kind(lower_keys(given)) == "none" else _by_kind(given, info)
+
+
+Fields = Annotated[_Kinds | tuple[_Kinds, ...], BeforeValidator(_one_or_more)]

@@ -1,6 +1,7 @@
-"""The Oseguera–Bowles microburst."""
+"""The microbursts of Oseguera and Bowles, and of Vicroy."""
 
-from typing import Any
+import math
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,24 +10,33 @@ from flighttest.language.quantities import Length, Speed
 from flighttest.language.schema import Schema
 from flighttest.physics.units import FOOT_M
 from flighttest.winds.field import Let, WindField
+from flighttest.winds.route import Route, RouteField
+
+_C1, _C2, _ALPHA = -0.15, -3.2175, 2.0  # Vicroy's fit to measured bursts
 
 
 class Microburst(Schema, WindField):
     """The defaults are Mulgund and Stengel's. The ground is at sea level."""
 
-    radius_m: Length = Field(3000 * FOOT_M, gt=0, description="Radius of the downdraft column.")
+    radius_m: Length = Field(
+        3000 * FOOT_M, gt=0, description="Of the downdraft column; Vicroy's is of the greatest outflow."
+    )
     outflow_mps: Speed = Field(70 * FOOT_M, ge=0, description="Greatest horizontal wind; 0 for no microburst.")
     outflow_height_m: Length = Field(150 * FOOT_M, gt=0, description="Height of the greatest outflow.")
-    north_m: Length = Field(8000 * FOOT_M, description="Distance of the core from the start, along the path.")
-    east_m: Length = Field(0.0, description="Distance of the core to the right of the centre line.")
+    north_m: Length = Field(8000 * FOOT_M, description="Distance of the core north of the start.")
+    east_m: Length = Field(0.0, description="Distance of the core east of the start.")
+    model: Literal["oseguera-bowles", "vicroy"] = Field("oseguera-bowles", description="Vicroy's outflow is narrower.")
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
-        z_star = self.outflow_height_m / 0.22
-        epsilon = z_star / 12.5
-        strength = self.outflow_mps / (0.2357 * self.radius_m)  # λ
         x = let("microburst-north-m", north_m - self.north_m)
         y = let("microburst-east-m", east_m - self.east_m)
         z = let("microburst-height-m", np.maximum(altitude_m, 0.0))
+        return (self._vicroy if self.model == "vicroy" else self._oseguera_bowles)(x, y, z, let)
+
+    def _oseguera_bowles(self, x: Any, y: Any, z: Any, let: Let) -> tuple[Any, Any, Any]:
+        z_star = self.outflow_height_m / 0.22
+        epsilon = z_star / 12.5
+        strength = self.outflow_mps / (0.2357 * self.radius_m)  # λ
         # (r/R)², kept off zero, where the outflow's formula is 0/0.
         s = let("microburst-radius-ratio-squared", np.maximum((x**2 + y**2) / self.radius_m**2, 1e-8))
         column = let("microburst-column", np.exp(-s))
@@ -35,3 +45,21 @@ class Microburst(Schema, WindField):
         outflow_per_m = let("microburst-outflow-1_sec", strength / 2 * (1 - column) / s * (outer - inner))
         down = strength * column * (z_star * (1 - outer) - epsilon * (1 - inner))
         return outflow_per_m * x, outflow_per_m * y, down
+
+    def _vicroy(self, x: Any, y: Any, z: Any, let: Let) -> tuple[Any, Any, Any]:
+        height_m, peak = self.outflow_height_m, (math.exp(_C1) - math.exp(_C2)) * math.exp(1 / (2 * _ALPHA))
+        strength = 2 * self.outflow_mps / (self.radius_m * peak)  # λ
+        rho = let("microburst-radius-power", ((x**2 + y**2) / self.radius_m**2) ** _ALPHA)
+        column = let("microburst-column", np.exp((2 - rho) / (2 * _ALPHA)))
+        outer = let("microburst-outer-layer", np.exp(z * (_C1 / height_m)))
+        inner = let("microburst-inner-layer", np.exp(z * (_C2 / height_m)))
+        outflow_per_m = let("microburst-outflow-1_sec", strength / 2 * (outer - inner) * column)
+        down = strength * height_m * ((outer - 1) / _C1 - (inner - 1) / _C2) * (1 - rho / 2) * column
+        return outflow_per_m * x, outflow_per_m * y, down
+
+
+class MicroburstField(Microburst, RouteField):
+    kind: Literal["microburst"] = Field("microburst", description="A downdraft that spreads out over the ground.")
+
+    def build(self, route: Route, seed: int) -> WindField:
+        return self

@@ -1,27 +1,56 @@
-"""The route about which a cruise's wind field is laid out, and what the keys of every such field share."""
+"""The route about which a wind field is laid out, and what the keys of every field share."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
+
+import numpy as np
 
 from flighttest.language.schema import Schema
 from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 
+TUBE_RADIUS_M = 150.0  # how far an aircraft that holds its route may stray from it
+_STRONGEST_WIND_MPS = 50.0
+
 
 @dataclass(frozen=True)
 class Route:
-    """A straight line that starts at the origin at time zero and runs north."""
+    """Where a flight goes from the origin at time zero. A straight one runs north; of others we know the start."""
 
     altitude_m: float
-    slope: float  # metres of climb per metre north
-    length_m: float
     airspeed_mps: float
-    reach_m: float  # how far the beams see
-    spread_m: float  # and how far above or below the line
-    crab_rad: float  # how far the steady wind turns them from it
+    duration_s: float
+    length_m: float = 0.0  # of a straight route
+    slope: float = 0.0  # metres of climb per metre north
+    heading_rad: float = 0.0  # at the start. On a straight route, that is the crab into the steady wind
+    room_m: float = TUBE_RADIUS_M  # how far from the line the aircraft may get
+    reach_m: float = 0.0  # how far the beams see
+    spread_m: float = 0.0  # and how far above or below the line
+
+    @classmethod
+    def from_start(cls, altitude_m: float, airspeed_mps: float, heading_rad: float, duration_s: float) -> "Route":
+        room_m = (airspeed_mps + _STRONGEST_WIND_MPS) * duration_s
+        return cls(altitude_m, airspeed_mps, duration_s, heading_rad=heading_rad, room_m=room_m)
+
+    @property
+    def straight(self) -> bool:
+        return self.length_m > 0
 
     def altitude_at_m(self, north_m: float | Array) -> float | Array:
         return self.altitude_m + self.slope * north_m
+
+    def mean_wind_mps(self, wind: WindField, end_m: float) -> Array:
+        """From the start to `end_m` north of it, leaving out where a grid gives none."""
+        north = np.linspace(0, end_m, 20)
+        return np.ma.masked_invalid(wind.velocity_mps(north, 0, self.altitude_at_m(north))).mean(axis=0).filled(0)
+
+
+def northward(airspeed_mps: float, climb_rate_mps: float, wind_mps: Array) -> tuple[float, float]:
+    """The heading and the ground speed that keep the track north in this wind."""
+    level_mps = math.sqrt(airspeed_mps**2 - climb_rate_mps**2)
+    crab_rad = -math.asin(np.clip(wind_mps[1] / level_mps, -0.9, 0.9))
+    return crab_rad, level_mps * math.cos(crab_rad) + float(wind_mps[0])
 
 
 class RouteField(Schema):

@@ -13,30 +13,31 @@ from flighttest.winds.route import Route, RouteField
 
 # The paper gives no vortex. These are fitted to its errors at 500 m, and hold at this airspeed.
 _CIRCULATION_M2PS, _CORE_RADIUS_M, _OFFSET_CORES, _AIRSPEED_MPS = 22000.0, 200.0, 2.5, 200.0
+_AHEAD_S = 10.0  # on a route that is not straight; even a tight turn gets this far
 
 
 @dataclass(frozen=True)
 class Vortex(WindField):
-    """Its axis runs east and west. With positive circulation the air rises north of the axis."""
+    """Its axis is level, and crosses `track_rad`. With positive circulation the air rises beyond the axis."""
 
     circulation_m2ps: float
     core_radius_m: float
-    north_m: float
+    distance_m: float
     altitude_m: float
+    track_rad: float = 0.0
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
-        ahead = let("vortex-ahead-m", north_m - self.north_m)
+        cosine, sine = math.cos(self.track_rad), math.sin(self.track_rad)
+        ahead = let("vortex-ahead-m", north_m * cosine + (east_m * sine if sine else 0.0) - self.distance_m)
         above = let("vortex-above-m", altitude_m - self.altitude_m)
         # v = Γ·r / (2π(r² + r_c²)), divided by r.
         spread = ahead**2 + above**2 + self.core_radius_m**2
         rate = let("vortex-rate-rad_sec", self.circulation_m2ps / (2 * math.pi) / spread)
-        return -rate * above, 0.0, -rate * ahead
+        return -rate * above * cosine, -rate * above * sine if sine else 0.0, -rate * ahead
 
 
 class VortexField(RouteField):
-    """A vortex that lies across the middle of the route."""
-
-    kind: Literal["vortex"] = Field("vortex", description="A Hallock–Burnham vortex across the middle of the route.")
+    kind: Literal["vortex"] = Field("vortex", description="A Hallock–Burnham vortex across the route.")
     circulation_m2ps: Circulation | None = Field(
         None, description="Default: 22,000 m²/s, and below 200 m/s less, in proportion to the airspeed."
     )
@@ -44,15 +45,20 @@ class VortexField(RouteField):
     offset_m: Length | None = Field(
         None, description="Height of the axis above the route. Default: drawn per case, within ±2.5 core radii."
     )
+    distance_m: Length | None = Field(
+        None, description="Of the axis from the start. Default: half a straight route, or else 10 s of flight."
+    )
 
     def build(self, route: Route, seed: int) -> WindField:
         # The default turns the flow at the wing by the same 2.5° at any speed.
         usual_m2ps = _CIRCULATION_M2PS * min(1.0, route.airspeed_mps / _AIRSPEED_MPS)
         drawn_m = stream(seed, "vortex").uniform(-_OFFSET_CORES, _OFFSET_CORES) * self.core_radius_m
-        middle_m = route.length_m / 2
+        usual_m = route.length_m / 2 or _AHEAD_S * route.airspeed_mps
+        distance_m = usual_m if self.distance_m is None else self.distance_m
         return Vortex(
             usual_m2ps if self.circulation_m2ps is None else self.circulation_m2ps,
             self.core_radius_m,
-            middle_m,
-            float(route.altitude_at_m(middle_m)) + (drawn_m if self.offset_m is None else self.offset_m),
+            distance_m,
+            float(route.altitude_at_m(distance_m)) + (drawn_m if self.offset_m is None else self.offset_m),
+            0.0 if route.straight else route.heading_rad,
         )

@@ -12,7 +12,7 @@ from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 from flighttest.winds.frozen import MilspecField
 from flighttest.winds.grid import Component, GridWind, Placement
-from flighttest.winds.route import Route
+from flighttest.winds.route import TUBE_RADIUS_M, Route
 
 _SPACING_M = 50.0  # the paper's finest grid
 _MOST_POINTS = 10_000_000
@@ -25,6 +25,8 @@ class WeatherField(MilspecField):
     smoothing_m: Length = Field(100.0, ge=25, le=1000, description="Sigma of the Gaussian average over space.")
 
     def build(self, route: Route, seed: int) -> WindField:
+        if route.room_m > TUBE_RADIUS_M:  # no grid could cover wherever it may fly
+            return self.waves(route, seed).smoothed(self.smoothing_m)
         return _sampled(self, route, seed)
 
     def warnings(self, route: Route) -> list[str]:

@@ -22,10 +22,10 @@ def bare_seconds(card, half):
     folder = card.parent / f"bare-{half}"
 
     def fly(case):
-        maneuver, setup = case.conditions.maneuver, case.setup
-        script = maneuver.script(setup)
+        assembly = case.assembly
+        script = assembly.script()
         script.write(folder)
-        log = maneuver.observe(maneuver.fly(folder, script, setup), setup)
+        log = assembly.observe(assembly.fly(folder, script))
         for estimator in case.conditions.estimators.values():
             estimator.function(log)
 

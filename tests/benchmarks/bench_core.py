@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 from commands import timed
@@ -15,10 +16,12 @@ from flighttest.campaign.cards.card import load_card
 from flighttest.campaign.planning.plan import make_plan
 from flighttest.sim import runner
 
+CONTROLLER = 'def damp(sample):\n    return {"rudder": -sample["beta_rad"]}\n'
 
-def bare_seconds(maneuver, setup, folder):
+
+def bare_seconds(assembly, folder):
     """`while fdm.run()` on the same script, writing no CSV."""
-    script = maneuver.script(setup)
+    script = assembly.script()
     script.write(folder)
 
     def bare():
@@ -32,14 +35,25 @@ def bare_seconds(maneuver, setup, folder):
 def rows():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        maneuver, setup = prepare("turn", turbulence=2)
-        bare = bare_seconds(maneuver, setup, folder / "turn")
-        script = maneuver.script(setup)
+        assembly = prepare("turn", turbulence=2)
+        bare = bare_seconds(assembly, folder / "turn")
+        script = assembly.script()
         ours = cpu_seconds(lambda: runner.fly(folder / "turn", script).to_parquet(folder / "truth.parquet"))
         yield Row("Fly and log a turn", f"{ours:.2f} s", f"bare JSBSim {bare:.2f} s", f"{ours / bare:.2f}", "≤ 1.3")
 
+        keys = {"turbulence": 2, "sensors": {"rate": "50 Hz"}}
+        (folder / "mine.py").write_text(CONTROLLER)
+        plain, own = (prepare("turn", **keys, **more) for more in ({}, {"controller": f"{folder / 'mine.py'}:damp"}))
+        script = plain.script()
+        script.write(folder / "own")
+        without, with_it = (cpu_seconds(partial(each.fly, folder / "own", script)) for each in (plain, own))
+        peer = f"without it {without:.2f} s"
+        yield Row(
+            "A turn with a Python controller at 50 Hz", f"{with_it:.2f} s", peer, f"{with_it / without:.2f}", "≤ 1.5"
+        )
+
         cases = make_plan(load_card("demo")).cases
-        bare = sum(bare_seconds(case.conditions.maneuver, case.setup, folder / case.name) for case in cases)
+        bare = sum(bare_seconds(case.assembly, folder / case.name) for case in cases)
         cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "numba")}
         for label, target in (("first use", "about 60 s"), ("again", "about 20 s")):
             seconds, megabytes = timed(

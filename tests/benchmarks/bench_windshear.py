@@ -17,7 +17,7 @@ STEP_S = 0.025
 
 def filter_rows():
     flown = fly("approach")
-    aircraft = flown.maneuver.onboard_model(flown.setup)
+    aircraft = flown.assembly.onboard_model()
     z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(signals.readings(flown.log)))
     steps = np.full(len(z), STEP_S)
 
@@ -57,12 +57,12 @@ def filter_rows():
 
 
 def encounter_row():
-    maneuver, setup = prepare("approach", controller="inverse-dynamics", feedback="windshear-adaptive")
-    script = maneuver.script(setup)
+    assembly = prepare("approach", controller="inverse-dynamics", feedback="windshear-adaptive")
+    script = assembly.script()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         script.write(folder)
-        flight = maneuver.fly(folder, script, setup)
+        flight = assembly.fly(folder, script)
         steps = round(np.ptp(flight["time_s"]) / script.time_step_s)
 
         def bare():
@@ -70,7 +70,7 @@ def encounter_row():
             with runner.load(folder, script) as simulation:
                 assert all(simulation.step() for _ in range(steps))
 
-        ours_s, bare_s = cpu_seconds(lambda: maneuver.fly(folder, script, setup)), cpu_seconds(bare)
+        ours_s, bare_s = cpu_seconds(lambda: assembly.fly(folder, script)), cpu_seconds(bare)
     what = "Microburst encounter, filter and inverse dynamics in the loop"
     return Row(what, f"{ours_s:.2f} s", f"bare JSBSim {bare_s:.2f} s", f"{ours_s / bare_s:.1f}", "≤ 4")
 

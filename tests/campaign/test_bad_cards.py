@@ -7,7 +7,6 @@ from campaigns import write_card
 
 import flighttest
 from flighttest.cli.app import main
-from flighttest.maneuvers.turn import Turn
 
 TURN = '[[test]]\nname = "t"\nmaneuver = "turn"\n'
 REQUIRE = '[[test.require]]\nmetric = "flight.altitude_min_m"\n'
@@ -39,7 +38,7 @@ BAD = [
     (TURN + 'disperse."turbulence.severity".uniform = [0, 3]', "disperse.turbulence.severity", "choice"),
     (TURN + "repeats = 9\ndisperse.turns.normal = [0.1, 0.5]", "turns", "within"),
     (TURN + 'estimators = ["triangel"]', "estimators", "Did you mean 'triangle'"),
-    (TURN + 'estimators = ["lidar-simple"]', "estimators", "this maneuver has no"),
+    (TURN + 'estimators = ["legs"]', "estimators", "needs straight legs"),
     (TURN + 'estimators = ["absent.py:f"]', "estimators", "no file"),
     (TURN + 'estimators = ["absent_module:f"]', "estimators", "no module"),
     (TURN + 'estimators = ["mine.py:absent"]', "estimators", "cannot be loaded"),
@@ -111,9 +110,12 @@ def test_script_keeps_a_users_edits(tmp_path):
 
 
 def test_script_says_so_when_the_loop_runs_in_python(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(Turn, "python_loop", lambda self: "Its loop runs in Python.")
-    monkeypatch.setattr(sys, "argv", ["flighttest", "script", str(write_card(tmp_path, TURN)), "--out", str(tmp_path)])
+    (tmp_path / "mine.py").write_text("def none(sample):\n    return {}\n")
+    card = write_card(tmp_path, TURN + 'controller = "mine.py:none"')
+    monkeypatch.setattr(sys, "argv", ["flighttest", "script", str(card), "--out", str(tmp_path)])
     with pytest.raises(SystemExit, match="0"):
         main()
-    assert capsys.readouterr().out == "No script for t-0001: Its loop runs in Python.\n"
+    assert capsys.readouterr().out.startswith(
+        "No script for t-0001: its loop runs in Python beside JSBSim (the controller"
+    )
     assert [path.name for path in (tmp_path / "t-0001").iterdir()] == ["no-script.txt"]

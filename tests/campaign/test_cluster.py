@@ -17,7 +17,9 @@ from flighttest.sim.model import stock_root
 dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
 CARD = f"""[[test]]\nname = "t"\n{SHORT}turbulence = 2\nrepeats = 4\naircraft = "twin.toml"
-estimators = ["mine.py:mine"]\nsweep."options.mine.mode" = ["good", "raises"]\n"""
+estimators = ["mine.py:mine"]\nsweep."options.mine.mode" = ["good", "raises"]
+[[test]]\nname = "s"\nmaneuver = "script"\nscript = "glide.xml"\nproperties = {{ "ic/h-sl-ft" = 3000, "ic/vc-kts" = 70 }}
+sweep.controller = ["bank.py:BankHold", "bank.xml"]\n"""
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_cases(tmp_path, monkeypatch):
@@ -26,7 +28,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_cases(tmp_path, monkeypatc
     shutil.copytree(stock_root() / "aircraft/c310", home / "twin")
     profile = (bundled("autopilot") / "c310.toml").read_text(encoding="utf-8")
     (home / "twin.toml").write_text(profile.replace('model = "c310"', 'model = "twin"'), encoding="utf-8")
+    for file in ("own_script/glide.xml", "own_controller/bank.py", "own_controller/bank.xml"):
+        shutil.copy(Path(__file__).parents[2] / "examples" / file, home)
     local = flighttest.run(card, tmp_path / "local", jobs=1)
+    assert (local.tests["s"].cases["status"] == "ok").all()
 
     def kill_a_worker():
         lane, worker = stopped_worker(gate)

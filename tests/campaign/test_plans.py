@@ -1,6 +1,7 @@
 """Seeds, keys and dispersions. Nothing here flies."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from campaigns import SHORT, planned
 from scipy import stats
 
+from flighttest.assembly.parts import Parts
 from flighttest.campaign.cards.card import load_card
 from flighttest.campaign.execution.job import script_files
 from flighttest.campaign.judging.drivers import find_drivers
@@ -86,8 +88,8 @@ def test_keys_cover_our_own_code(file, stale, tmp_path, monkeypatch):
     def digests():
         return {
             "result": sources.product_sources().digest,
-            "flight": sources.flight_sources("flighttest.maneuvers.turn", False).digest,
-            "flight with a loop in Python": sources.flight_sources("flighttest.maneuvers.turn", True).digest,
+            "flight": sources.flight_sources(False).digest,
+            "flight with a loop in Python": sources.flight_sources(True).digest,
         }
 
     before = digests()
@@ -101,11 +103,11 @@ def test_a_worker_rebuilds_the_flight_that_was_planned(card):
     """Workers parse the resolved keys again, and cases with one flight key must have one script."""
     scripts = {}
     for case in {(case.test, case.point): case for case in make_plan(load_card(card)).cases}.values():
-        maneuver = case.conditions.maneuver
-        rebuilt = type(maneuver).parse(maneuver.as_table())
-        assert rebuilt.as_table() == maneuver.as_table()
-        files = script_files(rebuilt, case.setup)
-        assert files == scripts.setdefault(case.flight_key, script_files(maneuver, case.setup))
+        parts = case.conditions.parts
+        rebuilt = Parts.parse(type(parts.maneuver), parts.as_table())
+        assert rebuilt.as_table() == parts.as_table()
+        files = script_files(replace(case.assembly, parts=rebuilt))
+        assert files == scripts.setdefault(case.flight_key, script_files(case.assembly))
 
 
 def drawn(tmp_path, text):

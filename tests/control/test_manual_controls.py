@@ -13,8 +13,8 @@ INTEGRALS = {"elevator": ["path", "elevator"], "aileron": ["aileron"], "rudder":
 
 @pytest.mark.parametrize("control", CONTROLS)
 def test_a_manual_control_follows_its_value_and_its_integrals_wait(control, tmp_path):
-    maneuver, setup = prepare("turn", lead_in="10 s")
-    script = replace(maneuver.script(setup), columns={})
+    assembly = prepare("turn", lead_in="10 s")
+    script = replace(assembly.script(), columns={})
     script.write(tmp_path)
     with runner.load(tmp_path, script) as simulation:
         fdm = simulation.fdm

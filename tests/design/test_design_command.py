@@ -52,7 +52,7 @@ def test_with_no_card_it_writes_the_papers_study_and_a_design(written):
 
 def test_the_card_flies_what_the_pilots_card_says(written):
     (case, *_) = make_plan(load_card(written / "card.toml")).cases
-    turn = case.conditions.maneuver
+    turn = case.conditions.parts.maneuver
     rows = table_rows((written / "pilot-card.html").read_text(encoding="utf-8"), "//table[@class='schedule']")
     holds = [row for row in rows if row[4].startswith("Hold")]
     assert len(holds) == len(turn.dwells)

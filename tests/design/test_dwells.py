@@ -29,6 +29,6 @@ def test_the_autopilot_flies_the_dwells_and_the_ramps_between_them():
     ],
 )
 def test_dwells_that_cannot_be_flown_are_refused(rows, message):
-    maneuver, setup = prepare("turn", dwells=dwells(*rows))
+    assembly = prepare("turn", dwells=dwells(*rows))
     with pytest.raises(BadKey, match=message):
-        maneuver.check(setup)
+        assembly.check()

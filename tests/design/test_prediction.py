@@ -8,6 +8,7 @@ import pytest
 from flights import fly, prepare
 from scipy import signal
 
+from flighttest.design.conditions import TurnConditions
 from flighttest.design.pattern import Hold, Pattern, Sinusoid
 from flighttest.design.predict import Predictor
 from flighttest.design.quadrature import normal_points
@@ -83,5 +84,9 @@ def test_the_predicted_band_is_the_one_that_a_jsbsim_flight_reports():
     for seed in (2, 3, 4):
         flown = fly("turn", seed, turbulence=2, **STEPS.card_keys())
         bands.append(estimate(flown.log).curve.sigma_mps([37.3, 46.3, 55.3]))
-    predicted = Predictor(flown.maneuver, 37.3, 55.3)(STEPS).band_sigma_mps[[0, 20, 40]]
+    parts = flown.assembly.parts
+    conditions = TurnConditions(
+        parts.maneuver.altitude_m, parts.air.turbulence, parts.equipment.pitot, parts.equipment.sensors
+    )
+    predicted = Predictor(conditions, 37.3, 55.3)(STEPS).band_sigma_mps[[0, 20, 40]]
     assert np.mean(bands, axis=0) == pytest.approx(predicted, rel=0.25)

@@ -28,8 +28,9 @@ def test_out_of_bounds(keys, message):
 
 @pytest.mark.parametrize("name", MANEUVERS)
 def test_a_maneuvers_defaults_read_back(name):
-    maneuver, _ = prepare(name)
-    assert type(maneuver).parse(maneuver.as_table()) == maneuver
+    least = {"sequence": {"steps": [{"hold": "1 s"}], "speed": "90 kt"}, "script": {"script": "c1723"}}
+    parts = prepare(name, **least.get(name, {})).parts
+    assert type(parts).parse(type(parts.maneuver), parts.as_table()) == parts
 
 
 def test_the_estimators_defaults_read_back():

@@ -1,9 +1,12 @@
 """The approach as flown: the trigger, the inverse dynamics, the filter in the loop, and the card."""
 
+from functools import partial
+
+import flights
 import numpy as np
 import pytest
 import tomlkit
-from flights import fly, prepare
+from flights import prepare
 
 import flighttest
 from flighttest.errors import BadKey, FlightFailure
@@ -19,17 +22,13 @@ CAPPED = INVERSE | {"thrust_cap": "24000 lbf"}
 NONE = {"outflow": "0 m/s"}
 
 
-def checked(**keys):
-    flown = fly("approach", **keys)
-    flown.maneuver.check(flown.setup)
-    flown.maneuver.check_flight(flown.flight, flown.setup)
-    return flown
+checked = partial(flights.checked, "approach")
 
 
 def test_the_default_flies_in_jsbsim_and_escapes_at_15_degrees_and_full_thrust():
     flown = checked()
     true, metrics = flown.truth, flown.metrics
-    assert flown.maneuver.python_loop() is None
+    assert flown.assembly.python_loop() is None
     assert true["mass_kg"] == pytest.approx(85000 * 0.45359237, rel=1e-4)
     assert metrics["aborted_before_core"] == 1 and 0 < metrics["abort_delay_s"] < 2
     assert np.degrees(true["pitch_rad"][-1]) == pytest.approx(15, abs=0.3)
@@ -64,6 +63,10 @@ def test_a_piston_aircraft_flies_it_too():
         {"feedback": "windshear-adaptive", "sensors": {"preset": "realistic", "rate": "20 Hz"}, **INVERSE},
         {
             "feedback": "windshear-adaptive",
+            "sensors": {"heading": {"resolution": "1 deg"}, "gps": {"gap_duration": "1 s", "gap_start": "9 s"}},
+        },
+        {
+            "feedback": "windshear-adaptive",
             "pitot": {"k": ["50 Pa", "0 Pa", "90 Pa"]},
             "turbulence": "light",
             **INVERSE,
@@ -72,7 +75,7 @@ def test_a_piston_aircraft_flies_it_too():
 )
 def test_the_filter_in_the_loop_saw_what_the_log_holds(keys):
     flown, name = checked(**keys), keys["feedback"]
-    offline = ESTIMATORS[name].function(flown.log, **flown.maneuver.estimator_arguments(name, flown.setup))
+    offline = ESTIMATORS[name].function(flown.log, **flown.assembly.estimator_arguments(name))
     for axis in ("horizontal_mps", "vertical_mps"):
         assert np.abs(flown.truth.at(f"loop_{axis}", offline.time_s) - getattr(offline, axis))[:-1].max() < 0.01
     abort_s = flown.truth["time_s"][flown.truth["escaping"].argmax()]
@@ -116,9 +119,9 @@ def test_the_scheduled_climb_survives_where_the_pitch_escape_crashes():
     assert (pitch.metrics["survived"], pitch.metrics["ground_contact"], climb.metrics["survived"]) == (0, 1, 1)
     assert 10 < climb.metrics["alpha_max_deg"] < 13.2
     assert climb.truth["thrust_n"].max() == pytest.approx(24000 * 4.44822, rel=0.005)
-    strict, _ = prepare("approach", escape="pitch", **keys)
+    strict = prepare("approach", escape="pitch", **keys)
     with pytest.raises(FlightFailure, match="hit the ground"):
-        strict.check_flight(pitch.flight, pitch.setup)
+        strict.check_flight(pitch.flight)
 
 
 def test_coming_down_short_is_no_landing():
@@ -149,9 +152,9 @@ def test_script_says_that_a_python_loop_has_none(tmp_path):
     ],
 )
 def test_what_cannot_be_flown_is_refused(keys, key):
-    maneuver, setup = prepare("approach", **keys)
+    assembly = prepare("approach", **keys)
     with pytest.raises(BadKey, match=f"^{key}"):
-        maneuver.check(setup)
+        assembly.check()
 
 
 def test_the_study_draws_from_a_cut_down_card(tmp_path, monkeypatch):

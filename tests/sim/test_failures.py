@@ -13,14 +13,14 @@ STICK_BACK_AT_IDLE = {"fcs/elevator-cmd-norm": -1.0, "fcs/throttle-cmd-norm[0]":
 
 def sabotaged(tmp_path, forced, after_s=5.0, **keys):
     """Fly a short turn in which properties are forced to other values from `after_s` on."""
-    maneuver, setup = prepare("turn", turns=0.4, speed_cycles=0, **keys)
-    script = maneuver.script(setup)
+    assembly = prepare("turn", turns=0.4, speed_cycles=0, **keys)
+    script = assembly.script()
     system = System("sabotage", "")
     for index, (target, value) in enumerate(forced.items()):
         system.let(f"value-{index}", choose(truth("time_s") > after_s, value, prop(target)), target)
     script.systems.append(system)
     script.write(tmp_path)
-    maneuver.check_flight(maneuver.fly(tmp_path, script, setup), setup)
+    assembly.check_flight(assembly.fly(tmp_path, script))
 
 
 @pytest.mark.parametrize(
@@ -40,13 +40,13 @@ def test_the_reason_is_the_first_thing_that_went_wrong(forced, keys, reason, tmp
 
 def test_the_integrators_do_not_wind_up(tmp_path):
     """A downdraft holds the throttle on its stop for over 10 s; afterwards the speed must not overshoot."""
-    maneuver, setup = prepare("turn", turns=0.4, speed_cycles=0)
-    script = maneuver.script(setup)
+    assembly = prepare("turn", turns=0.4, speed_cycles=0)
+    script = assembly.script()
     system = System("downdraft", "")
     time = truth("time_s")
     system.let("fps", choose(time < 30, (time > 0) * (time * 30 - time**2) / 4.5, 0.0), "atmosphere/gust-down-fps")
     script.systems.append(system)
     script.write(tmp_path)
-    flight = maneuver.fly(tmp_path, script, setup)
+    flight = assembly.fly(tmp_path, script)
     assert (flight["throttle"] == 1).sum() > 100
     assert (flight["ias_mps"] - flight["speed_command_mps"])[flight["time_s"] > 0].max() < 1.5

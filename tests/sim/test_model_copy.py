@@ -44,8 +44,8 @@ def test_a_flight_opens_no_socket_and_writes_only_in_its_folder(tmp_path, monkey
         append(main, f'{talk}<output file="log"/><system file="link"/>')
         append(main.parent / "Engines" / "own.xml", talk)
 
-        maneuver, setup = prepare("cruise", lead_in="1 s")
-        script = replace(maneuver.script(setup), model=load_model(str(main.parent)), end_s=2.0)
+        assembly = prepare("cruise", lead_in="1 s")
+        script = replace(assembly.script(), model=load_model(str(main.parent)), end_s=2.0)
         script.write(folder := tmp_path / "case")
         for path in folder.rglob("*.xml"):
             left = [element.get("name") for element in talkative(etree.parse(path))]

@@ -29,7 +29,7 @@ WIND = {"speed": "8 m/s", "from": "60 deg"}
 )
 def test_the_stock_command_flies_the_same_trajectory(name, keys, tmp_path):
     flown = fly(name, turbulence="light", wind=WIND, **keys)
-    script = flown.maneuver.script(flown.setup)
+    script = flown.assembly.script()
     script.write(tmp_path / "written")
     folder = (tmp_path / "written").rename(tmp_path / "taken away")
     program, *arguments = shlex.split((folder / "command.txt").read_text())
@@ -66,8 +66,8 @@ def test_the_speed_loop_flies_the_faulty_indicator():
 
 
 def test_expressions_mean_in_jsbsim_what_they_mean_in_numpy(tmp_path):
-    maneuver, setup = prepare("turn", turns=0.05, speed_cycles=0, lead_in="0 s")
-    script = maneuver.script(setup)
+    assembly = prepare("turn", turns=0.05, speed_cycles=0, lead_in="0 s")
+    script = assembly.script()
     system = System("check", "")
     t = system.let("t", truth("time_s"))
     u, v = system.let("u", 2 * t), system.let("v", -t)
@@ -90,8 +90,8 @@ def test_expressions_mean_in_jsbsim_what_they_mean_in_numpy(tmp_path):
 
 
 def test_jsbsims_own_errors_become_a_reason_and_print_nothing(tmp_path, capfd):
-    maneuver, setup = prepare("turn")
-    script = maneuver.script(setup)
+    assembly = prepare("turn")
+    script = assembly.script()
     script.write(tmp_path)
     shutil.rmtree(tmp_path / "engine")
     with pytest.raises(FlightFailure, match="JSBSim error"):
@@ -100,8 +100,8 @@ def test_jsbsims_own_errors_become_a_reason_and_print_nothing(tmp_path, capfd):
 
 
 def test_a_flight_in_this_process_holds_no_file_open_and_leaves_none(tmp_path):
-    maneuver, setup = prepare("turn")
-    script = maneuver.script(setup)
+    assembly = prepare("turn")
+    script = assembly.script()
     script.write(tmp_path)
     written = sorted(tmp_path.rglob("*"))
     with runner.load(tmp_path, script) as simulation:
@@ -111,5 +111,5 @@ def test_a_flight_in_this_process_holds_no_file_open_and_leaves_none(tmp_path):
 
 
 def test_the_stock_command_suits_every_shell_and_the_compiled_jsbsim():
-    maneuver, setup = prepare("turn")
-    assert re.fullmatch(r"jsbsim( --[a-z-]+=[\w.]+)+\n", maneuver.script(setup).files()["command.txt"].decode())
+    assembly = prepare("turn")
+    assert re.fullmatch(r"jsbsim( --[a-z-]+=[\w.]+)+\n", assembly.script().files()["command.txt"].decode())

@@ -8,46 +8,60 @@ from pathlib import Path
 
 import pandas as pd
 
+from flighttest.assembly.assembled import Assembly
 from flighttest.campaign.cards.conditions import Resolver
-from flighttest.maneuvers.base import Maneuver, Setup
 
 
 @dataclass(frozen=True)
 class Flown:
-    maneuver: Maneuver
-    setup: Setup
+    assembly: Assembly
     flight: pd.DataFrame
 
     @property
     def truth(self):
-        return self.maneuver.truth(self.flight, self.setup)
+        return self.assembly.truth(self.flight)
 
     @property
     def log(self):
-        return self.maneuver.observe(self.flight, self.setup)
+        return self.assembly.observe(self.flight)
 
     @property
     def metrics(self):
-        return self.maneuver.score(self.truth, self.setup).metrics
+        return self.assembly.score(self.truth).metrics
+
+    @property
+    def measured(self):
+        return self.assembly.measured(self.flight).metrics
 
 
 def prepare(maneuver, seed=2, **keys):
-    """The maneuver and setup for a card's keys."""
-    conditions = Resolver(Path()).resolve(maneuver, {"estimators": [], **keys})
-    return conditions.maneuver, Setup(conditions.profile, seed)
+    """The case that a card's keys make."""
+    return Resolver(Path()).resolve(maneuver, {"estimators": [], **keys}).assembly(seed)
 
 
 def fly(maneuver, seed=2, **keys):
     """Calls that differ only in how the flight is observed share one flight."""
-    prepared, setup = prepare(maneuver, seed, **keys)
-    flown = {key: value for key, value in keys.items() if key not in prepared.observation_keys()}
-    return Flown(prepared, setup, _flight(maneuver, seed, json.dumps(flown, sort_keys=True)).copy())
+    assembly = prepare(maneuver, seed, **keys)
+    flown = {key: value for key, value in keys.items() if key not in assembly.parts.observation_keys()}
+    recording = assembly.parts.recording.as_table()
+    flown |= {key: recording[key] for key in ("record_rate", "time_step")}
+    return Flown(assembly, _flight(maneuver, seed, json.dumps(flown, sort_keys=True)).copy())
+
+
+def checked(maneuver, seed=2, **keys):
+    """With the checks that a campaign makes before and after."""
+    assembly = prepare(maneuver, seed, **keys)
+    assembly.check()
+    assembly.check_names()
+    flown = fly(maneuver, seed, **keys)
+    flown.assembly.check_flight(flown.flight)
+    return flown
 
 
 @cache
 def _flight(name, seed, keys):
-    maneuver, setup = prepare(name, seed, **json.loads(keys))
-    script = maneuver.script(setup)
+    assembly = prepare(name, seed, **json.loads(keys))
+    script = assembly.script()
     with tempfile.TemporaryDirectory() as folder:
         script.write(Path(folder))
-        return maneuver.fly(Path(folder), script, setup)
+        return assembly.fly(Path(folder), script)

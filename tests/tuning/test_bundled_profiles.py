@@ -20,8 +20,8 @@ from flighttest.tuning.tuner import tune_model
 
 def checked(maneuver, **keys):
     flown = fly(maneuver, **keys)
-    flown.maneuver.check(flown.setup)
-    flown.maneuver.check_flight(flown.flight, flown.setup)
+    flown.assembly.check()
+    flown.assembly.check_flight(flown.flight)
     return flown
 
 
@@ -36,7 +36,7 @@ def test_it_flies_the_turn_and_calibrates(aircraft):
     assert calm.metrics["sideslip_rms_deg"] < 0.3
     assert calm.metrics["speed_error_rms_mps"] < 0.5
     estimator = ESTIMATORS["calibration"]
-    arguments = estimator.arguments({}, "") | calm.maneuver.estimator_arguments("calibration", calm.setup)
+    arguments = estimator.arguments({}, "") | calm.assembly.estimator_arguments("calibration")
     score = calibration.score(estimator.function(calm.log, **arguments), calm.truth)
     assert score.metrics["airspeed_error_mean_mps"] < 0.1
     assert checked("turn", aircraft=aircraft, turbulence=2).metrics["duration_s"] == pytest.approx(600)

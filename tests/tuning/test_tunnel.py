@@ -22,9 +22,9 @@ def found():
 
 def test_trim_and_derivatives_agree_with_jsbsims_own(found, tmp_path):
     response = found.responses[2]
-    maneuver, setup = prepare("cruise")
+    assembly = prepare("cruise")
     # Our copy of the model, since the stock one opens sockets; and without our autopilot.
-    script = maneuver.script(setup)
+    script = assembly.script()
     type(script)("bare", script.model, script.start, [], 0.02, 1, 1.0, columns={}).write(tmp_path)
     fdm = jsbsim.FGFDMExec(str(tmp_path))
     fdm.set_debug_level(0)

@@ -55,23 +55,23 @@ def test_frozen_turbulence_has_no_divergence():
 
 
 def test_the_intensity_is_the_milspec_tables():
-    maneuver, setup = prepare("cruise", field={"kind": "turbulence", "severity": "light"}, altitude="7500 ft")
-    waves = maneuver.field.build(maneuver.route, setup.seed)
+    assembly = prepare("cruise", field={"kind": "turbulence", "severity": "light"}, altitude="7500 ft")
+    waves = assembly.parts.air.field.build(assembly.air.route, assembly.seed)
     assert np.sqrt((waves.amplitude_mps**2).sum() / 6) == pytest.approx(6.7 * 0.3048, rel=0.03)
 
 
 def test_the_weather_grid_samples_the_smoothed_turbulence():
-    maneuver, setup = prepare("cruise", field="weather")
-    smooth = maneuver.field.waves(maneuver.route, setup.seed).smoothed(100.0)
+    assembly = prepare("cruise", field="weather")
+    smooth = assembly.parts.air.field.waves(assembly.air.route, assembly.seed).smoothed(100.0)
     nodes = np.meshgrid([0, 1250, 4000], [-100, 50], [3100, 3350])
-    assert maneuver.wind_field(setup).velocity_mps(*nodes) == pytest.approx(smooth.velocity_mps(*nodes), abs=2e-3)
-    assert "stand-in" in maneuver.warnings(setup)[0]
+    assert assembly.air.wind.velocity_mps(*nodes) == pytest.approx(smooth.velocity_mps(*nodes), abs=2e-3)
+    assert "stand-in" in assembly.warnings()[0]
 
 
 @pytest.mark.parametrize("kind", ["turbulence", "weather"])
 def test_the_aircraft_meets_the_field_on_a_descending_route_in_a_crosswind(kind):
     flown = fly("cruise", field=kind, **ROUGH_RIDE)
-    flown.maneuver.check_flight(flown.flight, flown.setup)
+    flown.assembly.check_flight(flown.flight)
     true = flown.truth
     expected = true.wind.velocity_mps(true["north_m"], true["east_m"], true["altitude_m"])
     assert expected[:, 2].std() > 0.5
@@ -83,8 +83,8 @@ def test_the_aircraft_meets_the_field_on_a_descending_route_in_a_crosswind(kind)
 @pytest.mark.parametrize("kind", ["turbulence", "weather"])
 def test_the_stock_command_flies_it_too(kind, tmp_path):
     flown = fly("cruise", field=kind, **ROUGH_RIDE)
-    assert flown.maneuver.python_loop() is None
-    flown.maneuver.script(flown.setup).write(tmp_path)
+    assert flown.assembly.python_loop() is None
+    flown.assembly.script().write(tmp_path)
     program, *arguments = shlex.split((tmp_path / "command.txt").read_text())
     program = shutil.which(program, path=Path(sys.executable).parent)
     subprocess.run([program, *arguments], cwd=tmp_path, check=True, capture_output=True)
@@ -93,14 +93,14 @@ def test_the_stock_command_flies_it_too(kind, tmp_path):
 
 
 def test_the_report_is_told_that_the_beams_cannot_see_jsbsims_turbulence():
-    maneuver, setup = prepare("cruise", turbulence="light")
-    assert any("cannot see" in warning for warning in maneuver.warnings(setup))
+    assembly = prepare("cruise", turbulence="light")
+    assert any("cannot see" in warning for warning in assembly.warnings())
 
 
 def test_a_lidar_that_falls_short_of_the_scored_distance_is_warned_of():
     for reach, warned in (("500 m", True), ("525 m", False)):
-        maneuver, setup = prepare("cruise", lidar={"range": reach})
-        assert bool(maneuver.warnings(setup)) == warned
+        assembly = prepare("cruise", lidar={"range": reach})
+        assert bool(assembly.warnings()) == warned
 
 
 @pytest.mark.parametrize(
@@ -121,5 +121,5 @@ def test_a_lidar_that_falls_short_of_the_scored_distance_is_warned_of():
 )
 def test_a_bad_cruise_is_refused_by_its_key(keys, words):
     with pytest.raises(InputError, match=words):
-        maneuver, setup = prepare("cruise", **keys)
-        maneuver.check(setup)
+        assembly = prepare("cruise", **keys)
+        assembly.check()

@@ -47,9 +47,9 @@ def wind_of(data, folder, field=START, **keys):
 
 
 def checked_wind(field, **keys):
-    maneuver, setup = prepare("cruise", field=field, **keys)
-    maneuver.check(setup)
-    return maneuver.wind_field(setup)
+    assembly = prepare("cruise", field=field, **keys)
+    assembly.check()
+    return assembly.air.wind
 
 
 FORMS = {
@@ -121,11 +121,11 @@ def test_a_file_that_is_cut_short_is_refused(form, kept, tmp_path):
     path = tmp_path / "wind.nc"
     data = dataset()
     xarray.Dataset(coords=data.coords).merge(data).to_netcdf(path, format=form)
-    maneuver, setup = prepare("cruise", field={"file": str(path)})
-    maneuver.check(setup)
+    assembly = prepare("cruise", field={"file": str(path)})
+    assembly.check()
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     with pytest.raises(InputError, match=r"cut short|cannot be read as NetCDF"):
-        maneuver.check(setup)
+        assembly.check()
 
 
 @pytest.mark.parametrize("fine", [False, True], ids=["in tables", "fed by Python"])
@@ -134,9 +134,9 @@ def test_the_aircraft_meets_the_grid_on_a_slanting_route(fine, tmp_path):
     dataset(axis, axis, np.linspace(2900, 3500, 49)).to_netcdf(tmp_path / "wind.nc")
     field = {"file": str(tmp_path / "wind.nc"), "track": "130 deg"}
     flown = fly("cruise", field=field, duration="10 s", lead_in="10 s")
-    flown.maneuver.check(flown.setup)
-    flown.maneuver.check_flight(flown.flight, flown.setup)
-    assert (flown.maneuver.python_loop() is not None) == fine
+    flown.assembly.check()
+    flown.assembly.check_flight(flown.flight)
+    assert (flown.assembly.python_loop() is not None) == fine
     true, (sine, cosine) = flown.truth, (np.sin(np.radians(130)), np.cos(np.radians(130)))
     along, right = np.maximum(true["north_m"], 0) - 1500, true["east_m"]
     u, v, w = (
@@ -145,7 +145,7 @@ def test_the_aircraft_meets_the_grid_on_a_slanting_route(fine, tmp_path):
     felt = true.table[["wind_north_mps", "wind_east_mps", "wind_down_mps"]].to_numpy()
     assert felt == pytest.approx(np.column_stack([u * sine + v * cosine, u * cosine - v * sine, -w]), abs=3e-3)
     with pytest.raises(FlightFailure, match="left the grid"):
-        flown.maneuver.check_flight(flown.flight.assign(east_m=5000.0), flown.setup)
+        flown.assembly.check_flight(flown.flight.assign(east_m=5000.0))
 
 
 def test_unwritten_cells_of_a_packed_file_are_holes(tmp_path):

@@ -35,12 +35,12 @@ def test_expected_intensity_is_what_jsbsim_gives(aircraft, altitude, turbulence)
 def test_a_setting_that_gives_no_turbulence_gets_a_warning(altitude, turbulence):
     flown = fly("turn", altitude=altitude, turbulence=turbulence, turns=0.1, speed_cycles=0)
     assert flown.metrics["gust_vertical_sigma_mps"] == 0
-    assert "no turbulence" in flown.maneuver.warnings(flown.setup)[0]
+    assert "no turbulence" in flown.assembly.warnings()[0]
 
 
 def test_a_surface_wind_without_a_severity_gets_a_warning():
-    maneuver, setup = prepare("turn", altitude="600 ft", turbulence={"wind_at_20ft": "15 kt"})
-    assert "no turbulence" in maneuver.warnings(setup)[0]
+    assembly = prepare("turn", altitude="600 ft", turbulence={"wind_at_20ft": "15 kt"})
+    assert "no turbulence" in assembly.warnings()[0]
 
 
 def test_seeds_give_different_gusts():

@@ -1,6 +1,9 @@
 """The flight-test card as written: its tests, sweeps, dispersions and requirements."""
 
+import inspect
 import math
+import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +14,17 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 from flighttest.campaign.cards.requirements import Requirement
 from flighttest.campaign.cards.sampling import KINDS, Dispersion, Sampling
 from flighttest.errors import BadKey, InputError, suggest
-from flighttest.files import bundled, bundled_names, read_toml
+from flighttest.files import MOST_NESTING, bundled, bundled_names, read_toml
 from flighttest.language.quantities import Duration
 from flighttest.language.schema import Schema, lower_keys
+
+CardSource = str | Path | Mapping[str, Any]  # a file, a bundled card's name, or the card itself
+UNSAVED = Path("card")  # stands for the file of a card that is a dict
 
 
 class CardTest(Schema):
     name: str = Field(min_length=1, description="Unique in the card. The test's random streams derive from it.")
-    maneuver: str = Field(description="See `flighttest list`.")
+    maneuver: str = Field(description='One of ours, or your own "file.py:Class".')
     description: str = Field("", description="Shown in the report.")
     repeats: StrictInt = Field(1, ge=1, description="Cases at each sweep point.")
     pairing: StrictBool | str = Field(
@@ -36,7 +42,7 @@ class CardTest(Schema):
     @field_validator("maneuver")
     @classmethod
     def _any_case(cls, name: str) -> str:
-        return name.strip().lower()
+        return name.strip() if ":" in name else name.strip().lower()
 
     @model_validator(mode="before")
     @classmethod
@@ -76,6 +82,8 @@ class CardFile(Schema):
         default_factory=dict,
         description="By metric (* fits any text), the share by which it may move from a baseline. Default: 0.05.",
     )
+    aircraft: str | None = Field(None, description="For every test that names none, scripts apart.")
+    folder: str | None = Field(None, description="Where the card's paths start. Default: the card's own folder.")
     test: tuple[dict[str, Any], ...] = Field(min_length=1)
 
 
@@ -84,6 +92,10 @@ class Card:
     path: Path
     settings: CardFile
     tests: tuple[CardTest, ...]
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent / (self.settings.folder or "")
 
     @property
     def name(self) -> str:
@@ -109,9 +121,39 @@ def _check_plain(value: Any, key: str) -> None:
         raise BadKey(key.lstrip("."), f"must be a finite number or text in quotes, but is {value}.")
 
 
-def load_card(card: str | Path) -> Card:
-    path = locate_card(card)
-    table = read_toml(path)
+def plain_table(card: Mapping[str, Any]) -> dict[str, Any]:
+    """A card that was built in Python, as TOML would give it. None stands for a key that is left out."""
+
+    def plain(value: Any, key: str, depth: int) -> Any:
+        if depth > MOST_NESTING:
+            raise InputError(f"card: nests deeper than the limit of {MOST_NESTING} levels.")
+        if isinstance(value, Mapping):
+            return {str(k): plain(v, f"{key}.{k}", depth + 1) for k, v in value.items() if v is not None}
+        if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+            value = value.tolist()
+        if isinstance(value, list | tuple | range):
+            return [plain(item, f"{key}[{number}]", depth + 1) for number, item in enumerate(value, start=1)]
+        if inspect.isfunction(value) or inspect.isclass(value):
+            return _reference(value, key.lstrip("."))
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    return plain(card, "", 0)
+
+
+def _reference(code: Any, key: str) -> str:
+    """Cases fly in other processes, which find a function or a class by its file and its name."""
+    file = getattr(sys.modules.get(code.__module__), "__file__", None)
+    if code.__module__ == "__main__" or file is None or "<" in code.__qualname__:
+        remedy = "Define it at the top level of a file that you import, since cases fly in other processes."
+        raise InputError(f"card: {key}: {code.__qualname__} cannot be found again. {remedy}")
+    in_package = (Path(file).parent / "__init__.py").exists()
+    return f"{code.__module__ if in_package else file}:{code.__qualname__}"
+
+
+def load_card(card: CardSource) -> Card:
+    """A dict's paths start at the working folder."""
+    path = UNSAVED if isinstance(card, Mapping) else locate_card(card)
+    table = plain_table(card) if isinstance(card, Mapping) else read_toml(path)
     place = ""
     try:
         if not isinstance(lower_keys(table).get("test"), list):
@@ -124,7 +166,13 @@ def load_card(card: str | Path) -> Card:
             test = CardTest.parse(written)
             if any(test.name == other.name for other in tests):
                 raise BadKey("name", "another test has this name. Give each its own.")
-            tests.append(test)
+            tests.append(test.model_copy(update={"settings": _implied(test, settings) | test.settings}))
     except BadKey as error:
         raise InputError(f"{path}: {place}{error}") from None
     return Card(path, settings, tuple(tests))
+
+
+def _implied(test: CardTest, card: CardFile) -> dict[str, Any]:
+    if test.maneuver == "script":
+        return {"seeded": test.repeats > 1}
+    return {} if card.aircraft is None else {"aircraft": card.aircraft}

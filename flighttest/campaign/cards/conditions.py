@@ -1,19 +1,28 @@
 """One case's keys with all defaults filled in and checked."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from flighttest import scoring
+from flighttest.assembly import fit
+from flighttest.assembly.assembled import Assembly
+from flighttest.assembly.control import USUAL_THRUST_LAG
+from flighttest.assembly.measures import SOURCE
+from flighttest.assembly.parts import Parts, default_keys, shared_keys
 from flighttest.campaign.cards.card import CardTest
 from flighttest.campaign.cards.own import find_estimator
+from flighttest.campaign.cards.own_code import OwnCode, find_code
 from flighttest.control.profile import Profile
 from flighttest.errors import BadKey, suggest
 from flighttest.estimators.entry import Estimator
+from flighttest.language.dotted import with_value
 from flighttest.language.schema import Schema, lower_keys, merged
 from flighttest.maneuvers import MANEUVERS
-from flighttest.maneuvers.base import Maneuver
+from flighttest.maneuvers.base import Course, Maneuver
+from flighttest.maneuvers.script import OwnScript
 from flighttest.sensors.suite import REALISTIC
 from flighttest.tuning.store import aircraft_name, find_profile
 
@@ -23,11 +32,31 @@ _CASE_KEYS = ("aircraft", "estimators", "options")
 
 
 @dataclass(frozen=True)
+class Plugged:
+    """The code that a test names for its flight. A worker loads it again from these."""
+
+    maneuver: OwnCode | None = None
+    controller: OwnCode | None = None
+    feedback: Estimator | None = None
+
+    def own(self) -> dict[str, OwnCode]:
+        return {key: code for key, code in vars(self).items() if isinstance(code, OwnCode)}
+
+    def kind(self, name: str) -> type[Course]:
+        return self.maneuver.load() if self.maneuver else MANEUVERS[name]
+
+    def assembly(self, parts: Parts, profile: Profile | None, options: Mapping[str, Any], seed: int) -> Assembly:
+        controller = self.controller.load_afresh if self.controller else None
+        return Assembly(parts, profile, seed, controller, self.feedback, options.get(parts.control.feedback or "", {}))
+
+
+@dataclass(frozen=True)
 class Conditions:
     kind: str  # the maneuver's name
     aircraft: str
-    profile: Profile
-    maneuver: Maneuver
+    profile: Profile | None  # a user's script has none
+    parts: Parts
+    plugged: Plugged
     estimators: dict[str, Estimator]
     options: dict[str, dict[str, Any]]  # by estimator; resolved, with quantities in SI
 
@@ -35,14 +64,18 @@ class Conditions:
     def roles(self) -> dict[str, str]:
         return {name: estimator.role for name, estimator in self.estimators.items()}
 
+    def assembly(self, seed: int) -> Assembly:
+        return self.plugged.assembly(self.parts, self.profile, self.options, seed)
+
     def as_table(self) -> dict[str, Any]:
         """As a card would give them."""
         own = {"aircraft": self.aircraft, "estimators": list(self.estimators), "options": self.options}
-        return own | self.maneuver.as_table()
+        return own | self.parts.as_table()
 
     def metrics(self) -> dict[str, str]:
         """The meaning of every metric that such a case gives, by its column in cases.csv."""
-        sources = {"flight": self.maneuver.metrics}
+        sources = {"flight": self.parts.maneuver.metrics}
+        sources[SOURCE] = {name: measure.meaning() for name, measure in self.parts.recording.measure.items()}
         sources |= {name: scoring.role(role).METRICS for name, role in self.roles.items()}
         return {f"{source}.{name}": text for source, table in sources.items() for name, text in table.items()}
 
@@ -51,26 +84,28 @@ def overridden(settings: Mapping[str, Any], values: Mapping[str, Any]) -> dict[s
     """A test's keys with some replaced. `values` is by dotted key."""
     result = _expanded(settings)
     for key, value in values.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        result = merged(result, _expanded(value))
+        result = with_value(result, key, _expanded({key: value})[key])
     return result
 
 
 def _expanded(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: {_SHORTHANDS[key]: value} if key in _SHORTHANDS and not isinstance(value, Mapping) else value
-        for key, value in settings.items()
-    }
+    def is_short(key: str, value: Any) -> bool:
+        return (
+            key in _SHORTHANDS and not isinstance(value, Mapping) and not (key == "field" and isinstance(value, list))
+        )
+
+    return {key: {_SHORTHANDS[key]: value} if is_short(key, value) else value for key, value in settings.items()}
 
 
 class Resolver:
-    """Turns a card's keys into Conditions, reading each profile and estimator once."""
+    """Turns a card's keys into Conditions, reading each profile and each piece of code once."""
 
     def __init__(self, card_folder: Path) -> None:
         self.card_folder = card_folder
         self._profiles: dict[str, Profile] = {}
-        self._estimators: dict[tuple[str, str], tuple[str, Estimator]] = {}
+        self._estimators: dict[str, tuple[str, Estimator]] = {}
+        self._scripts: dict[str, OwnScript] = {}
+        self._code: dict[str, OwnCode] = {}
         self._last: tuple[str, Conditions] | None = None
 
     def resolve(self, maneuver: str, settings: Mapping[str, Any]) -> Conditions:
@@ -80,34 +115,132 @@ class Resolver:
         return self._last[1]
 
     def _resolve(self, maneuver: str, settings: Mapping[str, Any]) -> Conditions:
-        if maneuver not in MANEUVERS:
-            raise BadKey("maneuver", f"there is no maneuver '{maneuver}'. {suggest(maneuver, MANEUVERS)}")
-        kind = MANEUVERS[maneuver]
-        keys = _expanded(settings)
-        known = {*kind.known_keys(), *_CASE_KEYS, *CardTest.known_keys()} - {"settings"}
+        own_maneuver = self._own_maneuver(maneuver)
+        kind, keys = Plugged(own_maneuver).kind(maneuver), _expanded(settings)
+        known = {*kind.known_keys(), *shared_keys(), *_CASE_KEYS, *CardTest.known_keys()} - {"settings"}
         for key in keys.keys() - known:
             raise BadKey(key, f"unknown key for a {maneuver}. {suggest(key, known)}")
+        estimators = self._find_estimators(keys.pop("estimators", kind.default_estimators))
+        options = keys.pop("options", {})
+        read = kind if issubclass(kind, Maneuver) else self._script(keys)
+        aircraft, profile, usual = self._aircraft(maneuver, read, keys)
+        given, keys = keys, merged(usual, keys)
+        keys = ({} if keys.keys() & {"field", "microburst"} else kind.default_field) | keys
+        keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
+        feedback = self._find_feedback(keys, estimators)
+        for key, named in (("estimators", estimators), ("feedback", feedback)):
+            fit.check_estimators(kind, named, key)
+        keys = _needs([*estimators.values(), *feedback.values()], keys) | keys
+        parts = Parts.parse(read, keys, folder=self.card_folder)
+        if faster := _fast_enough(parts, given):
+            parts = Parts.parse(read, keys | faster, folder=self.card_folder)
+        if parts.recording.measure and SOURCE in estimators:
+            raise BadKey("estimators", f"one is called '{SOURCE}', as the test's measures are. Give it another name.")
+        plugged = Plugged(own_maneuver, self._own_controller(parts), next(iter(feedback.values()), None))
+        return Conditions(
+            maneuver, aircraft, profile, parts, plugged, estimators, _options(options, estimators | feedback)
+        )
+
+    def _aircraft(
+        self, maneuver: str, kind: type[Maneuver] | OwnScript, keys: dict[str, Any]
+    ) -> tuple[str, Profile | None, dict[str, Any]]:
+        """Takes `aircraft` out of the keys. Gives its name, its profile, and the keys that it sets by default."""
+        if isinstance(kind, OwnScript):
+            return kind.bundle.model.name, None, kind.defaults()
         aircraft = aircraft_name(str(keys.pop("aircraft", kind.default_aircraft)), self.card_folder)
-        estimators = self._find_estimators(keys.pop("estimators", kind.default_estimators), maneuver)
-        options = _options(keys.pop("options", {}), estimators)
         if aircraft not in self._profiles:
             self._profiles[aircraft] = find_profile(aircraft, self.card_folder)
         profile = self._profiles[aircraft]
-        keys = merged(merged(kind.defaults(profile), _expanded(profile.defaults.get(maneuver, {}))), keys)
-        keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
-        return Conditions(maneuver, aircraft, profile, kind.parse(keys, folder=self.card_folder), estimators, options)
+        return aircraft, profile, merged(default_keys(kind, profile), _expanded(profile.defaults.get(maneuver, {})))
 
-    def _find_estimators(self, listed: Any, maneuver: str) -> dict[str, Estimator]:
+    def _script(self, keys: dict[str, Any]) -> OwnScript:
+        if "aircraft" in keys:
+            raise BadKey("aircraft", "a script names its own aircraft, in its <use>. Remove this key.")
+        own = {key: keys[key] for key in OwnScript.known_keys() if key in keys}
+        if repr(own) not in self._scripts:
+            self._scripts[repr(own)] = OwnScript.parse(own, folder=self.card_folder)
+        return self._scripts[repr(own)]
+
+    def _own_code(self, key: str, written: str) -> OwnCode:
+        if written not in self._code:
+            self._code[written] = find_code(key, written, self.card_folder)
+        return self._code[written]
+
+    def _own_maneuver(self, name: str) -> OwnCode | None:
+        if name in MANEUVERS:
+            return None
+        if ":" not in name:
+            own = 'Name one of your own as "file.py:Class".'
+            raise BadKey("maneuver", f"there is no maneuver '{name}'. {suggest(name, MANEUVERS)} {own}")
+        code = self._own_code("maneuver", name)
+        if not (inspect.isclass(kind := code.load()) and issubclass(kind, Maneuver)):
+            raise BadKey("maneuver", f"{name} is not a subclass of flighttest.Maneuver.")
+        if inspect.isabstract(kind):
+            raise BadKey("maneuver", f"{name} lacks the methods {', '.join(sorted(kind.__abstractmethods__))}.")
+        return code
+
+    def _own_controller(self, parts: Parts) -> OwnCode | None:
+        if not parts.control.is_own_python:
+            return None
+        written, options = str(parts.control.controller), parts.control.controller_options or {}
+        code = self._own_code("controller", written)
+        is_class = inspect.isclass(control := code.load())
+        if not callable(control) or (is_class and "__call__" not in dir(control)):
+            raise BadKey("controller", f"{written} is neither a function nor a class with a __call__ method.")
+        try:
+            inspect.signature(control).bind(*([] if is_class else ["sample"]), **options)
+        except TypeError as error:
+            how = "is made with its controller_options" if is_class else "gets a sample and its controller_options"
+            raise BadKey("controller", f"{written} {how}, but: {error}.") from None
+        return code
+
+    def _estimator(self, given: Any, key: str) -> tuple[str, Estimator]:
+        if repr(given) not in self._estimators:
+            self._estimators[repr(given)] = find_estimator(given, self.card_folder, key)
+        return self._estimators[repr(given)]
+
+    def _find_estimators(self, listed: Any) -> dict[str, Estimator]:
         if not isinstance(listed, list | tuple) or not all(isinstance(given, str | Mapping) for given in listed):
             raise BadKey("estimators", f'must be a list of names, as in ["triangle"], but is {listed!r}.')
         found: dict[str, Estimator] = {}
         for given in listed:
-            if (key := (maneuver, repr(given))) not in self._estimators:
-                self._estimators[key] = find_estimator(given, MANEUVERS[maneuver].roles, self.card_folder)
-            name, estimator = self._estimators[key]
+            name, estimator = self._estimator(given, "estimators")
             if found.setdefault(name, estimator) != estimator:
                 raise BadKey("estimators", f'two are called \'{name}\'. Write one as {{ name = "…", function = "…" }}.')
         return found
+
+    def _find_feedback(self, keys: dict[str, Any], estimators: dict[str, Estimator]) -> dict[str, Estimator]:
+        """The estimator by its name, which also replaces the key's value. Empty for the truth."""
+        if not isinstance(given := keys.get("feedback"), str | Mapping):
+            return {}
+        if (name := given.strip().lower() if isinstance(given, str) else "") == "truth" or name in estimators:
+            found = {} if name == "truth" else {name: estimators[name]}
+        else:
+            name, estimator = self._estimator(given, "feedback")
+            found = {name: estimator}
+        keys["feedback"] = name
+        return found
+
+
+def _needs(estimators: list[Estimator], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys that a test gets for its estimators' sake."""
+    lagged = "thrust_cap" in keys or any("model" in estimator.needs for estimator in estimators)
+    scanned = any(estimator.role == "lidar" for estimator in estimators)
+    return ({"thrust_lag": USUAL_THRUST_LAG} if lagged else {}) | ({"lidar": {}} if scanned else {})
+
+
+def _fast_enough(parts: Parts, given: Mapping[str, Any]) -> dict[str, str]:
+    """The record rate and the time step that the instruments need, where the card leaves those open."""
+    recording, equipment, found = parts.recording, parts.equipment, {}
+    rate_hz, step_s = (
+        max(equipment.sensors.rate_hz, equipment.lidar.rate_hz if equipment.lidar else 0),
+        recording.time_step_s,
+    )
+    if rate_hz > recording.record_rate_hz and "record_rate" not in given:
+        found["record_rate"] = f"{rate_hz!r} Hz"
+        if rate_hz * step_s > 1 + 1e-9 and "time_step" not in given and isinstance(parts.maneuver, Maneuver):
+            found["time_step"] = f"{1 / rate_hz!r} s"
+    return found
 
 
 def _with_preset(given: Mapping[str, Any], default: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from flighttest.errors import BadKey, spelt_as, suggest
-from flighttest.language.schema import Schema, lower_keys
+from flighttest.language.schema import Schema, lower_key, lower_keys
 
 Record = dict[str, Any]  # a resolved test, as the plan stores it
 _MOST_LISTED = 6
@@ -90,7 +90,7 @@ class Requirement(Schema):
         return table
 
     def _groups(self, test: Record, points: list[int], key: str) -> list[dict[str, Any]]:
-        pooled = list(test["sweep"]) if self.pool is True else [name.lower() for name in self.pool or ()]
+        pooled = list(test["sweep"]) if self.pool is True else [lower_key(name) for name in self.pool or ()]
         for name in pooled:
             _check_swept(test, name, key)
         groups: dict[str, list[int]] = {}

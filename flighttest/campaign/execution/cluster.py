@@ -17,7 +17,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from flighttest.campaign.cards.own import OwnEstimator
+from flighttest.campaign.cards.conditions import Plugged
+from flighttest.campaign.cards.own_code import OwnCode
 from flighttest.campaign.execution.job import Job, Outcome
 from flighttest.campaign.execution.lane import Lane
 from flighttest.campaign.planning.keys import Keys
@@ -46,11 +47,13 @@ def pack(keys: Keys) -> Parcel:
         parcel.places[name] = f"aircraft-{number}/{model.name}.xml"
         parcel.files[parcel.places[name]] = model.document
         parcel.files.update({f"aircraft-{number}/Engines/{file}": content for file, content in model.engine_files})
-    for estimator in keys.estimators:
-        if estimator.folder is not None:
-            inside = [path for path in estimator.sources().files if path.is_relative_to(estimator.folder)]
-            for path in inside:
-                parcel.files[f"{estimator.digest}/{path.relative_to(estimator.folder).as_posix()}"] = path.read_bytes()
+    for number, (text, bundle) in enumerate(keys.scripts.items()):
+        parcel.places[text] = f"script-{number}/scripts/run.xml"
+        parcel.files.update({f"script-{number}/{name}": each for name, each in bundle.files("scripts/run.xml").items()})
+    for code in keys.code:
+        if code.folder is not None:
+            for path in (path for path in code.sources().files if path.is_relative_to(code.folder)):
+                parcel.files[f"{code.digest}/{path.relative_to(code.folder).as_posix()}"] = path.read_bytes()
     return parcel
 
 
@@ -144,12 +147,14 @@ class _Berth:
             (self.folder / name).write_bytes(content)
 
     def moved(self, value: Any) -> Any:
-        """With the user's files and estimators where they lie on this machine."""
+        """With the user's files and code where they lie on this machine."""
         if isinstance(value, dict):
             return {key: self.moved(inner) for key, inner in value.items()}
         if isinstance(value, list):
             return [self.moved(inner) for inner in value]
-        if isinstance(value, OwnEstimator) and value.folder is not None:
+        if isinstance(value, Plugged):
+            return Plugged(**self.moved(vars(value)))
+        if isinstance(value, OwnCode) and value.folder is not None:
             return replace(value, folder=self.folder / value.digest)
         return self.places.get(value, value) if isinstance(value, str) else value
 
@@ -169,7 +174,10 @@ def _fly(sealed: _Sealed, parcel: Parcel) -> Outcome:
         if berth.idle:
             berth.idle.cancel()
         berth.idle = None
-    moved = {name: berth.moved(getattr(sealed.job, name)) for name in ("settings", "profile", "estimators", "options")}
+    moved = {
+        name: berth.moved(getattr(sealed.job, name))
+        for name in ("settings", "profile", "plugged", "estimators", "options")
+    }
     try:
         return berth.lane.run(replace(sealed.job, card_folder=berth.folder, **moved))
     finally:

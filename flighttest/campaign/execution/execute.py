@@ -132,11 +132,12 @@ def _job(plan: Plan, case: Case, flight: bytes | None, shared: bool) -> Job:
     conditions = case.conditions
     return Job(
         kind=conditions.kind,
-        settings=conditions.maneuver.as_table(),
-        profile=conditions.profile.as_table(),
+        settings=conditions.parts.as_table(),
+        profile=conditions.profile.as_table() if conditions.profile else None,
+        plugged=conditions.plugged,
         estimators=conditions.estimators,
         options=conditions.options,
-        card_folder=plan.card.path.parent,
+        card_folder=plan.card.folder.resolve(),
         seed=case.seed,
         time_limit_s=case.card_test.time_limit_s,
         keep_logs=plan.record["keep_logs"],

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from flighttest.estimators.entry import Estimator
 
 if TYPE_CHECKING:
-    from flighttest.maneuvers.base import Maneuver, Setup
+    from flighttest.assembly.assembled import Assembly
+    from flighttest.campaign.cards.conditions import Plugged
     from flighttest.sim.script import Script
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -20,7 +21,8 @@ class Job:
 
     kind: str  # the maneuver's name
     settings: dict[str, Any]  # its keys, resolved
-    profile: dict[str, Any]
+    profile: dict[str, Any] | None
+    plugged: "Plugged"
     estimators: dict[str, Estimator]
     options: dict[str, dict[str, Any]]
     card_folder: Path
@@ -43,10 +45,10 @@ class Outcome:
     seconds: float = 0.0  # on the clock
 
 
-def script_files(maneuver: "Maneuver", setup: "Setup", script: "Script | None" = None) -> dict[str, bytes]:
+def script_files(assembly: "Assembly", script: "Script | None" = None) -> dict[str, bytes]:
     """A case's JSBSim folder. If part of its loop runs in Python, a script would fly something else: then a note."""
-    note = maneuver.python_loop()
-    return {"no-script.txt": f"{note}\n".encode()} if note else (script or maneuver.script(setup)).files()
+    note = assembly.python_loop()
+    return {"no-script.txt": f"{note}\n".encode()} if note else (script or assembly.script()).files()
 
 
 def keeps_logs(keep_logs: str, reason: str) -> bool:

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,10 +21,11 @@ from typing import IO, Any
 import psutil
 
 from flighttest.campaign.execution.job import Job, Outcome
-from flighttest.errors import InputError
+from flighttest.errors import InputError, own_place
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _TRIES = 2  # a worker killed from outside is not the case's fault
+_NEARLY = 0.9  # of a time limit
 _PR_SET_PDEATHSIG = 1
 _WINDOWS_ACCESS_VIOLATION = 0xC0000005
 _GONE = (EOFError, OSError, ValueError, pickle.UnpicklingError)  # what a dead worker's pipes raise
@@ -37,6 +39,7 @@ class Lane:
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = self._has_started = False
         self._lock = threading.Lock()
+        self._place = ""  # where in the user's code the case was, shortly before its time limit
 
     def run(self, job: Job) -> Outcome:
         started_s = time.monotonic()
@@ -50,7 +53,9 @@ class Lane:
             except _GONE:
                 ending = _ending(self.stop())
                 if self._closed or expired.is_set():
-                    return Outcome(f"hung: stopped at its time_limit of {job.time_limit_s:g} s", final=False)
+                    return Outcome(
+                        f"hung: stopped at its time_limit of {job.time_limit_s:g} s{self._place}", final=False
+                    )
                 continue
             if isinstance(reply, BaseException):
                 raise reply
@@ -88,7 +93,10 @@ class Lane:
         timer.start()
         try:
             _send(job, process.stdin)
-            return pickle.load(process.stdout)
+            self._place = ""
+            while isinstance(reply := pickle.load(process.stdout), str):
+                self._place = reply
+            return reply
         finally:
             timer.cancel()
 
@@ -147,6 +155,12 @@ def _end_with(parent_id: int) -> None:
     threading.Thread(target=watch, args=[psutil.Process(parent_id)], daemon=True).start()
 
 
+def _tell_place(thread: int, replies: IO[bytes]) -> None:
+    """A case that hangs is killed, and so must say beforehand where it is."""
+    stack = traceback.extract_stack(sys._current_frames()[thread])
+    _send(own_place(stack), replies)
+
+
 def _serve(parent_id: int, scratch: Path) -> None:
     _end_with(parent_id)
     # The pipes move aside, so that an estimator can print or read without breaking them.
@@ -158,12 +172,18 @@ def _serve(parent_id: int, scratch: Path) -> None:
     _send("ready", replies)
     while jobs.peek(1):
         reply: Outcome | Exception
+        job = pickle.load(jobs)
+        watch = threading.Timer(_NEARLY * job.time_limit_s, _tell_place, [threading.get_ident(), replies])
+        watch.daemon = True
+        watch.start()
         try:
-            reply = work(pickle.load(jobs), scratch / str(os.getpid()))
+            reply = work(job, scratch / str(os.getpid()))
         except OSError as error:
             reply = error
         except InputError as error:
             reply = InputError(str(error))
+        watch.cancel()
+        watch.join()
         sys.stdout.flush()
         _send(reply, replies)
 

@@ -7,7 +7,7 @@ import math
 import random
 import shutil
 import zlib
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,15 @@ import numpy as np
 import pandas as pd
 
 from flighttest import scoring
-from flighttest.campaign.cards.own import OwnEstimator, describe, importable
+from flighttest.assembly.measures import SOURCE
+from flighttest.assembly.parts import Parts
+from flighttest.campaign.cards.own import OwnEstimator
+from flighttest.campaign.cards.own_code import OwnCode, importable
 from flighttest.campaign.execution.job import DISK_FULL, Job, Outcome, keeps_logs, script_files
 from flighttest.campaign.planning.keys import environment
 from flighttest.control.profile import Profile
-from flighttest.errors import CannotEstimate, FlightFailure, InputError
+from flighttest.errors import CannotEstimate, FlightFailure, InputError, describe
 from flighttest.logs.log import Log
-from flighttest.maneuvers import MANEUVERS
-from flighttest.maneuvers.base import Setup
 from flighttest.physics.randomness import stream
 from flighttest.scoring.truth import Score, Truth
 from flighttest.sim.script import Script
@@ -40,17 +41,17 @@ def work(job: Job, scratch: Path) -> Outcome:
             f"a worker has {', '.join(differing)}, unlike the run that it serves. "
             "Install the same on every machine, and change none of it during a run."
         )
-    for estimator in job.estimators.values():
-        if isinstance(estimator, OwnEstimator):
-            _check_unchanged(estimator)
+    for code in (*job.estimators.values(), *job.plugged.own().values()):
+        if isinstance(code, OwnCode):
+            _check_unchanged(code)
     return _Attempt(job, scratch).outcome()
 
 
 @cache
-def _check_unchanged(estimator: OwnEstimator) -> None:
-    if estimator.sources().digest != estimator.digest:
+def _check_unchanged(code: OwnCode) -> None:
+    if code.sources().digest != code.digest:
         raise InputError(
-            f"the code of {estimator.target} on a worker differs from that at the run's start. "
+            f"the code of {code.target} on a worker differs from that at the run's start. "
             "Install it, and what it imports, alike on every machine; then run again."
         )
 
@@ -58,8 +59,10 @@ def _check_unchanged(estimator: OwnEstimator) -> None:
 class _Attempt:
     def __init__(self, job: Job, scratch: Path) -> None:
         self.job, self.scratch = job, scratch
-        self.maneuver = MANEUVERS[job.kind].parse(job.settings, folder=job.card_folder)
-        self.setup = Setup(Profile.parse(job.profile), job.seed)
+        parts = Parts.parse(job.plugged.kind(job.kind), job.settings, folder=job.card_folder)
+        self.assembly = job.plugged.assembly(
+            parts, Profile.parse(job.profile) if job.profile else None, job.options, job.seed
+        )
         self.script: Script | None = None
         self.flight: pd.DataFrame | None = None
         self.log: Log | None = None
@@ -88,28 +91,30 @@ class _Attempt:
         )
 
     def _evaluate(self) -> None:
-        maneuver, setup = self.maneuver, self.setup
+        assembly = self.assembly
         self.flight = self._fly() if self.job.flight is None else pd.read_parquet(io.BytesIO(self.job.flight))
         flight = self.flight.copy()  # one layout in memory, so that stored and fresh flights give the very same sums
         try:
-            maneuver.check_flight(flight, setup)
+            assembly.check_flight(flight)
         except FlightFailure:
             # Its plots show what went wrong, if there is enough of it to plot.
             with suppress(Exception), np.errstate(all="ignore"):
-                self.scores["flight"] = maneuver.score(maneuver.truth(flight, setup), setup)
+                self.scores["flight"] = assembly.score(assembly.truth(flight))
             raise
-        truth = maneuver.truth(flight, setup)
-        self.scores["flight"] = maneuver.score(truth, setup)
-        self.log = maneuver.observe(flight, setup)
+        truth = assembly.truth(flight)
+        self.scores["flight"] = assembly.score(truth)
+        self.scores[SOURCE] = assembly.measured(flight)
+        self.log = assembly.observe(flight)
         for name in self.job.estimators:
             self.culprit = f"estimator {name}: "
             self.scores[name] = self._estimate(name, self.log, truth)
 
     def _fly(self) -> pd.DataFrame:
         try:
-            self.script = self.maneuver.script(self.setup)
-            self.script.write(self.scratch)
-            return self.maneuver.fly(self.scratch, self.script, self.setup)
+            with self._as_guest(*self.job.plugged.own().values()):
+                self.script = self.assembly.script()
+                self.script.write(self.scratch)
+                return self.assembly.fly(self.scratch, self.script)
         finally:
             shutil.rmtree(self.scratch, ignore_errors=True)
 
@@ -117,24 +122,30 @@ class _Attempt:
         estimator = self.job.estimators[name]
         role, function = scoring.role(estimator.role), estimator.function
         arguments = estimator.arguments(self.job.options.get(name, {}), name)
-        on_board = self.maneuver.estimator_arguments(name, self.setup)
+        on_board = self.assembly.estimator_arguments(name)
         if not isinstance(estimator, OwnEstimator):
             return role.score(function(log, **arguments, **on_board), truth)
         taken = inspect.signature(function).parameters
         arguments = {key: value for key, value in on_board.items() if key in taken} | arguments
-        # Even code that writes into its log or uses the global generators leaves other results as they are.
-        random.seed(self.job.seed)
-        np.random.seed(self.job.seed)
-        with importable(estimator.folder):
-            result = function(copy.deepcopy(log), **arguments)
+        with self._as_guest(estimator):
+            result = function(copy.deepcopy(log), **arguments)  # it may write into its log
         if not isinstance(result, role.RESULT):
             raise CannotEstimate(f"it returned {type(result).__name__}, not {role.RESULT.__name__}.")
         return role.score(result, truth)
 
+    def _as_guest(self, *codes: OwnCode) -> ExitStack:
+        """For users' code: it can import its neighbours, and the global generators give it the case's own numbers."""
+        stack = ExitStack()
+        for code in codes:
+            stack.enter_context(importable(code.folder))
+            random.seed(self.job.seed)
+            np.random.seed(self.job.seed)
+        return stack
+
     def _logs(self) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
         with suppress(Exception):  # a script that cannot be made has failed the case already
-            files |= script_files(self.maneuver, self.setup, self.script)
+            files |= script_files(self.assembly, self.script)
         if self.log is not None:
             files["log.parquet"] = _parquet(self.log.table)
             if self.log.scans is not None:

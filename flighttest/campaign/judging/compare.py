@@ -88,7 +88,7 @@ def compare_summaries(run: Summary, baseline: Summary) -> Comparison:
 def is_error(metric: str) -> bool:
     """Whether smaller is better. Any other metric should stay as it is."""
     words = set(metric.rpartition(".")[2].split("_"))
-    return bool(words & _ERROR_WORDS) and not words & _NOT_ERROR_WORDS
+    return not metric.startswith("measure.") and bool(words & _ERROR_WORDS) and not words & _NOT_ERROR_WORDS
 
 
 def _settled(change: Change, certain: bool) -> Change:

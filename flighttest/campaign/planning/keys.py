@@ -11,7 +11,10 @@ from typing import Any
 
 from flighttest.campaign.cards.conditions import Conditions
 from flighttest.campaign.cards.own import OwnEstimator
+from flighttest.campaign.cards.own_code import OwnCode
 from flighttest.campaign.planning.sources import file_digest, flight_sources, product_sources
+from flighttest.maneuvers.script import OwnScript
+from flighttest.sim.bundle import Bundle
 from flighttest.sim.model import load_model
 
 _LIBRARIES = ("flighttest", "jsbsim", "numpy", "scipy", "numba", "pandas")
@@ -35,19 +38,21 @@ class Keys:
         self.environment = environment()
         self.files: dict[str, Path] = {}  # by the text that names each
         self.models: set[str] = set()
-        self.estimators: set[OwnEstimator] = set()
+        self.scripts: dict[str, Bundle] = {}  # by the text that names each
+        self.code: set[OwnCode] = set()
         self._card_folder = card_folder
         self._known: dict[Any, str] = {}
 
     def of(self, conditions: Conditions) -> tuple[str, str]:
         """With a seed added, the first names the flight and the second the result."""
-        maneuver, table = conditions.maneuver, conditions.maneuver.as_table()
-        flown = {key: value for key, value in table.items() if key not in maneuver.observation_keys()}
+        parts, table, plugged = conditions.parts, conditions.parts.as_table(), conditions.plugged.own()
+        flown = {key: value for key, value in table.items() if key not in parts.observation_keys()}
+        flown["options"] = conditions.options.get(parts.control.feedback or "")
         libraries = {name: value for name, value in self.environment.items() if name != "source"}
-        code = self._flight_code(type(maneuver).__module__, maneuver.python_loop() is not None)
+        code = [self._flight_code(parts.control.estimates), {k: [c.target, c.digest] for k, c in plugged.items()}]
         flight = digest(conditions.kind, flown, self._contents(flown), self._aircraft(conditions), code, libraries)
         own = {name: entry for name, entry in conditions.estimators.items() if isinstance(entry, OwnEstimator)}
-        self.estimators.update(own.values())
+        self.code.update(own.values(), plugged.values())
         observed = [table, conditions.options, list(conditions.estimators)]
         their_code = {name: [entry.target, entry.role, entry.digest] for name, entry in own.items()}
         return flight, digest(flight, observed, self._contents(observed), their_code, self.environment)
@@ -55,20 +60,23 @@ class Keys:
     def digests(self, conditions: Conditions) -> dict[str, str]:
         """Of what a card only names, so that a comparison can say when that has changed."""
         found = {f"aircraft {conditions.aircraft}": self._aircraft(conditions)}
-        found |= {
-            name: entry.digest for name, entry in conditions.estimators.items() if isinstance(entry, OwnEstimator)
-        }
-        if contents := self._contents([conditions.maneuver.as_table(), conditions.options]):
+        named = conditions.estimators | conditions.plugged.own()
+        found |= {name: entry.digest for name, entry in named.items() if isinstance(entry, OwnCode)}
+        if contents := self._contents([conditions.parts.as_table(), conditions.options]):
             found["the files that it names"] = digest(contents)
         return {name: value[:12] for name, value in found.items()}
 
-    def _flight_code(self, module: str, python_loop: bool) -> str:
-        if (module, python_loop) not in self._known:
-            self._known[module, python_loop] = flight_sources(module, python_loop).digest
-        return self._known[module, python_loop]
+    def _flight_code(self, estimates: bool) -> str:
+        if ("code", estimates) not in self._known:
+            self._known["code", estimates] = flight_sources(estimates).digest
+        return self._known["code", estimates]
 
     def _aircraft(self, conditions: Conditions) -> str:
+        if isinstance(script := conditions.parts.maneuver, OwnScript):
+            self.scripts[script.script] = script.bundle
+            return script.bundle.digest()
         if conditions.aircraft not in self._known:
+            assert conditions.profile is not None
             profile = conditions.profile
             self.models.add(profile.model)
             self._known[conditions.aircraft] = digest(

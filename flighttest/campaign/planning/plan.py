@@ -10,13 +10,14 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
+from flighttest.assembly.assembled import Assembly
 from flighttest.campaign.cards import sampling
 from flighttest.campaign.cards.card import Card, CardTest
 from flighttest.campaign.cards.conditions import Conditions, Resolver, overridden
 from flighttest.campaign.planning.keys import Keys, digest
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import safe_name
-from flighttest.maneuvers.base import Setup
+from flighttest.language.dotted import key_parts, value_at
 from flighttest.physics.randomness import derive_seed
 
 MAX_CASES = 100_000
@@ -45,8 +46,8 @@ class Case:
         return _resolve(self.resolver, self.card_test, self.written)
 
     @property
-    def setup(self) -> Setup:
-        return Setup(self.conditions.profile, self.seed)
+    def assembly(self) -> Assembly:
+        return self.conditions.assembly(self.seed)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Plan:
 
 def make_plan(card: Card, seed: int | None = None) -> Plan:
     root_seed = card.settings.seed if seed is None else seed
-    resolver, keys = Resolver(card.path.parent), Keys(card.path.parent)
+    resolver, keys = Resolver(card.folder), Keys(card.folder)
     _check_size(card)
     cases: list[Case] = []
     records = {}
@@ -77,7 +78,7 @@ def make_plan(card: Card, seed: int | None = None) -> Plan:
     for pattern in card.settings.tolerance:
         if not any(fnmatchcase(name, pattern) for name in metrics):
             raise InputError(f"{card.path}: tolerance: '{pattern}' fits no metric. {suggest(pattern, metrics)}")
-    header = card.settings.model_dump(exclude={"test"}) | {"name": card.name, "seed": root_seed}
+    header = card.settings.model_dump(exclude={"test", "aircraft", "folder"}) | {"name": card.name, "seed": root_seed}
     return Plan(card, header | {"tests": list(records.values())}, cases, keys)
 
 
@@ -133,16 +134,16 @@ def _cases(
     typical = point | {key: dispersion.example for key, dispersion in test.disperse.items()}
 
     def resolved(key: str, written: Any) -> Any:
-        return _value(_resolve(resolver, test, typical | {key: written}).as_table(), key)
+        return value_at(_resolve(resolver, test, typical | {key: written}).as_table(), key)
 
     conditions = _resolve(resolver, test, typical)
-    table, stems = conditions.as_table(), keys.of(conditions)
-    observed = ("estimators", "options", *conditions.maneuver.observation_keys())
-    flown = {key: _si(_value(table, key)) for key in point if key.split(".")[0] not in observed}
+    table = conditions.as_table()
+    observed = ("estimators", "options", *conditions.parts.observation_keys())
+    flown = {key: _si(value_at(table, key)) for key in point if key_parts(key)[0] not in observed}
     label = test.pairing if isinstance(test.pairing, str) else test.name
     seeds = [derive_seed(root_seed, label, {} if test.pairing else flown, repeat) for repeat in range(test.repeats)]
-    if test.disperse:  # first, so that a draw is not blamed for what is wrong anyway
-        conditions.maneuver.check(Setup(conditions.profile, seeds[0]))
+    conditions.assembly(seeds[0]).check()  # first, so that a draw is not blamed for what is wrong anyway
+    stems = keys.of(conditions)
     quantiles = {key: dispersion.quantile(key, partial(resolved, key)) for key, dispersion in test.disperse.items()}
     shares = sampling.shares(test.sampling, list(quantiles), seeds)
     for repeat, seed in enumerate(seeds):
@@ -151,21 +152,14 @@ def _cases(
         try:
             if drawn:
                 conditions = _resolve(resolver, test, point | drawn)
+                conditions.assembly(seed).check()
                 table, stems = conditions.as_table(), keys.of(conditions)
-            conditions.maneuver.check(Setup(conditions.profile, seed))
         except InputError as error:
             remedy = f" Case {name} drew {drawn}: narrow the dispersion, or bound a normal one with `within`."
             raise InputError(f"{error}{remedy if drawn else ''}") from None
-        parameters = {key: _si(_value(table, key)) for key in point | drawn}
+        parameters = {key: _si(value_at(table, key)) for key in point | drawn}
         flight_key, result_key = (digest(stem, seed) for stem in stems)
         yield Case(name, index, seed, parameters, flight_key, result_key, point | drawn, test, resolver)
-
-
-def _value(table: Any, key: str) -> Any:
-    """What a dotted key resolved to."""
-    for part in key.split("."):
-        table = table.get(part) if isinstance(table, Mapping) else None
-    return table
 
 
 def _si(value: Any) -> Any:
@@ -189,7 +183,9 @@ def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case
         metrics |= conditions.metrics()
         roles |= conditions.roles
         digests |= keys.digests(conditions)
-        warnings += conditions.maneuver.warnings(case.setup)
+        assembly = conditions.assembly(case.seed)
+        assembly.check_names()
+        warnings += assembly.warnings()
         own = {"estimators": list(conditions.estimators), "first_seed": case.seed}
         described.append({"written": written, "values": {key: case.parameters[key] for key in written}} | own)
     if test.sampling == "sobol" and test.repeats.bit_count() > 1:

@@ -48,14 +48,14 @@ def product_sources() -> Sources:
     return _sources(_package_files(*_PRESENTATION))
 
 
-def flight_sources(maneuver_module: str, python_loop: bool) -> Sources:
-    """What flies a maneuver. A loop in Python may pick an estimator by name, so then all of them count."""
+def flight_sources(estimates: bool) -> Sources:
+    """What flies a case. A loop that `estimates` picks its estimator by name, so then all of them count."""
 
     def find(name: str) -> ModuleSpec | None:
         return _find(name, PACKAGE.parent) if name.partition(".")[0] == PACKAGE.name else None
 
-    files = _imported(maneuver_module, find)
-    return _sources([*files, *(_package_files(under="estimators") if python_loop else ())])
+    files = _imported(f"{PACKAGE.name}.assembly.assembled", find) | set(_package_files(under="maneuvers"))
+    return _sources([*files, *(_package_files(under="estimators") if estimates else ())])
 
 
 def own_sources(module: str, folder: Path | None) -> Sources:

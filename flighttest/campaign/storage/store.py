@@ -23,6 +23,7 @@ from flighttest.errors import InputError
 from flighttest.files import parse_json, read_text, write_atomic
 
 FORMAT_VERSION = 1
+CARD_FILE = "card.toml"  # of a run whose card was a dict
 PLAN_FILE, BASELINE_FILE, HISTORY_FILE = "plan.json", "baseline.json", "history.jsonl"
 TIMES_FILE = "times.json"
 REPORT_FILES = ("report.html", "summary.json", "summary.md", "junit.xml", "cases.csv", "comparison.csv")

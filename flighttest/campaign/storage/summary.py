@@ -55,7 +55,7 @@ def _points(test: dict[str, Any], cases: pd.DataFrame) -> list[dict[str, Any]]:
     points = []
     for index, rows in cases.groupby("point").indices.items():
         point = test["points"][index]
-        sources = ("flight", *point["estimators"])
+        sources = ("flight", "measure", *point["estimators"])
         own = {name: values[rows] for name, values in metrics.items() if name.partition(".")[0] in sources}
         points.append(
             {"point": point_label(point["written"]), "values": point["values"]}

@@ -1,7 +1,12 @@
 """Airspeed calibration, with the wind."""
 
-ESTIMATORS: dict[str, tuple[str, str, str]] = {
-    "calibration": ("calibration:estimate", "calibration", "airspeed error curve and wind, with error bars"),
-    "calibration-pso": ("pso:estimate", "calibration", "the same by a dead-reckoned track and particle swarms"),
-    "legs": ("legs:estimate", "legs", "the classic three- and four-leg GPS method"),
+ESTIMATORS: dict[str, tuple[str, ...]] = {
+    "calibration": ("calibration:estimate", "calibration", "airspeed error curve and wind, with error bars", "turns"),
+    "calibration-pso": (
+        "pso:estimate",
+        "calibration",
+        "the same by a dead-reckoned track and particle swarms",
+        "turns",
+    ),
+    "legs": ("legs:estimate", "legs", "the classic three- and four-leg GPS method", "legs"),
 }

@@ -1,7 +1,12 @@
 """Wind and the F-factor on an approach. Equation numbers are Mulgund and Stengel's."""
 
-ESTIMATORS: dict[str, tuple[str, str, str]] = {
+ESTIMATORS: dict[str, tuple[str, ...]] = {
     "f-factor": ("reactive:estimate", "windshear", "a reactive F-factor, from inertial against air data"),
-    "windshear-ekf": ("filters:paper", "windshear", "Mulgund and Stengel's 13-state extended Kalman filter"),
-    "windshear-adaptive": ("filters:adaptive", "windshear", "that filter, also estimating lift, drag and gusts"),
+    "windshear-ekf": ("filters:paper", "windshear", "Mulgund and Stengel's 13-state extended Kalman filter", "model"),
+    "windshear-adaptive": (
+        "filters:adaptive",
+        "windshear",
+        "that filter, also estimating lift, drag and gusts",
+        "model",
+    ),
 }

@@ -10,6 +10,8 @@ from flighttest.report.pages.blocks import Table
 from flighttest.scoring import flight
 from flighttest.sim.model import stock_names
 
+_NEEDS = {"turns": "turns", "legs": "GPS legs", "lidar": "a lidar", "model": "the aircraft's profile"}
+
 
 def catalogue() -> list[Table]:
     installed = Table("Estimators of other packages", ["Estimator", "Function"], list(registered().items()))
@@ -44,10 +46,10 @@ def maneuvers_table() -> Table:
 
 def estimators_table() -> Table:
     rows = [
-        [name, entry.summary, ", ".join(m for m, kind in MANEUVERS.items() if entry.role in kind.roles)]
+        [name, entry.summary, ", ".join(_NEEDS[need] for need in sorted({*entry.needs, entry.role} & _NEEDS.keys()))]
         for name, entry in ESTIMATORS.items()
     ]
-    return Table("Estimators", ["Estimator", "What it is", "Maneuvers"], rows)
+    return Table("Estimators", ["Estimator", "What it is", "Needs"], rows)
 
 
 def metrics_tables() -> list[Table]:

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,6 +13,7 @@ from flighttest.campaign.judging.drivers import Driver
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import Run, TestResult
 from flighttest.files import safe_name
+from flighttest.language.dotted import value_at
 from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Block, Picture, Section, Table, Text, figure_text
 from flighttest.report.pages.plotting import Scale, Units
@@ -34,8 +34,8 @@ def section(test: TestResult, run: Run, units: Units) -> Section:
     blocks += [Text(warning, "warning") for warning in test.record["warnings"]]
     if run.origin["case"]:
         blocks.append(_parameters(test, units))
-    for name in dict.fromkeys(["flight", test.record["maneuver"], *test.record["roles"].values()]):
-        blocks += blocks_of(f"run.plots.{name}", test, units)
+    for name in dict.fromkeys(["flight", "measure", test.record["maneuver"], *test.record["roles"].values()]):
+        blocks += blocks_of(f"run.plots.{name}", test, units) if name.isidentifier() else []
     blocks += _turbulence(test, units) + _drivers(test, units)
     if test.ok.empty:
         blocks.append(Text("No case of this test was scored.", "bad"))
@@ -68,16 +68,14 @@ def failure_plots(run: Run, case: str, units: Units) -> list[Block]:
 
 
 def parameter_text(test: TestResult, key: str, value: Any, units: Units) -> str:
-    scale = _parameter_scale(test, key, units)
+    scale = parameter_scale(test, key, units)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     return amount(value, scale)
 
 
-def _parameter_scale(test: TestResult, key: str, units: Units) -> Scale:
-    setting: Any = test.record["settings"]
-    for part in key.split("."):
-        setting = setting.get(part) if isinstance(setting, Mapping) else None
+def parameter_scale(test: TestResult, key: str, units: Units) -> Scale:
+    setting = value_at(test.record["settings"], key)
     unit = setting.partition(" ")[2] if isinstance(setting, str) else ""
     if unit.startswith("rad"):
         return Scale(unit.replace("rad", "deg"), math.pi / 180)
@@ -138,7 +136,7 @@ def _drivers(test: TestResult, units: Units) -> list[Block]:
 def _scatter(test: TestResult, driver: Driver, units: Units) -> Picture:
     key = str(driver.parameter)
     figure, axes = plotting.figure()
-    across, up = _parameter_scale(test, key, units), scale_of(unit_of(driver.metric), units)
+    across, up = parameter_scale(test, key, units), scale_of(unit_of(driver.metric), units)
     shown = test.ok.iloc[:: -(-len(test.ok) // _MOST_DOTS)]
     by_point = 1 < shown["point"].nunique() <= len(plotting.PALETTE)
     for point, cases in shown.groupby("point") if by_point else [(None, shown)]:
@@ -157,6 +155,7 @@ def _metrics(test: TestResult, units: Units) -> list[Block]:
     for label, cases in _groups(test):
         ran = {
             "flight",
+            "measure",
             *(name for point in cases["point"].unique() for name in test.record["points"][point]["estimators"]),
         }
         names = cases["case"].to_numpy()

@@ -58,7 +58,7 @@ def test_the_faults_in_closed_form():
     static = 90000 - time
 
     def reading(kind):
-        pressures = PitotFault(kind=kind, onset="50 s").impact_pa(time, impact, static, seed=0)
+        pressures = PitotFault(kind=kind).spoilt_pa(time - 50, impact, static, (impact[50], static[50]))
         assert pressures[:51] == pytest.approx(impact[:51])
         return pressures
 

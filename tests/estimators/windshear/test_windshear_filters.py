@@ -24,7 +24,7 @@ NAMES = ["f-factor", "windshear-ekf", "windshear-adaptive"]
 
 
 def estimate(flown, name, log=None):
-    return ESTIMATORS[name].function(log or flown.log, **flown.maneuver.estimator_arguments(name, flown.setup))
+    return ESTIMATORS[name].function(log or flown.log, **flown.assembly.estimator_arguments(name))
 
 
 def scored(flown, name, log=None):
@@ -33,14 +33,14 @@ def scored(flown, name, log=None):
 
 def started(flown, **kind):
     z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(signals.readings(flown.log)))
-    running = filters.Filter(flown.maneuver.onboard_model(flown.setup), flown.log.accuracy, **kind)
+    running = filters.Filter(flown.assembly.onboard_model(), flown.log.accuracy, **kind)
     running.start(z[0], u[0])
     return running, u, z
 
 
 def test_the_identified_model_has_the_numbers_of_the_737s_file():
-    maneuver, setup = prepare("approach")
-    model = maneuver.onboard_model(setup)
+    assembly = prepare("approach")
+    model = assembly.onboard_model()
     assert model.mass_kg == pytest.approx(85000 * 0.45359237, rel=1e-4)
     lift = np.interp([0.0, 0.2], ALPHA_GRID_RAD, model.lift)
     assert lift == pytest.approx(0.2 + 0.75 * 0.9 + np.array([0.0, 0.2 / 0.23]), abs=1e-3)
@@ -51,8 +51,8 @@ def test_the_identified_model_has_the_numbers_of_the_737s_file():
 
 @pytest.mark.parametrize("states", [d.PAPER_STATES, d.ADAPTIVE_STATES])
 def test_jacobians_match_finite_differences(states):
-    maneuver, setup = prepare("approach")
-    aircraft = replace(maneuver.onboard_model(setup), lift_pitch_rate=4.0, thrust_tilt_rad=0.03).record()
+    assembly = prepare("approach")
+    aircraft = replace(assembly.onboard_model(), lift_pitch_rate=4.0, thrust_tilt_rad=0.03).record()
     u = np.array([6e4, -0.1, 1.2, 0.97, 0.1])
 
     def model(x):
@@ -72,7 +72,7 @@ def test_jacobians_match_finite_differences(states):
 def test_the_compiled_filter_is_the_textbook_one():
     flown = fly("approach")
     running, u, z = started(flown, adaptive=False)
-    aircraft, x, P = flown.maneuver.onboard_model(flown.setup), running.x.copy(), running.P.copy()
+    aircraft, x, P = flown.assembly.onboard_model(), running.x.copy(), running.P.copy()
     Q, R = np.diag(running.tuning["process_noise"][:13]), np.diag(running.tuning["measurement_noise"])
     eq49 = np.array([5, 3.6, 1.7, 0.5, 0.05, 0.05, 0.5, 0.322, 0.322]) * np.repeat([0.3048, np.pi / 180, 0.3048], 3)
     assert np.allclose(np.diag(R), eq49**2, atol=0)
@@ -162,7 +162,7 @@ def test_the_adaptive_sigmas_stay_honest_on_other_sensors(sensors):
 def test_the_adaptive_sigmas_allow_for_the_data_sheets_biases():
     """Each seed draws other biases, so only the mean over seeds can be near 95%."""
     flown = fly("approach", sensors={"preset": "realistic"})
-    logs = (flown.maneuver.observe(flown.flight, replace(flown.setup, seed=seed)) for seed in range(2, 22))
+    logs = (replace(flown.assembly, seed=seed).observe(flown.flight) for seed in range(2, 22))
     metrics = pd.DataFrame([scored(flown, "windshear-adaptive", log) for log in logs])
     assert metrics["vertical_rmse_mps"].mean() > 0.4
     assert metrics["horizontal_inside_2sigma"].mean() > 0.85 and metrics["vertical_inside_2sigma"].mean() > 0.85

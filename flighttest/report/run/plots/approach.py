@@ -10,8 +10,9 @@ from flighttest.report.pages.blocks import Block
 from flighttest.report.pages.plotting import BLUE, LIMIT, TRUTH, Units
 
 
-def range_label(units: Units) -> str:
-    return f"Distance past the core, {units.distance.unit}"
+def range_label(units: Units, range_m: np.ndarray | None = None) -> str:
+    """With no microburst ahead, the range is the distance flown, and starts at zero."""
+    return f"Distance {'flown' if range_m is not None and range_m[0] == 0 else 'past the core'}, {units.distance.unit}"
 
 
 def mark_abort(axes: Any, flight: dict[str, np.ndarray], units: Units) -> None:
@@ -35,7 +36,7 @@ def blocks(test: TestResult, units: Units) -> list[Block]:
     hazard.plot(distance, flight["f_factor"], color=BLUE)
     hazard.set_ylabel("True F-factor")
     thrust.plot(distance, flight["thrust_n"] / 1000, color=BLUE)
-    thrust.set(xlabel=range_label(units), ylabel="Thrust, kN")
+    thrust.set(xlabel=range_label(units, flight["range_m"]), ylabel="Thrust, kN")
     for axes in panels:
         mark_abort(axes, flight, units)
     caption = (

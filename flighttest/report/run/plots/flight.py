@@ -40,25 +40,26 @@ def _route(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
     above.invert_yaxis()
     side.plot(north, units.height(flight["altitude_m"]), color=BLUE)
     side.set(xlabel=f"North, {units.distance.unit}", ylabel=f"Altitude, {units.height.unit}")
-    caption = (
-        "The path from above and from the side, both stretched. The aircraft holds a heading, so wind moves it aside."
-    )
+    caption = "The path from above and from the side, both stretched."
     return plotting.picture(figure, f"Ground track and profile of {case}", caption)
 
 
 def _histories(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
     figure, (height, speed, flow) = plotting.figure(3, height_in=4.6, sharex=True)
     time = flight["time_s"]
-    guided = np.where(flight["escaping"] > 0.5, np.nan, 1.0)
     for axes, scale, flown, command, name in (
         (height, units.height, "altitude_m", "altitude_command_m", "Altitude"),
-        (speed, units.speed, "ias_mps", "speed_command_mps", "IAS"),
+        (speed, units.speed, "ias_mps", "speed_command_mps", "IAS")
+        if "ias_mps" in flight
+        else (speed, units.speed, "cas_mps", "", "CAS"),
     ):
         axes.plot(time, scale(flight[flown]), color=BLUE, label="flown")
-        axes.plot(time, scale(flight[command]) * guided, "--", color=plotting.TRUTH, linewidth=1, label="commanded")
+        if command in flight:
+            guided = np.where(flight["escaping"] > 0.5, np.nan, 1.0)
+            axes.plot(time, scale(flight[command]) * guided, "--", color=plotting.TRUTH, linewidth=1, label="commanded")
         axes.set_ylabel(f"{name}, {scale.unit}")
     flow.plot(time, np.degrees(flight["alpha_rad"]), color=ORANGE, label="angle of attack")
     flow.plot(time, np.degrees(flight["beta_rad"]), color=plotting.GREEN, label="sideslip")
     flow.set(xlabel="Time, s", ylabel="Flow, deg")
-    caption = "How closely the autopilot held its commands. Sideslip stays near zero in coordinated flight."
+    caption = "What was flown, beside any commands to the autopilot. Sideslip stays near zero in coordinated flight."
     return plotting.picture(figure, f"Time histories of {case}", caption)

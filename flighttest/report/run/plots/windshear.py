@@ -1,4 +1,4 @@
-"""Estimated wind and F-factor on an approach, against the truth."""
+"""Estimated wind and F-factor, against the truth."""
 
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +41,7 @@ def errors_picture(estimates: dict[str, Series], units: Units, title: str, capti
     for axes, words in zip(panels[0], AXES.values(), strict=True):
         axes.set_title(words)
     for axes in panels[-1]:
-        axes.set_xlabel(range_label(units))
+        axes.set_xlabel(range_label(units, next(iter(estimates.values()))["range_m"]))
     return plotting.picture(figure, title, caption)
 
 
@@ -67,6 +67,6 @@ def _estimates(estimates: dict[str, Series], case: str, units: Units) -> Picture
             axes.plot(units.distance(series["range_m"]), scale(series[key]), color=colour, linewidth=1, label=name)
         axes.plot(units.distance(true["range_m"]), scale(true[f"true_{key}"]), "--", color=TRUTH, lw=0.9, label="truth")
         axes.set_ylabel(label)
-    panels[-1].set_xlabel(range_label(units))
+    panels[-1].set_xlabel(range_label(units, next(iter(estimates.values()))["range_m"]))
     caption = "The true wind includes the gusts. The true F is the mean wind's, so gusts show as error in its estimate."
     return plotting.picture(figure, f"Wind and F-factor, {case}", caption)

@@ -1,0 +1,123 @@
+"""The air of a test: a steady wind, any number of fields laid along the route, and Milspec turbulence."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from flighttest.errors import BadKey, FlightFailure
+from flighttest.language.schema import Schema
+from flighttest.physics.units import Array
+from flighttest.sensors.lidar import Lidar
+from flighttest.winds.field import Anchored, Sum, WindField
+from flighttest.winds.grid import GridWind
+from flighttest.winds.gridfile import GridField
+from flighttest.winds.kinds import Fields
+from flighttest.winds.microburst import Microburst
+from flighttest.winds.route import TUBE_RADIUS_M, Route, RouteField, northward
+from flighttest.winds.steady import SteadyWind
+from flighttest.winds.turbulence import Turbulence
+
+_CLEAR_RADII = 8 / 3  # Mulgund and Stengel's plots end 8,000 ft past a core of 3,000 ft
+_SAME_WIND_MPS = 0.25
+
+
+class Air(Schema):
+    wind: SteadyWind = Field(default_factory=SteadyWind)
+    turbulence: Turbulence = Field(default_factory=Turbulence)
+    field: Fields | None = Field(
+        None,
+        description='A wind field on top of the steady wind, a list of them, or "none". Default: a cruise\'s vortex.',
+    )
+    microburst: Microburst | None = Field(
+        None, description="Short for a field of that kind. An approach with no `field` has one."
+    )
+
+    @property
+    def fields(self) -> tuple[RouteField, ...]:
+        return self.field if isinstance(self.field, tuple) else () if self.field is None else (self.field,)
+
+    @property
+    def is_still(self) -> bool:
+        """Turbulence apart."""
+        return not (self.wind.speed_mps or self.fields or self.microburst)
+
+    def hazard_m(self) -> tuple[float, float] | None:
+        """North of the start: the first microburst's core, and where the last has been left behind."""
+        bursts = [each for each in (self.microburst, *self.fields) if isinstance(each, Microburst)]
+        if not bursts:
+            return None
+        return min(b.north_m for b in bursts), max(b.north_m + _CLEAR_RADII * b.radius_m for b in bursts)
+
+
+class LaidAir:
+    """The air of one case, with its fields in their places."""
+
+    def __init__(self, air: Air, route: Route, lidar: Lidar | None, seed: int) -> None:
+        if lidar is not None:
+            reach_m = lidar.range_m + lidar.bin_length_m
+            route = replace(route, reach_m=reach_m, spread_m=reach_m * math.sin(np.abs(lidar.elevations_rad).max()))
+        self.air, self.route, self._lidar, self._seed = air, route, lidar, seed
+        # A second field of one kind must not draw the first one's numbers again.
+        self._seeds = [seed + sum(type(f) is type(each) for f in air.fields[:n]) for n, each in enumerate(air.fields)]
+        built = [field.build(route, own) for field, own in zip(air.fields, self._seeds, strict=True)]
+        built += [air.microburst] if air.microburst else []
+        self.grids = [field for field in built if isinstance(field, GridWind)]
+        laid = built if route.straight or not built else [Anchored(Sum(tuple(built)))]
+        self.wind: WindField = Sum((air.wind, *laid))
+
+    @property
+    def fed_grid(self) -> GridWind | None:
+        """One that is too large for JSBSim's tables."""
+        return next((grid for grid in self.grids if not grid.fits_in_xml), None)
+
+    def check(self) -> None:
+        if sum(not grid.fits_in_xml for grid in self.grids) > 1:
+            raise BadKey("field", "has two grids that are too large for JSBSim's tables. Add them up into one file.")
+        if any(isinstance(field, GridField) for field in self.air.fields):
+            points_m = self._points_seen_m()
+            for field, seed in zip(self.air.fields, self._seeds, strict=True):
+                field.check(self.route, seed, points_m)
+
+    def warnings(self) -> list[str]:
+        turbulence, altitude_m = self.air.turbulence, self.route.altitude_m
+        found = list(filter(None, [turbulence.warning(altitude_m)]))
+        found += [warning for field in self.air.fields for warning in field.warnings(self.route)]
+        if self._lidar is not None and turbulence.sigma_mps(altitude_m)[1] > 0:
+            found.append(
+                "JSBSim's Milspec turbulence shakes the aircraft, but it is a time series at the aircraft: "
+                "the beams cannot see it, and the lidar scores leave it out."
+            )
+        return found
+
+    def check_flight(self, flight: pd.DataFrame) -> None:
+        """JSBSim's tables hold their last value where a grid ends."""
+        if not self.grids:
+            return
+        flown = flight[flight["time_s"] > 0]
+        wind, gust = (flown[[f"{n}_north_mps", f"{n}_east_mps", f"{n}_down_mps"]].to_numpy() for n in ("wind", "gust"))
+        expected = self.wind.as_flown(flight).velocity_mps(flown["north_m"], flown["east_m"], flown["altitude_m"])
+        same = np.isfinite(expected).all(axis=1)
+        if tube := self.route.room_m == TUBE_RADIUS_M:
+            same &= (np.abs(wind - gust - expected) < _SAME_WIND_MPS).all(axis=1)
+        if not same.all():
+            beside = f", or its {TUBE_RADIUS_M:g} m about the route," if tube else ""
+            raise FlightFailure(f"left the grid{beside} at {flown['time_s'].iloc[same.argmin()]:.1f} s")
+
+    def _points_seen_m(self) -> Array:
+        """North, east and altitude of points on the route and between the beams, in the order met."""
+        route, lidar = self.route, self._lidar
+        if not route.straight:
+            return np.array([[0.0, 0.0, route.altitude_m]])
+        climb_mps = route.slope * route.length_m / route.duration_s
+        crab_rad, speed_mps = northward(route.airspeed_mps, climb_mps, route.mean_wind_mps(self.wind, route.length_m))
+        time, reach, side = np.meshgrid(
+            np.linspace(0, route.duration_s, 61), np.linspace(0, route.reach_m, 11), [0, -1, 1], indexing="ij"
+        )
+        elevation = math.atan(route.slope) + (side * lidar.half_angle_rad + abs(side) * lidar.tilt_rad if lidar else 0)
+        level = reach * np.cos(elevation)
+        altitude = np.maximum(route.altitude_m + climb_mps * time + reach * np.sin(elevation), 0)
+        points = [speed_mps * time + level * math.cos(crab_rad), level * math.sin(crab_rad), altitude]
+        return np.stack(points, axis=-1).reshape(-1, 3)

@@ -1,0 +1,147 @@
+"""From a test's parts to its JSBSim script."""
+
+import math
+from dataclasses import replace
+
+from flighttest.assembly.air import LaidAir
+from flighttest.assembly.measures import SOURCE
+from flighttest.assembly.own_system import checked_catalogue, own_system
+from flighttest.assembly.parts import Parts
+from flighttest.control.actuation import THRUST_COMMAND, actuation_system
+from flighttest.control.autopilot import autopilot_system
+from flighttest.control.guidance import COMMAND_COLUMNS, pitot_system
+from flighttest.control.onboard import FROZEN_FUEL, identify
+from flighttest.control.profile import Configuration
+from flighttest.errors import BadKey
+from flighttest.maneuvers.base import Entry, Maneuver, Setup
+from flighttest.maneuvers.script import OwnScript
+from flighttest.physics.randomness import derive_seed
+from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
+from flighttest.sim.model import load_model
+from flighttest.sim.properties import bare_script, catalogue, plain
+from flighttest.sim.script import Event, Script, Start
+from flighttest.sim.site import Site
+from flighttest.sim.state import TRUTH
+from flighttest.sim.system import System
+from flighttest.winds.grid import FED_PROPERTIES
+
+_AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
+
+
+def build_script(parts: Parts, air: LaidAir, setup: Setup) -> Script:
+    maneuver, recording = parts.maneuver, parts.recording
+    controller = [own_system(parts.folder / file)] if (file := parts.control.system_file) else []
+    if isinstance(maneuver, OwnScript):
+        script = _given(maneuver, parts, controller, setup)
+    else:
+        assert isinstance(maneuver, Maneuver)
+        script = _guided(maneuver, parts, controller, setup)
+    fed = {}
+    if air.fed_grid is not None:
+        fed = dict(zip(FED_PROPERTIES, air.fed_grid.velocity_mps(0, 0, air.route.altitude_m).tolist(), strict=True))
+    measured = {f"{SOURCE}.{name}": (each.property, 1.0) for name, each in recording.measure.items()}
+    return replace(script, properties=script.properties | fed | recording.properties, columns=script.columns | measured)
+
+
+def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: Setup) -> Script:
+    profile, entry, recording, control = setup.profile, maneuver.entry(setup), parts.recording, parts.control
+    model, configuration = load_model(profile.model), maneuver.configuration(profile)
+    site = Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
+    guidance = System("guidance", maneuver.summary)
+    maneuver.guide(guidance, setup).publish(guidance)
+    # A whole number of records, so that time zero is recorded.
+    lead_in_s = round(recording.lead_in_s / recording.record_period_s) * recording.record_period_s
+    systems = [site.system(lead_in_s), setup.wind.system(recording.time_step_s), pitot_system(setup.pitot), guidance]
+    systems += [autopilot_system(configuration, model.engine_count), *controller]
+    systems += maneuver.inputs(model.engine_count, setup)
+    properties, columns = profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
+    if control.thrust_lag_s is not None:
+        engines = identify(profile, configuration).engines
+        systems.append(actuation_system(engines, model.engine_count, control.thrust_lag_s, control.thrust_cap_n))
+        properties, columns = properties | FROZEN_FUEL, columns | {"thrust_command_n": (THRUST_COMMAND, 1.0)}
+    turbulence = parts.air.turbulence.settings(derive_seed(setup.seed, "turbulence"))
+    return Script(
+        title=maneuver.summary,
+        model=model,
+        start=_start(entry, site, configuration, setup),
+        systems=systems,
+        time_step_s=recording.time_step_s,
+        steps_per_record=recording.steps_per_record,
+        end_s=lead_in_s + maneuver.duration_s(setup),
+        properties=properties,
+        events=[
+            Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
+            Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1}),
+            *maneuver.events(setup),
+        ],
+        columns=columns,
+        lead_in_s=lead_in_s,
+    )
+
+
+def _start(entry: Entry, site: Site, configuration: Configuration, setup: Setup) -> Start:
+    """Close to trim. JSBSim's own trim fails on several models, so the lead-in does the rest."""
+    speed = setup.pitot.true_speed_mps(entry.indicated_mps, entry.altitude_m)
+    air = setup.wind.velocity_mps(entry.north_m, entry.east_m, entry.altitude_m)
+    if not abs(rise := (entry.climb_rate_mps + air[2]) / speed) < 1:
+        raise BadKey("field", "at the start gives no wind, or a vertical wind faster than the aircraft. Move it.")
+    path_rad = math.asin(rise)
+    level_mps = speed * math.cos(path_rad)
+    velocity = (
+        float(level_mps * math.cos(entry.heading_rad) + air[0]),
+        float(level_mps * math.sin(entry.heading_rad) + air[1]),
+        -entry.climb_rate_mps,
+    )
+    alpha_rad = configuration.trim_alpha_rad(float(setup.pitot.curve.calibrated_mps(entry.indicated_mps)))
+    bank_rad = math.atan(entry.turn_rate_radps * speed / GRAVITY_MPS2)
+    position = site.position_rad(entry.north_m, entry.east_m)
+    return Start(*position, entry.altitude_m, velocity, bank_rad, path_rad + alpha_rad, entry.heading_rad)
+
+
+def _given(maneuver: OwnScript, parts: Parts, controller: list[System], setup: Setup) -> Script:
+    """The user's script. It gets a wind, turbulence and seeds only where the card asks for them."""
+    start, recording, turbulence = maneuver.start(setup), parts.recording, parts.air.turbulence
+    altitude_m = start["ic/h-sl-ft"] * FOOT_M
+    systems = [Site(start["ic/lat-geod-rad"], start["ic/long-gc-rad"], altitude_m).system(maneuver.bundle.start_s)]
+    properties, events = dict(recording.properties), []
+    if not parts.air.is_still:
+        systems.append(setup.wind.system(recording.time_step_s))
+        north, east, _ = setup.wind.velocity_mps(0, 0, altitude_m) / FOOT_M
+        properties |= {"atmosphere/gust-north-fps": north, "atmosphere/gust-east-fps": east}  # for JSBSim's start-up
+        if start["ic/h-agl-ft"] > _AIRBORNE_FT and start["ic/vt-fps"] > 0:  # it keeps its airspeed
+            properties |= {"ic/vn-fps": start["ic/vn-fps"] + north, "ic/ve-fps": start["ic/ve-fps"] + east}
+    if maneuver.seeded:
+        seeds = {"simulation": "script", "atmosphere": "turbulence"}
+        properties |= {f"{who}/randomseed": derive_seed(setup.seed, name) for who, name in seeds.items()}
+    if turbulence.severity:
+        settings = turbulence.settings(derive_seed(setup.seed, "turbulence"))
+        own_wind = ("atmosphere/wind-north-fps", "atmosphere/wind-east-fps")
+        sets = {name: value for name, value in settings.items() if name not in own_wind}
+        events.append(Event("start the turbulence", f"simulation/sim-time-sec ge {maneuver.bundle.start_s!r}", sets))
+    return replace(
+        maneuver.as_given(properties),
+        systems=systems + controller,
+        time_step_s=recording.time_step_s,
+        steps_per_record=recording.steps_per_record,
+        events=events,
+        columns=dict(TRUTH),
+    )
+
+
+def check_names(parts: Parts, air: LaidAir, setup: Setup) -> None:
+    """Raise BadKey for a property that the card or its controller's file names, and that JSBSim would not have."""
+    maneuver, recording, file = parts.maneuver, parts.recording, parts.control.system_file
+    if not (recording.properties or recording.measure or file):
+        return
+    systems = [system for system in build_script(parts, air, setup).systems if system.name != "controller"]
+    computed = {plain(name) for s in systems for name in s.root.xpath("channel/*/@name | channel//output/text()")}
+    ours = computed | {plain(name) for system in systems for name in system.root.xpath("property/text()")}
+    bare = maneuver.as_given({}) if isinstance(maneuver, OwnScript) else bare_script(load_model(setup.profile.model))
+    set_here = set(map(plain, recording.properties))
+    known = checked_catalogue(parts.folder / file, bare, ours | set_here) if file else catalogue(bare)
+    known.check_writable("properties", recording.properties, ours)
+    for name in recording.properties:
+        if plain(name) in computed:
+            raise BadKey(f"properties.{name}", "would have no effect: the test's own systems set it at every step.")
+    for name, measure in recording.measure.items():
+        known.check_readable(f"measure.{name}.property", measure.property, ours)
