@@ -18,7 +18,8 @@ dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distribute
 
 CARD = f"""[[test]]\nname = "t"\n{SHORT}turbulence = 2\nrepeats = 4\naircraft = "twin.toml"
 estimators = ["mine.py:mine"]\nsweep."options.mine.mode" = ["good", "raises"]
-[[test]]\nname = "s"\nmaneuver = "script"\nscript = "glide.xml"\nproperties = {{ "ic/h-sl-ft" = 3000, "ic/vc-kts" = 70 }}
+[[test]]\nname = "s"\nmaneuver = "script"\nscript = "glide.xml"
+properties = {{ "ic/h-sl-ft" = 3000, "ic/vc-kts" = 70 }}
 sweep.controller = ["bank.py:BankHold", "bank.xml"]\n"""
 
 
