@@ -108,7 +108,7 @@ def test_an_estimator_gets_the_lidar_that_it_needs_and_sees_the_field_ahead(mane
     keys = MANEUVERS[maneuver] | ({"steps": [{"hold": "20 s"}]} if maneuver == "sequence" else {})
     keys |= {"altitude": "400 m"} if maneuver == "approach" else {}
     flown = checked(maneuver, field=field, estimators=["lidar-gp"], **keys)
-    scores = lidar_scoring.score(gp.estimate(flown.log, gp.Options(stride=20)), flown.truth).metrics
+    scores = lidar_scoring.score(gp.estimate(flown.log, gp.GpOptions(stride=20)), flown.truth).metrics
     assert scores["vertical_rmse_500m_mps"] < 0.5 * scores["no_wind_vertical_rmse_500m_mps"]
 
 

@@ -45,7 +45,7 @@ def test_a_fault_fails_its_case_alone_with_its_reason(run):
         "estimator mine: SystemExit: 3 (mine.py, line 22)",
         "estimator mine: it returned float, not WindSeries.",
         "killed its worker (SIGKILL)",
-        "hung: stopped at its time_limit of 1 s",
+        "hung: stopped at its time_limit of 1 s (mine.py, line 26)",
         "",
     ]
     assert run.failed_cases.filter(like="_mps").isna().all(axis=None)

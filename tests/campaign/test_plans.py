@@ -68,7 +68,7 @@ def test_an_edited_profile_or_aircraft_flies_again(tmp_path):
         return planned(tmp_path, TEST + 'aircraft = "twin.toml"').cases[0].flight_key
 
     keys = [key(profile), key(profile.replace("pitch_gain = [-", "pitch_gain = [-1", 1))]
-    model.write_text(model.read_text().replace("</wingarea>", "1</wingarea>"))
+    model.write_text(model.read_text().replace("175 </wingarea>", "176 </wingarea>"))
     assert len({*keys, key(profile)}) == 3
 
 

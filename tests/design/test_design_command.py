@@ -52,7 +52,7 @@ def test_with_no_card_it_writes_the_papers_study_and_a_design(written):
 
 def test_the_card_flies_what_the_pilots_card_says(written):
     (case, *_) = make_plan(load_card(written / "card.toml")).cases
-    turn = case.conditions.parts.maneuver
+    turn, setup = case.conditions.parts.maneuver, case.conditions.assembly(1).setup
     rows = table_rows((written / "pilot-card.html").read_text(encoding="utf-8"), "//table[@class='schedule']")
     holds = [row for row in rows if row[4].startswith("Hold")]
     assert len(holds) == len(turn.dwells)
@@ -66,7 +66,7 @@ def test_the_card_flies_what_the_pilots_card_says(written):
         bank, side = bank.split()
         assert side == "RL"[len(earlier_s) % 2]
         assert float(knots) == pytest.approx(dwell.speed_mps / 0.514444, abs=1)
-        assert float(bank) == pytest.approx(57.29578 * turn.bank_rad(dwell.speed_mps), abs=0.51)
+        assert float(bank) == pytest.approx(57.29578 * turn.bank_rad(dwell.speed_mps, setup), abs=0.51)
     assert 0.514444 * float(holds[-1][2]) >= 37.3  # never rounded towards the stall
 
 

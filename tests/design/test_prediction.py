@@ -1,16 +1,18 @@
 """The predicted accuracy against closed forms, the real estimator in synthetic gusts, and JSBSim."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from flights import fly, prepare
+from flights import fly
 from scipy import signal
 
-from flighttest.design.conditions import TurnConditions
+from flighttest.campaign.cards.conditions import Resolver
 from flighttest.design.pattern import Hold, Pattern, Sinusoid
 from flighttest.design.predict import Predictor
+from flighttest.design.problem import resolve_turn
 from flighttest.design.quadrature import normal_points
 from flighttest.estimators.airspeed.calibration import estimate
 from flighttest.logs.log import Log
@@ -20,8 +22,12 @@ TABLE_5 = Pattern(600.0, math.radians(1.5), Sinusoid(46.3, 9.0, 2.0))
 STEPS = Pattern(360.0, math.radians(4.0), (Hold(55.3, 0, 100), Hold(46.3, 115, 220), Hold(37.3, 235, 360)))
 
 
+def conditions(**keys):
+    return resolve_turn(Resolver(Path()), keys)[1]
+
+
 def predictor(**keys):
-    return Predictor(prepare("turn", **keys)[0], 37.3, 55.3)
+    return Predictor(conditions(**keys), 37.3, 55.3)
 
 
 def test_the_quadrature_gives_the_mean_size_of_a_normal_error():
@@ -51,7 +57,7 @@ def test_perfect_sensors_in_calm_air_have_no_error():
 
 @pytest.mark.parametrize("pattern", [TABLE_5, STEPS], ids=["sinusoid", "dwells"])
 def test_the_estimator_scatters_as_predicted_in_synthetic_gusts(pattern):
-    turn, _ = prepare("turn", turbulence=2)
+    turn = conditions(turbulence=2)
     own, rng = Predictor(turn, 37.3, 55.3), np.random.default_rng(5)
     time = np.arange(0, pattern.duration_s, 1.0)
     indicated, heading = pattern.speed_mps(time), pattern.turn_rate_radps * time
@@ -84,9 +90,5 @@ def test_the_predicted_band_is_the_one_that_a_jsbsim_flight_reports():
     for seed in (2, 3, 4):
         flown = fly("turn", seed, turbulence=2, **STEPS.card_keys())
         bands.append(estimate(flown.log).curve.sigma_mps([37.3, 46.3, 55.3]))
-    parts = flown.assembly.parts
-    conditions = TurnConditions(
-        parts.maneuver.altitude_m, parts.air.turbulence, parts.equipment.pitot, parts.equipment.sensors
-    )
-    predicted = Predictor(conditions, 37.3, 55.3)(STEPS).band_sigma_mps[[0, 20, 40]]
+    predicted = predictor(turbulence=2)(STEPS).band_sigma_mps[[0, 20, 40]]
     assert np.mean(bands, axis=0) == pytest.approx(predicted, rel=0.25)

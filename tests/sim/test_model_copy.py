@@ -54,7 +54,7 @@ def test_a_flight_opens_no_socket_and_writes_only_in_its_folder(tmp_path, monkey
 
         files, sockets = contents(tmp_path), psutil.Process().net_connections("inet")
         with runner.load(folder, script) as simulation:
-            assert runner.record(simulation, script)["time_s"].iloc[-1] > 0.9
+            assert runner.record(simulation, script, runner.Records(script))["time_s"].iloc[-1] > 0.9
             assert psutil.Process().net_connections("inet") == sockets
     assert contents(tmp_path) == files
 

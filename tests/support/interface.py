@@ -23,7 +23,7 @@ def python_names():
         elif inspect.isclass(thing):
             yield from _arguments(name, thing)
             yield from _members(name, thing, ())
-        else:
+        elif inspect.isroutine(thing):
             yield from _arguments(name, thing)
             yield from _contents(f"{name}()", _hints(thing).get("return"), ())
 

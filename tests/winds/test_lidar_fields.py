@@ -113,7 +113,7 @@ def test_a_lidar_that_falls_short_of_the_scored_distance_is_warned_of():
         ({"field": {"file": "nowhere.nc"}}, "field.file: there is no file"),
         ({"lidar": {"backscatter": "f"}}, "lidar.backscatter: must be standard"),
         ({"lidar": {"backscatter": "1e-9 m"}}, "lidar.backscatter: .*wrong unit"),
-        ({"lidar": {"rate": "20 Hz"}}, "lidar.rate"),
+        ({"lidar": {"rate": "20 Hz"}, "record_rate": "10 Hz"}, "lidar.rate"),
         ({"climb_rate": "-30 m/s", "duration": "200 s"}, "climb_rate: puts the aircraft at -2,800 m"),
         ({"climb_rate": "300 m/s"}, "climb_rate"),
         ({"true_airspeed": "60 m/s"}, "true_airspeed: .*stall"),
