@@ -190,7 +190,8 @@ def _fit(samples: Array, wing_area_m2: float, chord_m: float, stall_alpha_rad: f
     weight = np.where(alpha < stall_alpha_rad, 1.0, 0.01)  # the derivatives are for flight below the stall
     fitted = {}
     for name, (values, terms) in coefficients.items():
-        solution = np.linalg.lstsq(np.column_stack([table, *terms.values()]) * weight[:, None], values * weight)[0]
+        weighted = np.column_stack([table, *terms.values()]) * weight[:, None]
+        solution = np.linalg.lstsq(weighted, values * weight, rcond=None)[0]
         fitted[name] = solution[: len(ALPHA_GRID_RAD)]
         fitted |= dict(zip((f"{name}_{term}" for term in terms), solution[len(ALPHA_GRID_RAD) :], strict=True))
     return fitted

@@ -142,7 +142,7 @@ def _binary_messages(source: Source) -> list[Message]:
         with (
             contextlib.redirect_stdout(chatter),
             contextlib.redirect_stderr(chatter),
-            library.DFReader_binary(str(source.path), zero_time_base=True) as reader,
+            contextlib.closing(library.DFReader_binary(str(source.path), zero_time_base=True)) as reader,
         ):
             while (found := reader.recv_match(type=_WANTED)) is not None:
                 messages.append((found.get_type(), found.to_dict()))
