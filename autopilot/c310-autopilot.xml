@@ -323,6 +323,21 @@
       </function>
       <output>fcs/elevator-cmd-norm</output>
     </fcs_function>
+    <fcs_function name="autopilot/trim-aileron">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  0.121
+41.2  0.082
+48.8  0.06
+57.9  0.052
+68.6  0.048
+81.3  0.052
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
   </channel>
   <channel name="heading">
     <fcs_function name="autopilot/heading-offset-rad">
@@ -371,21 +386,6 @@
     <fcs_function name="autopilot/roll-gain">
       <function>
         <value>4</value>
-      </function>
-    </fcs_function>
-    <fcs_function name="autopilot/trim-aileron">
-      <function>
-        <table>
-          <independentVar lookup="row">guidance/speed-mps</independentVar>
-          <tableData>
-34.8  0.121
-41.2  0.082
-48.8  0.06
-57.9  0.052
-68.6  0.048
-81.3  0.052
-</tableData>
-        </table>
       </function>
     </fcs_function>
     <fcs_function name="autopilot/roll-rate-gain">
@@ -494,6 +494,21 @@
       </function>
       <output>fcs/aileron-cmd-norm</output>
     </fcs_function>
+    <fcs_function name="autopilot/trim-rudder">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  -0.015
+41.2  -0.008
+48.8  -0.005
+57.9  -0.004
+68.6  -0.003
+81.3  -0.003
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
   </channel>
   <channel name="sideslip">
     <fcs_function name="autopilot/sideslip-gain">
@@ -507,21 +522,6 @@
 57.9  -14
 68.6  -10.8
 81.3  -8.27
-</tableData>
-        </table>
-      </function>
-    </fcs_function>
-    <fcs_function name="autopilot/trim-rudder">
-      <function>
-        <table>
-          <independentVar lookup="row">guidance/speed-mps</independentVar>
-          <tableData>
-34.8  -0.015
-41.2  -0.008
-48.8  -0.005
-57.9  -0.004
-68.6  -0.003
-81.3  -0.003
 </tableData>
         </table>
       </function>

@@ -161,7 +161,7 @@ def safe_name(text: str) -> str:
 
 
 def bundled(folder: str) -> Path:
-    """`aircraft_scripts` or `autopilot`: inside an installed package, beside it in a checkout."""
+    """`aircraft`, `aircraft_scripts` or `autopilot`: inside an installed package, beside it in a checkout."""
     package = Path(__file__).parent
     installed = package / "data" / folder
     return installed if installed.is_dir() else package.parent / folder

@@ -14,7 +14,7 @@ from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.tuner import tune_model
 
 ROOT = Path(__file__).resolve().parent.parent
-BUNDLED = ("c310", "c172p", "c182", "J3Cub", "DHC6", "737", "A320", "787-8", "B747", "global5000")
+BUNDLED = ("c310", "c172p", "c182", "J3Cub", "DHC6", "737", "A320", "787-8", "B747", "global5000", "ft-uav")
 COLUMNS = ("altitude_error_max_m", "sideslip_rms_deg", "speed_error_rms_mps")
 # The papers' aircraft and speeds. All else is the tuner's.
 GIVEN = {
@@ -24,6 +24,7 @@ GIVEN = {
         "clean": {"flap": 0.3333, "fuel": ["80 lb"] * 4, "payload": ["180 lb", *["0 lb"] * 4]},
         "defaults": {"turn": {"mean_speed": "46.3 m/s", "speed_deviation": "9 m/s", "turn_rate": "1.5 deg/s"}},
     },
+    "B747": {"defaults": {"turn": {"mean_speed": "129.0 m/s", "speed_deviation": "20.1 m/s"}}},  # as released
     "737": {
         "vne": "180 m/s",
         "landing": {"flap": 0.75, "gear": 1, "fuel": ["1000 lb", "1000 lb", "0 lb"]},  # 85,000 lb
@@ -58,7 +59,8 @@ def main():
         verdict = "" if tuned.excess <= 1 else f" MISSES a limit by {tuned.excess:.1f} times."
         print(row(name, tuned), f"{time.process_time() - start:.1f} s.{verdict}", *tuned.notes, flush=True)
         if name in BUNDLED and not arguments.others:
-            (ROOT / "autopilot" / f"{name}.toml").write_text(profile_text(tuned.profile), encoding="utf-8")
+            unpinned = tuned.profile.model_copy(update={"made_from": None})  # it must outlast an update of JSBSim
+            (ROOT / "autopilot" / f"{name}.toml").write_text(profile_text(unpinned), encoding="utf-8")
 
 
 if __name__ == "__main__":

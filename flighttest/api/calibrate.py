@@ -12,6 +12,7 @@ from flighttest.files import json_text, prepare_folder, write_atomic
 from flighttest.logs.checks.twins import earlier_twins
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
+from flighttest.reduction.advice import PARAMETERS
 from flighttest.reduction.calibration import CalibrationResult, PooledFlight, read_limit, with_recovery_factor
 from flighttest.reduction.leg_table import calibrate_legs
 from flighttest.reduction.turns import calibrate_turns
@@ -35,18 +36,22 @@ def calibrate(
     units: str = "aviation",
     temperature: str | None = None,
     limit: str | float | None = None,
+    autopilot: str | None = None,
 ) -> CalibrationResult:
     """Find the airspeed error and the wind from a log's turns, or from a table of GPS legs.
 
     A list of logs of one aircraft gives one curve, and the result's `pooled` has each against it.
     With `out`, writes curve.csv, summary.json and report.html there. `error_source` is "pitot" or "static".
     `recovery_factor` is that of a total-temperature probe (default 1). `limit` is "3%", "2 kt" or the greater of
-    both; the default is "3%, 5 kt", and "3%" for an autopilot's log. `start` and `end` replace the search for turns;
+    both; the default is "3%, 5 kt", and "3%" for an autopilot's log. `autopilot` is "ardupilot" or "px4", to get its
+    parameter from a log that does not name it. `start` and `end` replace the search for turns;
     they, `columns`, `variation_deg`, `flight` and `temperature` are those of `read_log`. Raises InputError, with what
     to fly, when no flight can give a calibration.
     """
     check_choice("error_source", error_source, ("pitot", "static"))
     check_choice("units", units, ("si", "aviation"))
+    if autopilot is not None:
+        check_choice("autopilot", autopilot, PARAMETERS)
     if recovery_factor is not None and not 0 <= recovery_factor <= 1.1:
         raise BadKey("--recovery-factor", f"must be from 0 to 1.1, but is {recovery_factor}.")
     paths = [Path(log)] if isinstance(log, str | PathLike) else list(map(Path, log))
@@ -63,6 +68,7 @@ def calibrate(
         return replace(result, limit=given_limit or (Limit(floor_mps=0.0) if file.from_autopilot else Limit()))
 
     files = [read_log(path, columns=columns, variation_deg=variation_deg, **reading) for path in paths]
+    files = [_flown_by(file, autopilot) if autopilot else file for file in files]
     try:
         result = reduced(files[0]) if len(files) == 1 else _pooled(files, reduced)
     except CannotEstimate as error:
@@ -72,9 +78,16 @@ def calibrate(
     map_file = None if isinstance(columns, Mapping) else columns
     folder = prepare_folder(out, [*paths, map_file], _FILES)
     options: dict[str, Any] = {"error_source": error_source, "recovery_factor": recovery_factor, "limit": limit}
-    options |= {"columns": map_file, "variation": variation_deg, **reading, "units": units}
+    options |= {"columns": map_file, "variation": variation_deg, **reading, "autopilot": autopilot, "units": units}
     _write(result, folder, command_line("calibrate", *paths, out=out, **options), units)
     return replace(result, report=folder / "report.html")
+
+
+def _flown_by(file: LogFile, autopilot: str) -> LogFile:
+    named, own = PARAMETERS[autopilot], file.airspeed_parameter
+    if own is not None and own.autopilot != named.autopilot:
+        raise BadKey("--autopilot", f"is {autopilot}, but {file.path} is a log of {own.autopilot}. Leave it out.")
+    return replace(file, airspeed_parameter=own or named)
 
 
 def _calibrated(file: LogFile, error_source: str, whole: bool) -> CalibrationResult:

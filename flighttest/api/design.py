@@ -14,6 +14,7 @@ from flighttest.design import folder as names
 from flighttest.design.confirm import CARD_COMMENT, Confirmation, confirmation_card, read_confirmation
 from flighttest.design.findings import Findings
 from flighttest.design.folder import Folder
+from flighttest.design.mission import mission_text
 from flighttest.design.problem import load_problem
 from flighttest.design.run_card import design_card, simulated_aircraft
 from flighttest.design.schedule import checkpoints
@@ -48,6 +49,7 @@ class Design:
     schedule: pd.DataFrame = field(repr=False)  # the rows of the pilot's card
     grids: dict[str, pd.DataFrame] = field(repr=False)  # the files in grids/, by stem
     summary: dict[str, Any] = field(repr=False)  # as in summary.json
+    mission: Path | None = None  # for a ground station; only a loiter has one
 
 
 def design_maneuver(
@@ -125,7 +127,9 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
     solution, problem, grids = findings.solution, findings.solution.problem, findings.grids()
     files = {f"{names.GRIDS}/{stem}.csv": grid.to_csv(index=False, float_format="%.6g") for stem, grid in grids.items()}
     files[names.PILOT_CARD] = pilot_card(solution)
-    card = None
+    card = mission = None
+    if problem.turn.loiters:
+        mission, files[names.MISSION] = folder.path / names.MISSION, mission_text(solution)
     if findings.simulated:
         card, files[names.CARD] = folder.path / names.CARD, design_card(solution, findings.simulated, folder.path)
     versions = environment()
@@ -136,4 +140,4 @@ def _write(findings: Findings, folder: Folder, source: str, command: str) -> tup
     folder.write(files | {names.REPORT: lambda path: write_html(page, path)}, summary)
     paths = folder.path, folder.path / names.REPORT, folder.path / names.PILOT_CARD, card
     figures = findings.passed, solution.pattern.duration_s, solution.accuracy.worst_sigma_mps, solution.gain
-    return Design(*paths, *figures, checkpoints(solution.pattern, problem.turn), grids, summary), page
+    return Design(*paths, *figures, checkpoints(solution.pattern, problem.turn), grids, summary, mission), page

@@ -8,8 +8,9 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import BadKey, InputError
-from flighttest.sim.model import parse_xml, sealed
-from flighttest.sim.properties import Catalogue, catalogue, plain
+from flighttest.sim.aircraft.dataflow import plain
+from flighttest.sim.document import parse_xml, sealed
+from flighttest.sim.properties import Catalogue, catalogue
 from flighttest.sim.script import Script
 from flighttest.sim.system import System
 

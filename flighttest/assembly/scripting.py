@@ -1,6 +1,7 @@
 """From a test's parts to its JSBSim script."""
 
 import math
+import re
 from dataclasses import replace
 
 from flighttest.assembly.air import LaidAir
@@ -17,14 +18,16 @@ from flighttest.maneuvers.base import Entry, Maneuver, Setup
 from flighttest.maneuvers.script import OwnScript
 from flighttest.physics.randomness import derive_seed
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
-from flighttest.sim.model import load_model
-from flighttest.sim.properties import bare_script, catalogue, plain
+from flighttest.sim.aircraft.dataflow import plain
+from flighttest.sim.model import RUNNING, Model
+from flighttest.sim.properties import bare_script, catalogue
 from flighttest.sim.script import Event, Script, Start
 from flighttest.sim.site import Site
 from flighttest.sim.state import TRUTH
 from flighttest.sim.system import System
 from flighttest.winds.grid import FED_PROPERTIES
 
+_FEEDS = re.compile(rb"propulsion/tank[^<]*/(external-flow-rate|priority)|<output>\s*propulsion/tank")
 _AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
 
 
@@ -45,7 +48,7 @@ def build_script(parts: Parts, air: LaidAir, setup: Setup) -> Script:
 
 def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: Setup) -> Script:
     profile, entry, recording, control = setup.profile, maneuver.entry(setup), parts.recording, parts.control
-    model, configuration = load_model(profile.model), maneuver.configuration(profile)
+    model, configuration = profile.wired_model(), maneuver.configuration(profile)
     site = Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
     guidance = System("guidance", maneuver.summary)
     maneuver.guide(guidance, setup).publish(guidance)
@@ -55,6 +58,8 @@ def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: S
     systems += [autopilot_system(configuration, model.engine_count), *controller]
     systems += maneuver.inputs(model.engine_count, setup)
     properties, columns = profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
+    if not model.engine_count:  # its thrust is an external force
+        columns["thrust_n"] = ("forces/fbx-external-lbs", TRUTH["thrust_n"][1])
     if control.thrust_lag_s is not None:
         engines = identify(profile, configuration).engines
         systems.append(actuation_system(engines, model.engine_count, control.thrust_lag_s, control.thrust_cap_n))
@@ -72,11 +77,22 @@ def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: S
         events=[
             Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
             Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1}),
+            *_restarts(model, properties),
             *maneuver.events(setup),
         ],
         columns=columns,
         lead_in_s=lead_in_s,
     )
+
+
+def _restarts(model: Model, properties: dict[str, float]) -> list[Event]:
+    """A model's own fuel system may not feed its engines until it has run, and they stop in JSBSim's start-up."""
+    engines = model.started_engines(properties)
+    if not (engines and _FEEDS.search(model.document)):
+        return []
+    stopped = f"{RUNNING.format(max(engines[0], 0))} eq 0"
+    condition = f"{stopped}\nsimulation/sim-time-sec gt 0.1\nsimulation/sim-time-sec lt 1"
+    return [Event("start an engine again", condition, {"propulsion/set-running": engine}) for engine in engines]
 
 
 def _start(entry: Entry, site: Site, configuration: Configuration, setup: Setup) -> Start:
@@ -136,7 +152,7 @@ def check_names(parts: Parts, air: LaidAir, setup: Setup) -> None:
     systems = [system for system in build_script(parts, air, setup).systems if system.name != "controller"]
     computed = {plain(name) for s in systems for name in s.root.xpath("channel/*/@name | channel//output/text()")}
     ours = computed | {plain(name) for system in systems for name in system.root.xpath("property/text()")}
-    bare = maneuver.as_given({}) if isinstance(maneuver, OwnScript) else bare_script(load_model(setup.profile.model))
+    bare = maneuver.as_given({}) if isinstance(maneuver, OwnScript) else bare_script(setup.profile.wired_model())
     set_here = set(map(plain, recording.properties))
     known = checked_catalogue(parts.folder / file, bare, ours | set_here) if file else catalogue(bare)
     known.check_writable("properties", recording.properties, ours)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flighttest.control.autopilot import levers
 from flighttest.control.onboard import Engines
+from flighttest.sim.aircraft.wiring import levers
 from flighttest.sim.expression import choose, clip, lookup, prop
 from flighttest.sim.state import truth
 from flighttest.sim.system import System

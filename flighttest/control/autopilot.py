@@ -10,29 +10,22 @@ from flighttest.control.guidance import INDICATED_SPEED, command
 from flighttest.control.profile import Configuration
 from flighttest.physics.atmosphere import SEA_LEVEL_PRESSURE_PA
 from flighttest.physics.units import GRAVITY_MPS2
+from flighttest.sim.aircraft.wiring import CONTROLS, levers
 from flighttest.sim.expression import Expr, Term, choose, clip, lookup, prop, wrapped
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
-CONTROLS = ("elevator", "aileron", "rudder", "throttle")
 _BANK_LIMIT_RAD = np.radians(50.0)
+_SLIP_OFFSET_RAD = np.radians(3.0)  # a greater error of heading is a turn still to be made, and not sideslip
 INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
 PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path loop's bandwidth
 ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
 
 
-def levers(control: str, engine_count: int) -> list[str]:
-    """The properties through which JSBSim takes one of CONTROLS."""
-    if control == "throttle":
-        return [f"fcs/throttle-cmd-norm[{engine}]" for engine in range(engine_count)]
-    return [f"fcs/{control}-cmd-norm"]
-
-
 def autopilot_system(configuration: Configuration, engine_count: int) -> System:
     loops = _Loops(configuration)
     loops.altitude()
-    loops.heading()
-    loops.sideslip()
+    loops.lateral()
     loops.airspeed(engine_count)
     return loops.system
 
@@ -68,24 +61,38 @@ class _Loops:
         direct = self.trim("elevator") + gain * error - self.gain("pitch_rate_gain") * pitch_rate
         self.surface("elevator", direct, INNER_INTEGRAL_RATE * gain * error)
 
-    def heading(self) -> None:
-        """Heading error commands a turn rate, that a bank angle, and that the ailerons."""
-        system = self.system
+    def lateral(self) -> None:
+        """The ailerons bank and the rudder holds the sideslip at zero, unless one control has to do both."""
+        if (only := self.configuration.steering) is None:
+            self.surface("aileron", *self.banking(self.trim("aileron")))
+            self.surface("rudder", *self.yawing(self.trim("rudder")))
+        else:
+            direct, rate = self.banking(self.trim(only))
+            self.surface(only, self.yawing(direct)[0], rate)
+            other = "rudder" if only == "aileron" else "aileron"
+            self.give(other, 0.0, -1, *levers(other, 0))
+
+    def banking(self, trim: Term) -> tuple[Term, Term]:
+        """Heading error commands a turn rate, that a bank angle, and that a surface: its command and its drift."""
+        system, bandwidth = self.system, self.configuration.heading_bandwidth
         system.channel("heading")
-        offset = system.let("heading-offset-rad", command("heading_rad") - truth("heading_rad"))
-        turn_rate = command("turn_rate_radps") + self.configuration.heading_bandwidth * wrapped(offset)
+        offset = wrapped(system.let("heading-offset-rad", command("heading_rad") - truth("heading_rad")))
+        turn_rate = command("turn_rate_radps") + bandwidth * offset
+        if only := self.configuration.steering:  # it slips, and needs a little bank to fly straight
+            drift = 0.2 * bandwidth**2 * clip(offset, -_SLIP_OFFSET_RAD, _SLIP_OFFSET_RAD)
+            turn_rate = turn_rate + system.integral("heading-integral", drift, self.manual[only])
         bank = clip(np.arctan(turn_rate * self.true_speed / GRAVITY_MPS2), -_BANK_LIMIT_RAD, _BANK_LIMIT_RAD)
         error = system.let("bank-error-rad", bank - truth("roll_rad"))
         gain = self.gain("roll_gain")
-        direct = self.trim("aileron") + gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
-        self.surface("aileron", direct, INNER_INTEGRAL_RATE * gain * error)
+        direct = trim + gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
+        return direct, INNER_INTEGRAL_RATE * gain * error
 
-    def sideslip(self) -> None:
+    def yawing(self, trim: Term) -> tuple[Term, Term]:
         self.system.channel("sideslip")
         coordinated = GRAVITY_MPS2 * np.sin(truth("roll_rad")) * np.cos(truth("pitch_rad")) / self.true_speed
         slip = self.gain("sideslip_gain") * truth("beta_rad")
-        direct = self.trim("rudder") + slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
-        self.surface("rudder", direct, INNER_INTEGRAL_RATE * slip)
+        direct = trim + slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
+        return direct, INNER_INTEGRAL_RATE * slip
 
     def airspeed(self, engine_count: int) -> None:
         system, bandwidth = self.system, self.configuration.speed_bandwidth

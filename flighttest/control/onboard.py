@@ -14,7 +14,7 @@ from flighttest.errors import BadKey, FlightFailure
 from flighttest.estimators.windshear.aircraft import ALPHA_GRID_RAD, ALPHA_STEP_RAD, AircraftModel
 from flighttest.physics.units import FOOT_M, POUND_FORCE_N, PSF_PA, SLUG_KG, Array
 from flighttest.sim import runner
-from flighttest.sim.model import load_model
+from flighttest.sim.aircraft.wiring import holding_system
 from flighttest.sim.script import Script, Start
 
 FROZEN_FUEL = {"propulsion/fuel_freeze": 1.0}
@@ -59,13 +59,15 @@ _KNOWN: dict[tuple[bytes, str], Identified] = {}
 
 def identify(profile: Profile, configuration: Configuration) -> Identified:
     """Done once in a process. Raises BadKey for an aircraft that elevator and throttle do not control."""
-    model = load_model(profile.model)
+    model = profile.wired_model()
     properties = profile.properties | configuration.properties() | FROZEN_FUEL | _STILL
     key = model.document, repr((model.engine_files, properties)) + configuration.model_dump_json()
     if key not in _KNOWN:
         speed = 1.35 * configuration.stall_speed_mps
         start = Start(0.0, 0.0, _TUNNEL_ALTITUDE_M, (speed, 0.0, 0.0), 0.0, 0.0, 0.0)
-        script = Script("tunnel", model, start, [], _STEP_S, 1, 1e6, properties, columns={})
+        script = Script(
+            "tunnel", model, start, [holding_system(model.engine_count)], _STEP_S, 1, 1e6, properties, columns={}
+        )
         with tempfile.TemporaryDirectory() as folder:
             script.write(Path(folder))
             try:
@@ -117,7 +119,7 @@ class _Tunnel:
         self.fdm["atmosphere/gust-down-fps"] = -speed_mps * math.sin(alpha_rad) / FOOT_M
 
     def _deflection_rad(self, command: float) -> float:
-        self.fdm["fcs/elevator-cmd-norm"] = command
+        self.fdm["held/elevator"] = command
         self._wait(1.0)
         return self.fdm["fcs/elevator-pos-rad"]
 
@@ -125,8 +127,8 @@ class _Tunnel:
         """Once it has settled."""
         self.fdm["position/h-sl-ft"] = altitude_m / FOOT_M
         self._wait(_STEP_S)
+        self.fdm["held/throttle"] = throttle
         for engine in range(self.engine_count):
-            self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = throttle
             if self.mixture is not None:
                 self.fdm[f"fcs/mixture-cmd-norm[{engine}]"] = self.mixture * self.fdm["atmosphere/delta"]
         self._blow(speed_mps, 0.0)
@@ -162,7 +164,7 @@ class _Tunnel:
             self.fdm.run_ic()
             for share, alpha in itertools.product((0.85, 1.0, 1.2), ALPHA_GRID_RAD):
                 self._blow(share * self.speed_mps, alpha)
-                self.fdm["fcs/elevator-cmd-norm"] = next(sticks)
+                self.fdm["held/elevator"] = next(sticks)
                 self._wait(4 * _STEP_S)  # induced drag and α̇ are each a step behind
                 rows.append([read() for read in readers])
         return np.array(rows)

@@ -3,18 +3,39 @@
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from flighttest.errors import BadKey, InputError, suggest
 from flighttest.files import bundled, bundled_names, read_toml
 from flighttest.language.quantities import Acceleration, Angle, Duration, Mass, Speed
-from flighttest.language.schema import Schema
+from flighttest.language.schema import Schema, lower_keys
 from flighttest.physics.units import POUND_KG
+from flighttest.sim.aircraft.wiring import CONTROLS, wired
 from flighttest.sim.model import Model, load_model, locate, stock_names
 from flighttest.sim.properties import check_properties
+
+Steering = Literal["aileron", "rudder"]
+
+
+def _scales_by_control(given: Any) -> Any:
+    """A property's name alone stands for that property at a scale of 1."""
+    if not isinstance(given, Mapping):
+        return given
+    for control in (given := lower_keys(given)):
+        if control not in CONTROLS:
+            raise ValueError(f"'{control}' is no control. {suggest(control, CONTROLS)}")
+    return {control: {scales: 1.0} if isinstance(scales, str) else scales for control, scales in given.items()}
+
+
+Controls = Annotated[dict[str, dict[str, float]], BeforeValidator(_scales_by_control)]
+
+
+def control_tables(controls: Controls | None) -> dict[str, dict[str, float]]:
+    """For `check_properties`."""
+    return {f"controls.{control}": scales for control, scales in (controls or {}).items()}
 
 
 class OperatingPoint(Schema):
@@ -74,6 +95,7 @@ class Configuration(Loading):
 
     positions: dict[str, float] = Field(default_factory=dict, description="at the start")
     mixture: float | None = Field(None, gt=0, le=1, description="at sea level; leaned with the air pressure")
+    steering: Steering | None = Field(None, description="its one lateral control, which takes all four gains")
     stall_speed_mps: Speed = Field(gt=0, description="calibrated, at 1 g and idle")
     stall_alpha_rad: Angle
     top_speed_mps: Speed = Field(gt=0, description="calibrated, in level flight")
@@ -123,15 +145,21 @@ class Profile(Schema):
     model: str = Field(description="a stock name, or a path from this file")
     vne_mps: Speed = Field(gt=0, description="scales the pitot error")
     time_step_s: Duration = Field(0.02, gt=0)
+    field_scale: float | None = Field(None, gt=0, le=1, description="shrinks the default size of each wind field")
     properties: dict[str, float] = Field(default_factory=dict)
+    controls: Controls | None = None
     clean: Configuration
     landing: Configuration | None = None
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)  # card keys, by maneuver
+    made_from: dict[str, str] | None = None  # digests of the model's files and of the loadings, when it was tuned
 
     @property
     def name(self) -> str:
         """The aircraft's name, for messages: `model` may be a long path."""
-        return self.model if self.model in stock_names() else Path(self.model).stem
+        return self.model if self.model in stock_names() else Path(self.model).stem.removesuffix("-set")
+
+    def wired_model(self) -> Model:
+        return wired(load_model(self.model), self.controls)
 
 
 def find_profile(aircraft: str, beside: Path) -> Profile:
@@ -141,6 +169,7 @@ def find_profile(aircraft: str, beside: Path) -> Profile:
     if (path := beside / aircraft).is_file():
         profile = load_profile(path)
         tables = {"properties": profile.properties, "clean.positions": profile.clean.positions}
+        tables |= control_tables(profile.controls)
         tables |= {"landing.positions": profile.landing.positions} if profile.landing else {}
         try:
             check_properties(load_model(profile.model), tables)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from flighttest.language.quantities import Acceleration, Angle, Duration, Speed
+from flighttest.language.quantities import Acceleration, Angle, Duration, Length, Speed
 from flighttest.language.schema import Schema
 from flighttest.maneuvers.base import MAX_DURATION_S
 from flighttest.physics.units import FOOT_M, KNOT_MPS
@@ -33,7 +33,21 @@ class DesignKeys(Schema):
     accuracy_mps: Speed | None = Field(
         None, gt=0, description="A wanted worst-case error, one sigma. The design is then the shortest that meets it."
     )
-    bank_limit_rad: Angle = Field(math.radians(20), gt=0, description="The steepest bank, up to 45°. Default: 20°.")
+    bank_limit_rad: Angle = Field(
+        math.radians(20), gt=0, description="The steepest bank, up to 45°. Default: 20°, or 30° in a loiter."
+    )
+    radius_limit_m: Length | None = Field(
+        None,
+        gt=0,
+        description="The largest radius. With it the design is a loiter, as it always is for a small aircraft.",
+    )
+    height_limit_m: Length | None = Field(
+        None, ge=50, description="The greatest height. It lowers the default altitude."
+    )
+    latitude_rad: Angle | None = Field(
+        None, ge=-math.pi / 2, le=math.pi / 2, description="Of a loiter's centre, for its mission file."
+    )
+    longitude_rad: Angle | None = Field(None, ge=-math.pi, le=math.pi, description="Of the same; east is positive.")
     stall_margin_mps: Speed | None = Field(
         None,
         ge=0,
@@ -54,10 +68,11 @@ class DesignKeys(Schema):
     )
     pilot_unit: PilotUnit | None = Field(
         None,
-        description='Of the pilot\'s card: "kt", "mph", "km/h" or "m/s". Default: m/s if `units` is "si", else kt.',
+        description='Of the pilot\'s card: "kt", "mph", "km/h" or "m/s". '
+        'Default: m/s if `units` is "si" or for a loiter, else kt.',
     )
     altitude: Any = Field(None, description="As in a turn test.")
-    wind: Any = Field(None, description="As in a turn test. It does not change the design.")
+    wind: Any = Field(None, description="As in a turn test. It changes only a loiter, whose bank is steepest downwind.")
     turbulence: Any = Field(None, description="As in a turn test. Default: severity 2.")
     pitot: Any = Field(None, description="As in a turn test: the error that you expect. With no model, default: none.")
     sensors: Any = Field(None, description="As in a turn test.")

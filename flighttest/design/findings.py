@@ -45,6 +45,11 @@ class Findings:
             )
         if problem.limits.stall_speed_mps is None:
             texts.append("The stall was not checked. Give stall_speed, or make sure that the slowest speed is safe.")
+        if problem.turn.loiters and problem.centre_rad is None:
+            texts.append(
+                "The mission file's circles are at 0° N 0° E. Give latitude and longitude in a design card, "
+                "or move them to your field in the ground station."
+            )
         if problem.aircraft is None:
             stand_in = f"in card.toml the {self.simulated} stands in for it"
             none = "no bundled aircraft can stand in for it, so there is no card.toml"
@@ -72,7 +77,10 @@ class Findings:
                 "bank_limit_deg": math.degrees(limits.bank_limit_rad),
                 "stall_margin_mps": None if limits.stall_speed_mps is None else limits.stall_margin_mps,
                 "accuracy_mps": solution.problem.accuracy_mps,
+                "radius_limit_m": limits.radius_limit_m,
             },
+            "loiter": solution.radius_m
+            and {"radius_m": solution.radius_m, "direction": "clockwise", "height_m": solution.problem.turn.altitude_m},
             "design": self._described(solution.pattern, solution.accuracy),
             "baseline": {"name": solution.baseline_name}
             | self._described(solution.baseline, solution.baseline_accuracy),

@@ -11,6 +11,7 @@ from flighttest.files import json_text, parse_json, read_text, write_atomic
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT, PILOT_CARD, CARD, GRIDS = "summary.json", "report.html", "pilot-card.html", "card.toml", "grids"
+MISSION = "mission.waypoints"
 
 
 class Folder:

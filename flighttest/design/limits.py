@@ -10,7 +10,7 @@ from flighttest.design.card import DesignKeys
 from flighttest.design.conditions import TurnConditions
 from flighttest.design.pattern import Pattern
 from flighttest.errors import BadKey
-from flighttest.maneuvers.turn import MAX_BANK_RAD, coordinated_bank_rad
+from flighttest.maneuvers.turn import LOITER_WIND, MAX_BANK_RAD, coordinated_bank_rad
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, KNOT_MPS
 
@@ -40,6 +40,9 @@ class Limits:
     speeds_mps: tuple[float, ...]  # the range, finely divided
     rises_mps2: tuple[float, ...]  # at each of those
     falls_mps2: tuple[float, ...]
+    radius_limit_m: float | None = None
+    least_rate_radps: float = 0.0  # the slowest turn that keeps within that radius
+    may_reverse: bool = True
 
     def ramp_s(self, from_mps: float, to_mps: float) -> float:
         """The time for an even change of speed, at the rate that the aircraft can keep up all the way."""
@@ -99,6 +102,7 @@ def find_limits(keys: DesignKeys, turn: TurnConditions, aircraft: Configuration 
     margin_mps = usual_mps if keys.stall_margin_mps is None else keys.stall_margin_mps
     slowest, fastest = keys.speed_range_mps or _envelope(keys, turn, aircraft, stall_mps or 0.0, margin_mps)
     _check_range(slowest, fastest, turn, aircraft)
+    turn = turn.over(slowest, fastest)
     rates = {
         "bank_limit": _turn_rate_radps(turn, fastest, keys.bank_limit_rad),
         "turn rate": _FASTEST_TURN_RADPS,
@@ -106,7 +110,10 @@ def find_limits(keys: DesignKeys, turn: TurnConditions, aircraft: Configuration 
     if stall_mps is not None:
         rates["stall_margin"] = _turn_rate_radps(turn, slowest, _stall_bank_rad(turn, slowest, stall_mps, margin_mps))
     key = min(rates, key=rates.__getitem__)
+    least_radps = turn.middle_mps / keys.radius_limit_m if keys.radius_limit_m else 0.0
+    _check_loiter(turn, slowest, least_radps, rates[key], key)
     speeds = tuple(np.linspace(slowest, fastest, 21).tolist())
+    rises, falls = _accelerations(keys, turn, aircraft, speeds)
     return Limits(
         slowest,
         fastest,
@@ -117,8 +124,25 @@ def find_limits(keys: DesignKeys, turn: TurnConditions, aircraft: Configuration 
         rates[key],
         key,
         speeds,
-        *_accelerations(keys, turn, aircraft, speeds),
+        rises,
+        falls,
+        keys.radius_limit_m,
+        least_radps,
+        not turn.loiters,
     )
+
+
+def _check_loiter(turn: TurnConditions, slowest_mps: float, least_radps: float, most_radps: float, key: str) -> None:
+    if turn.loiters and turn.wind_mps > LOITER_WIND * slowest_mps:
+        cause = f"is too strong to hold a loiter at {_both(slowest_mps)}"
+        raise BadKey("wind.speed", f"{cause}. Plan for {LOITER_WIND * slowest_mps:.1f} m/s at most.")
+    if least_radps > most_radps:
+        eased = {"bank_limit": ", more bank, or a slower fastest speed", "stall_margin": ", or a faster slowest speed"}
+        raise BadKey(
+            "radius_limit",
+            f"is too small: in a wind of {turn.wind_mps:.1f} m/s, the {key} allows no circle under "
+            f"{math.ceil(turn.middle_mps / most_radps)} m. Allow more radius{eased.get(key, ', or slower speeds')}.",
+        )
 
 
 def stall_margin_mps(turn: TurnConditions, indicated_mps: float, turn_rate_radps: float, stall_mps: float) -> float:
@@ -128,11 +152,11 @@ def stall_margin_mps(turn: TurnConditions, indicated_mps: float, turn_rate_radps
 
 
 def bank_rad(turn: TurnConditions, indicated_mps: float, turn_rate_radps: float) -> float:
-    return coordinated_bank_rad(turn_rate_radps, turn.true_speed_mps(indicated_mps))
+    return coordinated_bank_rad(turn_rate_radps, turn.pull_mps(indicated_mps))
 
 
 def _turn_rate_radps(turn: TurnConditions, indicated_mps: float, bank_rad: float) -> float:
-    return GRAVITY_MPS2 * math.tan(bank_rad) / turn.true_speed_mps(indicated_mps)
+    return GRAVITY_MPS2 * math.tan(bank_rad) / turn.pull_mps(indicated_mps)
 
 
 def _stall_bank_rad(turn: TurnConditions, slowest_mps: float, stall_mps: float, margin_mps: float) -> float:
@@ -157,10 +181,21 @@ def _envelope(
     curve = turn.pitot.curve
     top_mps = min(_USABLE_TOP_SPEED * aircraft.top_speed_mps, _WIDEST_RANGE * stall_mps)
     fastest = math.floor(curve.indicated_mps(top_mps) / KNOT_MPS) * KNOT_MPS
-    rate = _turn_rate_radps(turn, fastest, keys.bank_limit_rad)
     slowest = math.ceil(curve.indicated_mps(stall_mps + margin_mps) / KNOT_MPS) * KNOT_MPS
-    while slowest < fastest and stall_margin_mps(turn, slowest, rate, stall_mps) < margin_mps:
-        slowest += KNOT_MPS
+
+    while slowest < fastest:
+        within = turn.over(slowest, fastest)
+        rate = _turn_rate_radps(within, fastest, keys.bank_limit_rad)
+        rate = min(rate, _FASTEST_TURN_RADPS) if turn.loiters else rate
+        if keys.radius_limit_m and within.middle_mps / rate > keys.radius_limit_m:
+            fastest -= KNOT_MPS
+        elif stall_margin_mps(within, slowest, rate, stall_mps) < margin_mps:
+            slowest += KNOT_MPS
+        else:
+            break
+    if keys.radius_limit_m and not fastest >= _NARROWEST_RANGE * slowest:
+        cause = f"{keys.radius_limit_m:g} m leaves no range of speeds above the stall margin within the bank_limit"
+        raise BadKey("radius_limit", f"{cause}. Allow more radius or more bank.")
     if not fastest >= _NARROWEST_RANGE * slowest:
         raise BadKey(
             "stall_margin",

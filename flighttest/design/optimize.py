@@ -36,9 +36,8 @@ def best_pattern(
 
     `like` shortens the search to that pattern's order of speeds, if there is time for it.
     """
-    families = [
-        family for order in _ORDERS if (family := _Family(limits, duration_s, order, (len(order) // 2,))).fits()
-    ]
+    families = [_Family(limits, duration_s, order, (len(order) // 2,) * limits.may_reverse) for order in _ORDERS]
+    families = [family for family in families if family.fits()]
     if like is not None:
         families = [family for family in families if family.order == _order_of(like)] or families
     found = [_search(predictor, family, 1.0) for family in families]
@@ -49,6 +48,7 @@ def best_pattern(
     found += [
         _search(predictor, _Family(limits, duration_s, family.order, holds), 1.0)
         for holds in ((), tuple(range(len(family.order))))
+        if limits.may_reverse
     ]
     _, family, x = min(found, key=lambda result: result[0] * _REVERSAL_HANDICAP ** len(result[1].reversing))
     return family.rounded(x, speed_step_mps)
@@ -98,7 +98,9 @@ class _Family:
     def __init__(self, limits: Limits, duration_s: float, order: tuple[int, ...], reversing: tuple[int, ...]) -> None:
         """The turn changes direction in the middle of each of the `reversing` holds."""
         self.limits, self.duration_s, self.order, self.reversing = limits, duration_s, order, reversing
-        self.slowest_turn_radps = min(2 * math.pi * FEWEST_TURNS / duration_s, limits.turn_rate_radps)
+        self.slowest_turn_radps = min(
+            max(2 * math.pi * FEWEST_TURNS / duration_s, limits.least_rate_radps), limits.turn_rate_radps
+        )
         self.middles, self.shares = slice(1, max(order)), slice(max(order), None)
 
     def start(self, rate_share: float) -> Array:

@@ -83,7 +83,7 @@ class Predictor:
         self, turn: TurnConditions, slowest_mps: float, fastest_mps: float, gust_mps: float | None = None
     ) -> None:
         """`gust_mps` replaces the intensity of the turn's turbulence."""
-        self.sensors = turn.sensors
+        self.turn, self.sensors = turn, turn.sensors
         self.gust_mps = float(turn.turbulence.sigma_mps(turn.altitude_m)[0]) if gust_mps is None else gust_mps
         self.scale_m = float(scale_length_m(turn.altitude_m)[0])
         height_m = atmosphere.geopotential_m(turn.altitude_m)
@@ -128,8 +128,10 @@ class Predictor:
         directions, so that an optimizer cannot profit by it.
         """
         time, distance_m = self._samples(pattern)
-        indicated, heading = pattern.speed_mps(time), pattern.heading_rad(time)
-        true, cos, sin = self.range.at(indicated, self.range.true_mps), np.cos(heading), np.sin(heading)
+        indicated = pattern.speed_mps(time)
+        true = self.range.at(indicated, self.range.true_mps)
+        heading = self.turn.heading_rad(pattern, time, true)
+        cos, sin = np.cos(heading), np.sin(heading)
         north, east, prior = self._jacobian(time, indicated, true, cos, sin)
         step_s = (distance_m[1] - distance_m[0]) / true
         normal = (north * step_s) @ north.T + (east * step_s) @ east.T

@@ -1,6 +1,7 @@
 """From a design card, or a run card with a turn test, to the problem that the optimizer solves."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,10 +19,12 @@ from flighttest.files import read_toml
 from flighttest.language.schema import lower_keys, merged
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics.units import POUND_KG
+from flighttest.tuning.small import loiter_air
 
 _SHAPE_KEYS = ("mean_speed", "speed_deviation", "speed_cycles", "turns", "turn_rate", "dwells", "reversals")
 _OWN_CODE_KEYS = ("estimators", "options", "controller", "controller_options", "feedback", "feedback_rate")
 _DEFAULT_AIR = {"turbulence": {"severity": 2}}
+_LOITER_BANK_RAD = math.radians(30)  # an autopilot holds more bank than a pilot who also reads a card
 _PAPER = {"aircraft": "c310", "mean_speed": "46.3 m/s", "speed_deviation": "9 m/s", "turns": 2.5, "speed_cycles": 2.0}
 
 
@@ -40,10 +43,11 @@ class Problem:
     accuracy_mps: float | None = None
     flown: Pattern | None = None  # a run card's own maneuver
     notes: tuple[str, ...] = ()
+    centre_rad: tuple[float, float] | None = None  # latitude and longitude of a loiter
 
     @property
     def pilot_speed_unit(self) -> PilotUnit:
-        return self.pilot_unit or ("m/s" if self.units == "si" else "kt")
+        return self.pilot_unit or ("m/s" if self.units == "si" or (self.turn.loiters and not self.units) else "kt")
 
     @property
     def folder(self) -> Path:
@@ -69,25 +73,50 @@ def load_problem(card: CardSource | None) -> Problem:
 
 def _from_design_card(path: Path, card: DesignCard) -> Problem:
     keys = card.design
-    given = {key: getattr(keys, key) for key in CONDITION_KEYS if getattr(keys, key) is not None}
     aircraft = keys.aircraft or (None if keys.speed_range_mps else Turn.default_aircraft)
     try:
-        settings = overridden(_DEFAULT_AIR, given)
-        if keys.speed_range_mps and aircraft is None:
-            settings = merged(
-                {"pitot": {"k": ["0 Pa"] * 3, "vne": f"{1.5 * keys.speed_range_mps[1]:.0f} m/s"}}, settings
-            )
-        conditions, turn = resolve_turn(
-            Resolver(path.parent), settings | {"aircraft": aircraft or Turn.default_aircraft}
-        )
+        settings, conditions, turn = _conditions(keys, aircraft, Resolver(path.parent))
+        if turn.loiters and "bank_limit_rad" not in keys.model_fields_set:
+            keys = keys.model_copy(update={"bank_limit_rad": _LOITER_BANK_RAD})
         model = configuration_of(conditions) if aircraft else None
         limits = find_limits(keys, turn, model)
         limits.check_time()
+        centre = _centre_rad(keys)
     except BadKey as error:
         raise InputError(f"{path}: design.{error}") from None
     header = (card.name or path.stem, path, card.seed, card.units, keys.pilot_unit)
     configuration = _described(model) if model and not keys.stall_speed_mps else ""
-    return Problem(*header, aircraft, settings, turn, limits, configuration, keys.accuracy_mps)
+    turn = turn.over(limits.slowest_mps, limits.fastest_mps)
+    return Problem(*header, aircraft, settings, turn, limits, configuration, keys.accuracy_mps, centre_rad=centre)
+
+
+def _conditions(
+    keys: DesignKeys, aircraft: str | None, resolver: Resolver
+) -> tuple[dict[str, Any], Conditions, TurnConditions]:
+    """A turn test's keys, and what they resolve to."""
+    given = {key: getattr(keys, key) for key in CONDITION_KEYS if getattr(keys, key) is not None}
+    settings = overridden(_DEFAULT_AIR, given) | ({"loiter": True} if keys.radius_limit_m else {})
+    if keys.speed_range_mps and aircraft is None:
+        usual: dict[str, Any] = {"pitot": {"k": ["0 Pa"] * 3, "vne": f"{1.5 * keys.speed_range_mps[1]:.0f} m/s"}}
+        usual |= loiter_air(keys.speed_range_mps[0]) if keys.radius_limit_m else {}
+        settings = merged(usual, settings)
+    named = {"aircraft": aircraft or Turn.default_aircraft}
+    conditions, turn = resolve_turn(resolver, settings | named)
+    if keys.height_limit_m is None or turn.altitude_m <= keys.height_limit_m:
+        return settings, conditions, turn
+    if keys.altitude is not None:
+        cause = f"is above the height_limit of {keys.height_limit_m:g} m. The ground is at sea level here"
+        raise BadKey("altitude", f"{cause}, so give the height above the field, or leave it out.")
+    settings["altitude"] = f"{math.floor(keys.height_limit_m)} m"
+    return settings, *resolve_turn(resolver, settings | named)
+
+
+def _centre_rad(keys: DesignKeys) -> tuple[float, float] | None:
+    if keys.latitude_rad is None and keys.longitude_rad is None:
+        return None
+    if keys.latitude_rad is None or keys.longitude_rad is None:
+        raise BadKey("latitude" if keys.latitude_rad is None else "longitude", "is missing. A place needs both.")
+    return keys.latitude_rad, keys.longitude_rad
 
 
 def _from_run_card(card: Card, names_units: bool) -> Problem:
@@ -133,9 +162,10 @@ def _from_test(settings: dict[str, Any], resolver: Resolver) -> dict[str, Any]:
     assert isinstance(flown, Turn)
     aircraft, rate = configuration_of(conditions), flown.turn_rate_radps
     slowest, fastest = flown.speed_range_mps()
-    stall_mps = aircraft.stall_speed_mps
+    turn, stall_mps = turn.over(slowest, fastest), aircraft.stall_speed_mps
     keys = DesignKeys.model_construct(speed_range_mps=(slowest, fastest), time_budget_s=round(flown.length_s, 3))
     own = {
+        "radius_limit_m": turn.middle_mps / abs(rate) * (1 + 1e-9) if turn.loiters else None,
         "bank_limit_rad": max(keys.bank_limit_rad, bank_rad(turn, fastest, rate)),
         "stall_margin_mps": min(0.1 * stall_mps, stall_margin_mps(turn, slowest, rate, stall_mps)),
     }
@@ -173,8 +203,11 @@ def resolve_turn(resolver: Resolver, settings: dict[str, Any]) -> tuple[Conditio
     conditions = resolver.resolve("turn", {**keys, "estimators": []})
     parts = conditions.parts
     assert isinstance(parts.maneuver, Turn)
-    equipment = parts.equipment.pitot, parts.equipment.sensors
-    return conditions, TurnConditions(parts.maneuver.altitude_m, parts.air.turbulence, *equipment)
+    equipment, circling = (
+        (parts.equipment.pitot, parts.equipment.sensors),
+        (bool(parts.maneuver.loiter), parts.air.wind.speed_mps),
+    )
+    return conditions, TurnConditions(parts.maneuver.altitude_m, parts.air.turbulence, *equipment, *circling)
 
 
 def configuration_of(conditions: Conditions) -> Configuration:

@@ -73,8 +73,9 @@ def card_text(problem: Problem, tests: list[dict[str, Any]], comments: list[str]
 
 
 def _air(problem: Problem) -> dict[str, Any]:
-    """The altitude is spelt out, since another aircraft's default may differ."""
-    return {"altitude": f"{problem.turn.altitude_m:.6g} m"} | problem.settings
+    """The altitude and the kind of circle are spelt out, since another aircraft's defaults may differ."""
+    loiter = {} if problem.aircraft else {"loiter": problem.turn.loiters}
+    return {"altitude": f"{problem.turn.altitude_m:.6g} m"} | loiter | problem.settings
 
 
 def _path_from(folder: Path, path: Path) -> str:

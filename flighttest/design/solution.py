@@ -43,6 +43,12 @@ class Solution:
     def bank_rad(self, pattern: Pattern, indicated_mps: float) -> float:
         return bank_rad(self.problem.turn, indicated_mps, pattern.turn_rate_radps)
 
+    @property
+    def radius_m(self) -> int | None:
+        """Of a loiter, in the whole metres that an autopilot takes. None for a turn that drifts."""
+        turn, most_m = self.problem.turn, self.problem.limits.radius_limit_m or math.inf
+        return int(min(round(turn.radius_m(self.pattern)), most_m)) if turn.loiters else None
+
     def stall_margin_mps(self, pattern: Pattern) -> float | None:
         limits = self.problem.limits
         if limits.stall_speed_mps is None:
@@ -51,11 +57,14 @@ class Solution:
 
     def flyable(self, pattern: Pattern) -> bool:
         limits = self.problem.limits
-        return abs(pattern.turn_rate_radps) <= limits.turn_rate_radps * (1 + 1e-6) and limits.can_follow(pattern)
+        rate_radps = abs(pattern.turn_rate_radps)
+        within = limits.least_rate_radps * (1 - 1e-6) <= rate_radps <= limits.turn_rate_radps * (1 + 1e-6)
+        return within and limits.can_follow(pattern)
 
     def sinusoid(self, turns: float, cycles: float) -> Pattern:
         """The paper's maneuver over this speed range. As in its maps, more turns take more time."""
-        rate_radps = min(PAPER_TURN_RATE_RADPS, self.problem.limits.turn_rate_radps)
+        limits = self.problem.limits
+        rate_radps = min(max(PAPER_TURN_RATE_RADPS, limits.least_rate_radps), limits.turn_rate_radps)
         return Pattern.sinusoidal(turns, rate_radps, _wave(self.problem, cycles))
 
 

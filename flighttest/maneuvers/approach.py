@@ -55,7 +55,7 @@ class Approach(Maneuver):
 
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
-        timing = {"time_step": f"{1 / 120!r} s", "record_rate": "40 Hz", "lead_in": "40 s"}
+        timing = {"time_step": f"{min(1 / 120, profile.time_step_s)!r} s", "record_rate": "40 Hz", "lead_in": "40 s"}
         return timing | {"controller": "autopilot", "feedback": "truth", "hold": "both-speeds", "thrust_lag": "2 s"}
 
     def configuration(self, profile: Profile) -> Configuration:

@@ -20,7 +20,7 @@ from flighttest.sim.system import System
 
 _ROLL_S = 4.0  # to roll into a turn, and out of it
 _SHORTEST_LEG_S = 20.0
-_OF_THE_TURN_ALONE = ("turns", "speed_cycles", "turn_rate", "dwells", "reversals", "estimators", "options")
+_OF_THE_TURN_ALONE = ("turns", "speed_cycles", "turn_rate", "dwells", "reversals", "loiter", "estimators", "options")
 
 
 class Legs(Maneuver):

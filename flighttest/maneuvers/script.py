@@ -13,8 +13,9 @@ from flighttest.maneuvers.base import Course, Setup
 from flighttest.physics.units import FOOT_M
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.truth import Score, Truth
+from flighttest.sim.aircraft.dataflow import plain
 from flighttest.sim.bundle import Bundle, find_script, load_bundle
-from flighttest.sim.properties import catalogue, plain
+from flighttest.sim.properties import catalogue
 from flighttest.sim.script import Script
 from flighttest.winds.route import Route
 

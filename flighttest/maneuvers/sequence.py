@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_serializer, field_validator
 
-from flighttest.control.autopilot import CONTROLS, levers
 from flighttest.control.guidance import Commands
 from flighttest.errors import BadKey
 from flighttest.language.quantities import Length, Speed, to_si
@@ -18,6 +17,7 @@ from flighttest.maneuvers.turn import MAX_BANK_RAD, coordinated_bank_rad
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.truth import Score, Truth
+from flighttest.sim.aircraft.wiring import CONTROLS, levers
 from flighttest.sim.expression import Term, choose, clip, lookup, prop
 from flighttest.sim.script import Event
 from flighttest.sim.state import truth

@@ -15,13 +15,15 @@ from flighttest.language.quantities import AngularRate, Duration, Length, Speed,
 from flighttest.language.schema import Schema
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
-from flighttest.sim.expression import Term, clip
+from flighttest.sim.expression import Term, clip, wrapped
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
 PAPER_K_PA = (130.0, -145.0, -125.0)  # Table 3
-PAPER_VNE_MPS = 115.0
+PAPER_VNE_MPS, PAPER_MEAN_SPEED_MPS, PAPER_WIND_MPS = 115.0, 46.3, 15.0
 MAX_BANK_RAD = math.radians(45)
+LOITER_WIND = 0.8  # of the slowest airspeed: in more, the aircraft hardly makes way upwind
+_CLOSING = 0.4  # the rate of return to a loiter's circle over the heading's bandwidth, for a damping of 0.8
 REVERSAL_S = 10.0  # from one bank to the other: 4°/s of roll at 20° of bank
 
 
@@ -57,6 +59,11 @@ class Turn(Maneuver):
     turns: float = Field(2.5, gt=0, description="Full turns.")
     speed_cycles: float = Field(2.0, ge=0, description="Periods of the speed in the whole maneuver.")
     turn_rate_radps: AngularRate = Field(math.radians(1.5), description="Positive to the right.")
+    loiter: bool | None = Field(
+        None,
+        description="Circle a fixed point, as a UAV's autopilot does, and do not drift with the wind. "
+        "The radius is the mean true speed over turn_rate. Default: only a small aircraft does.",
+    )
     dwells: tuple[Dwell, ...] = Field(
         (),
         max_length=50,
@@ -88,7 +95,7 @@ class Turn(Maneuver):
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         # The paper's error curve, at the same share of the dynamic pressure on any aircraft.
         k = [f"{k_pa * (profile.vne_mps / PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in PAPER_K_PA]
-        return {"pitot": {"k": k}, "wind": {"speed": "15 m/s", "from": "180 deg"}}
+        return {"pitot": {"k": k}, "wind": {"speed": f"{PAPER_WIND_MPS:g} m/s", "from": "180 deg"}}
 
     def duration_s(self, setup: Setup) -> float:
         return self.length_s
@@ -103,12 +110,20 @@ class Turn(Maneuver):
         self._check_dwells()
         if (np.diff([-REVERSAL_S / 2, *self.reversals_s, self.length_s + REVERSAL_S / 2]) < REVERSAL_S).any():
             raise BadKey("reversals", f"must be in order, {REVERSAL_S:g} s apart, and within {self.length_s:.0f} s.")
+        self._check_loiter(setup)
         (slow_key, slowest), (fast_key, fastest) = self._extremes()
         self.check_speed(slow_key, slowest, setup)
         self.check_speed(fast_key, fastest, setup)
         if (bank_rad := self.bank_rad(fastest, setup)) > MAX_BANK_RAD:
             raise BadKey("turn_rate", f"needs {math.degrees(bank_rad):.0f} deg of bank; the limit is 45. Turn slower.")
         self.check_speed(slow_key, slowest, setup, 1 / math.cos(self.bank_rad(slowest, setup)))
+
+    def _check_loiter(self, setup: Setup) -> None:
+        if self.loiter and self.reversals_s:
+            raise BadKey("reversals", "are not flown in a loiter. Leave them out, or give loiter = false.")
+        if self.loiter and setup.steady_wind.speed_mps > (most_mps := LOITER_WIND * self.speed_range_mps()[0]):
+            cause = f"is over {most_mps:.1f} m/s, too strong to hold a loiter at the slowest speed"
+            raise BadKey("wind.speed", f"{cause}. Lower it, or drift with it by loiter = false.")
 
     def _check_dwells(self) -> None:
         end_s = -math.inf
@@ -139,7 +154,16 @@ class Turn(Maneuver):
         )
 
     def bank_rad(self, indicated_mps: float, setup: Setup) -> float:
-        return coordinated_bank_rad(self.turn_rate_radps, setup.pitot.true_speed_mps(indicated_mps, self.altitude_m))
+        """The steepest at that speed. In a loiter it comes downwind."""
+        true_mps = setup.pitot.true_speed_mps(indicated_mps, self.altitude_m)
+        if not self.loiter:
+            return coordinated_bank_rad(self.turn_rate_radps, true_mps)
+        ground_mps = true_mps + setup.steady_wind.speed_mps
+        return coordinated_bank_rad(ground_mps / self.radius_m(setup), ground_mps)
+
+    def radius_m(self, setup: Setup) -> float:
+        middle_mps = sum(self.speed_range_mps()) / 2
+        return setup.pitot.true_speed_mps(middle_mps, self.altitude_m) / abs(self.turn_rate_radps)
 
     def entry(self, setup: Setup) -> Entry:
         heading_rad = -self.turn_rate_radps * setup.lead_in_s % (2 * math.pi)
@@ -149,7 +173,9 @@ class Turn(Maneuver):
     def guide(self, guidance: System, setup: Setup) -> Commands:
         time = truth("time_s")
         speed, acceleration = self._stepped(time) if self.dwells else self._sinusoid(guidance, time)
-        heading, rate = turned(time, self.turn_rate_radps, self.reversals_s)
+        heading, rate = (
+            self._circling(guidance, setup) if self.loiter else turned(time, self.turn_rate_radps, self.reversals_s)
+        )
         return Commands(
             altitude_m=self.altitude_m,
             heading_rad=heading,
@@ -157,6 +183,26 @@ class Turn(Maneuver):
             speed_mps=speed,
             acceleration_mps2=acceleration,
         )
+
+    def _circling(self, guidance: System, setup: Setup) -> tuple[Term, Term]:
+        """The heading and its rate that hold the circle which the start's ground track touches."""
+        entry, radius_m, side = self.entry(setup), self.radius_m(setup), math.copysign(1, self.turn_rate_radps)
+        true_mps = setup.pitot.true_speed_mps(entry.indicated_mps, self.altitude_m)
+        wind = setup.wind.velocity_mps(0.0, 0.0, self.altitude_m)
+        inward = side * math.pi / 2 + math.atan2(
+            true_mps * math.sin(entry.heading_rad) + wind[1], true_mps * math.cos(entry.heading_rad) + wind[0]
+        )
+        north = guidance.let("from-centre-north-m", truth("north_m") - radius_m * math.cos(inward))
+        east = guidance.let("from-centre-east-m", truth("east_m") - radius_m * math.sin(inward))
+        track = guidance.let("track-rad", np.arctan2(truth("v_east_mps"), truth("v_north_mps")))
+        closing_m = true_mps / (_CLOSING * setup.profile.clean.heading_bandwidth)
+        outside = np.arctan((np.sqrt(north**2 + east**2) - radius_m) / closing_m)
+        off_track = guidance.let("off-track-rad", np.arctan2(east, north) + side * (math.pi / 2 + outside) - track)
+        # In a wind, the heading turns by V_g / (V cos(crab)) for each radian of track.
+        ground = guidance.let("ground-speed-mps", np.sqrt(truth("v_north_mps") ** 2 + truth("v_east_mps") ** 2))
+        along = np.maximum(truth("tas_mps") * np.cos(track - truth("heading_rad")), 0.3 * true_mps)
+        per_track = guidance.let("heading-per-track", ground / along)
+        return truth("heading_rad") + per_track * wrapped(off_track), side * per_track * ground / radius_m
 
     def _sinusoid(self, guidance: System, time: Term) -> tuple[Term, Term]:
         frequency = 2 * math.pi * self.speed_cycles / self.length_s

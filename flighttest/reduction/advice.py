@@ -9,6 +9,12 @@ from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.logs.flight import AirspeedParameter
 from flighttest.physics.units import Array
 
+# For a log that does not say which autopilot wrote it.
+PARAMETERS = {
+    "ardupilot": AirspeedParameter("ArduPilot", "ARSPD_RATIO", None, 2.0, True),
+    "px4": AirspeedParameter("PX4", "ASPD_SCALE_1", None, 1.0, True),
+}
+
 
 @dataclass(frozen=True)
 class ParameterAdvice:

@@ -10,8 +10,9 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import InputError, suggest
+from flighttest.sim.document import SAVE_STATE, parse_xml, sealed
 from flighttest.sim.expression import text_element
-from flighttest.sim.model import SAVE_STATE, Model, parse_xml, read_model, sealed, stock_names, stock_root
+from flighttest.sim.model import Model, read_model, stock_names, stock_root
 
 _OF_AN_OUTPUT = re.compile(r"simulation/(?:output|input)(?:\[\d+\])?/[\w-]+")
 _USUAL_STEP_S = 1 / 120  # JSBSim's own
@@ -76,7 +77,7 @@ def load_bundle(path: Path, card_folder: Path) -> Bundle:
         raise InputError(f"{path}, line {use.sourceline}: there are no initial conditions {start}. {remedy}")
     for element in root.xpath("input | output | run/event/set[contains(@name, $name)]", name=SAVE_STATE):
         element.getparent().remove(element)
-    model = read_model(aircraft, flightgear=False)
+    model = read_model(aircraft, adapt=False)
     # An output has properties, such as its rate. A script that sets them must still find them.
     for name in sorted(set(_OF_AN_OUTPUT.findall(etree.tostring(root).decode()))):
         run.insert(0, text_element("property", name))

@@ -1,9 +1,9 @@
-"""Finds a JSBSim aircraft, and makes a copy of it that opens no socket and writes no file."""
+"""A JSBSim aircraft as a copy that needs nothing outside itself, opens no socket and writes no file."""
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,14 +11,17 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import InputError, suggest
-from flighttest.files import MOST_XML_BYTES, read_bytes
+from flighttest.files import MOST_XML_BYTES, bundled
 from flighttest.physics.units import POUND_KG
-from flighttest.sim.flightgear import link_flightgear
+from flighttest.sim.aircraft import package
+from flighttest.sim.aircraft.dataflow import Dataflow
+from flighttest.sim.aircraft.files import Merged, meaning
+from flighttest.sim.aircraft.links import host_system
+from flighttest.sim.aircraft.propellers import MOTORS, QUICKEST_PER_S, Propeller, torque_limits
+from flighttest.sim.aircraft.tables import mend_tables
 
-_ENGINE_FOLDERS = ("Engines", "engines", "Engine", "engine")
-_SYSTEM_FOLDERS = ("Systems", "systems")
-# Writing to this property makes JSBSim save a file.
-SAVE_STATE = "write-state-file"
+_ADAPTED = "flighttest-adapted"  # marks a copy, which a worker of a cluster reads again
+RUNNING = "propulsion/engine[{}]/set-running"
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,30 @@ class Model:
     name: str
     document: bytes
     engine_files: tuple[tuple[str, bytes], ...]
-    engine_count: int
+    kinds: tuple[frozenset[str], ...]  # of each engine and its thruster, as JSBSim's tags: piston_engine, propeller, …
+    spool_rates_per_s: dict[int, float] = field(compare=False)  # of the propellers, by engine
+    sources: dict[str, str] = field(compare=False)  # a digest of each file as its author left it, by name
+    notes: tuple[str, ...] = field(compare=False)  # what had to be changed in the copy
+    origin: tuple[Path, bool] = field(compare=False)  # what `read_model` was given
+
+    @property
+    def engine_count(self) -> int:
+        return len(self.kinds)
 
     def digest(self) -> str:
         """Changes with any file that the aircraft includes, and not with the folder that holds it."""
         return hashlib.sha256(repr((self.document, self.engine_files)).encode()).hexdigest()
 
     def parts(self) -> set[str]:
-        """The kinds of its engines and thrusters, as JSBSim's tags: piston_engine, propeller, rotor, …"""
-        return {etree.fromstring(content).tag for _, content in self.engine_files}
+        return set().union(*self.kinds)
+
+    def started_engines(self, properties: Container[str]) -> list[int]:
+        """Those for JSBSim to start, or -1 for all. A motor needs no start, and `properties` may have made one."""
+        left = [n for n, tags in enumerate(self.kinds) if tags & MOTORS or RUNNING.format(n) in properties]
+        return [n for n in range(self.engine_count) if n not in left] if left or not self.kinds else [-1]
+
+    def burns_fuel(self) -> bool:
+        return any(not tags & MOTORS for tags in self.kinds)
 
     def capacities_kg(self) -> list[float]:
         """Of each tank; infinite where the model gives no number."""
@@ -50,6 +68,26 @@ class Model:
     def find(self, xpath: str) -> list[etree._Element]:
         return etree.fromstring(self.document).xpath(xpath)
 
+    def dataflow(self) -> Dataflow:
+        documents = [self.document, *(content for _, content in self.engine_files)]
+        return Dataflow(list(map(etree.fromstring, documents)), self.engine_count)
+
+    def with_systems(self, systems: Sequence[etree._Element]) -> "Model":
+        """They go ahead of its own, so that they act in the same step. No line of the document moves."""
+        root = etree.fromstring(self.document)
+        _put_first(root, systems)
+        return replace(self, document=etree.tostring(root))
+
+    def place_of(self, file: str, line: int) -> str | None:
+        """The user's file and line behind a line of the copy's file of that name."""
+        merged, _ = _merge(*self.origin)
+        root = merged.root if Path(file).parent.name != "engine" else merged.engines.get(Path(file).name)
+        if root is None or Path(file).name.startswith("flighttest-"):
+            return None
+        pairs = zip(root.iter(etree.Element), etree.fromstring(etree.tostring(root)).iter(etree.Element), strict=True)
+        found = [theirs for theirs, copied in pairs if copied.sourceline <= line and theirs.sourceline]
+        return merged.place(found[-1]) if found else None
+
 
 def stock_root() -> Path:
     spec = find_spec("jsbsim")
@@ -59,14 +97,20 @@ def stock_root() -> Path:
 
 
 @cache
+def _stock_files() -> dict[str, Path]:
+    folders = [*(stock_root() / "aircraft").iterdir(), *bundled("aircraft").iterdir()]
+    return {each.name: main for each in folders if (main := each / f"{each.name}.xml").is_file()}
+
+
 def stock_names() -> tuple[str, ...]:
-    return tuple(sorted(p.name for p in (stock_root() / "aircraft").iterdir() if (p / f"{p.name}.xml").is_file()))
+    """JSBSim's aircraft, and ours."""
+    return tuple(sorted(_stock_files()))
 
 
 def locate(model: str) -> Path:
-    """The main XML file of a stock aircraft, or of the aircraft at a path."""
+    """The main XML file of a stock aircraft or of the aircraft at a path, or else the -set.xml that names it."""
     if model in stock_names():
-        return stock_root() / "aircraft" / model / f"{model}.xml"
+        return _stock_files()[model]
     path = Path(model).resolve()
     if path.is_dir():
         return _main_file(path)
@@ -76,11 +120,18 @@ def locate(model: str) -> Path:
 
 
 def _main_file(folder: Path) -> Path:
-    if (named := folder / f"{folder.name}.xml").is_file():
-        return named
     files = (path for path in sorted(folder.glob("*.xml")) if path.is_file() and path.stat().st_size <= MOST_XML_BYTES)
     found = [path for path in files if b"<fdm_config" in path.read_bytes()]
+    if (named := folder / f"{folder.name}.xml") in found or (named.is_file() and not found):
+        return named
     if len(found) != 1:
+        flown = {each.path: each.main_file() for each in package.readable_settings(folder)}
+        if flown and not found and not any(flown.values()):
+            return next(iter(flown))  # which says what it is
+        flown = {path: main for path, main in flown.items() if main}
+        if (named := folder / f"{folder.name}-set.xml") in flown or len(set(flown.values())) == 1:
+            return named if named in flown else next(iter(flown))
+        found = found or list(flown)
         what = f"several aircraft ({', '.join(p.name for p in found)})" if found else "no XML file with an <fdm_config>"
         raise InputError(f"{folder}: holds {what}. Give the path of the aircraft's main XML file.")
     return found[0]
@@ -88,109 +139,99 @@ def _main_file(folder: Path) -> Path:
 
 def load_model(model: str) -> Model:
     """A user's files are read anew each time, since they may have been edited."""
-    return _load_stock(model) if model in stock_names() else read_model(locate(model), flightgear=True)
+    return _load_stock(model) if model in stock_names() else read_model(locate(model), adapt=True)
 
 
 @cache
 def _load_stock(name: str) -> Model:
-    return read_model(locate(name), flightgear=True)
+    return read_model(locate(name), adapt=True)
 
 
-def read_model(path: Path, *, flightgear: bool) -> Model:
-    """With `flightgear`, the levers that the model reads in FlightGear follow JSBSim's."""
-    root = parse_xml(path)
-    if root.tag != "fdm_config":
-        raise InputError(f"{path}: not an aircraft in JSBSim's format 2: its root is <{root.tag}>, not <fdm_config>.")
-    if root.find("child") is not None:
-        raise InputError(f"{path}: carries a second aircraft as a <child>, which is not supported. Remove it.")
-    for element in root.xpath("input | output"):
-        root.remove(element)
-    for section in root.xpath("*[@file]"):
-        _inline(section, path.parent)
-    engines: dict[str, bytes] = {}
-    for part in root.xpath("propulsion//*[self::engine or self::thruster][@file]"):
-        source = _find(part.get("file"), path.parent, _ENGINE_FOLDERS, "engine")
-        content, stem = etree.tostring(sealed(parse_xml(source))), source.stem
-        # One name in two folders, or two names that are one to a file system that ignores case.
-        while any(name.lower() == f"{stem}.xml".lower() and engines.get(f"{stem}.xml") != content for name in engines):
-            stem += "_"
-        engines[f"{stem}.xml"] = content
-        part.set("file", stem)
-    count = len(root.findall("propulsion/engine"))
-    if flightgear:
-        link_flightgear(root, count)
-    return Model(path.stem, etree.tostring(sealed(root)), tuple(sorted(engines.items())), count)
+def read_model(path: Path, *, adapt: bool) -> Model:
+    """With `adapt` it gets what FlightGear would give it, and what its tables and propellers need."""
+    merged, notes = _merge(path, adapt)
+    engines = _engines(merged)
+    return Model(
+        merged.main.stem,
+        etree.tostring(merged.root),
+        tuple(sorted((name, etree.tostring(root)) for name, root in merged.engines.items())),
+        tuple(frozenset(part.tag for part in parts if part is not None) for parts in engines),
+        {engine: each.rate_per_s for engine, each in _propellers(merged).items()},
+        merged.sources,
+        tuple(notes),
+        (path, adapt),
+    )
 
 
-def with_systems(model: Model, system_names: Sequence[str]) -> etree._Element:
-    """The aircraft's document, naming our systems ahead of its own so that they act in the same step."""
-    root = etree.fromstring(model.document)
+def quickened(model: Model, slowest_per_s: float) -> tuple[Model, float]:
+    """With lighter propellers where they settle more slowly than that, and how many times quicker they are."""
+    (merged, _), factor = _merge(*model.origin), 1.0
+    for propeller in _propellers(merged).values():
+        if propeller.rate_per_s < slowest_per_s and not propeller.is_governed:
+            factor = max(factor, slowest_per_s / propeller.rate_per_s)
+            propeller.set_rate(slowest_per_s)
+    files = tuple(sorted((name, etree.tostring(root)) for name, root in merged.engines.items()))
+    return replace(model, document=etree.tostring(merged.root), engine_files=files), factor
+
+
+def _merge(path: Path, adapt: bool) -> tuple[Merged, list[str]]:
+    if package.is_set_file(path):
+        settings: package.Settings | None = (named := package.Settings(path))
+        if (main := named.main_file()) is None:
+            kind = named.texts.get("/sim/flight-model", "none")
+            raise InputError(f"{path}: has no JSBSim model to fly: its <flight-model> is '{kind}'.")
+        merged = Merged(main, stock_root(), path.parent)
+    else:
+        merged, settings = Merged(path, stock_root()), package.settings_of(path) if adapt else None
+    if not adapt or merged.root.get(_ADAPTED):
+        return merged, []
+    before = etree.tostring(merged.root)
+    mended = [merged.place(data) for root in (merged.root, *merged.engines.values()) for data in mend_tables(root)]
+    notes = [f"The table in {place} has uneven rows, and is read as an older JSBSim read it." for place in mended]
+    notes += [*_host(merged, settings), *_tame_propellers(merged)]
+    if etree.tostring(merged.root) != before:
+        merged.root.set(_ADAPTED, "true")
+    return merged, notes
+
+
+def _host(merged: Merged, settings: package.Settings | None) -> list[str]:
+    kinds = [{part.tag for part in parts if part is not None} for parts in _engines(merged)]
+    flow = Dataflow([merged.root, *merged.engines.values()], len(kinds))
+    values = settings.values() if settings else {}
+    taken = {name: values[name] for name in sorted(flow.inputs()) if name in values}
+    if system := host_system(flow, kinds, len(merged.root.findall("propulsion/tank")), taken):
+        _put_first(merged.root, [system.root])
+    if not (settings and taken):
+        return []
+    merged.sources[settings.path.name] = meaning(*(f"{name}={value!r}" for name, value in taken.items()))
+    return [f"{len(taken)} of its properties start as {settings.path.name} has them."]
+
+
+def _tame_propellers(merged: Merged) -> list[str]:
+    propellers, engines, notes = _propellers(merged), _engines(merged), []
+    for propeller in propellers.values():
+        if propeller.rate_per_s > QUICKEST_PER_S:
+            propeller.set_rate(propeller.usual_rate_per_s())
+            given = f"{propeller.element.findtext('ixx')} kg m²"
+            notes.append(f"The propeller in {merged.place(propeller.element)} has almost no inertia, and gets {given}.")
+    if driven := {n: each for n, each in propellers.items() if getattr(engines[n][0], "tag", "") == "electric_engine"}:
+        if merged.root.find("flight_control") is None:  # the last section that JSBSim runs
+            etree.SubElement(merged.root, "flight_control", name="flighttest")
+        merged.root.find("flight_control").append(torque_limits(driven))
+    return notes
+
+
+def _engines(merged: Merged) -> list[tuple[etree._Element | None, etree._Element | None]]:
+    """The definition of each engine, and of its thruster."""
+    pairs = [(each, each.find("thruster")) for each in merged.root.iterfind("propulsion/engine")]
+    return [(merged.definition(each), None if its is None else merged.definition(its)) for each, its in pairs]
+
+
+def _propellers(merged: Merged) -> dict[int, Propeller]:
+    return {engine: found for engine, parts in enumerate(_engines(merged)) if (found := Propeller.of(*parts))}
+
+
+def _put_first(root: etree._Element, systems: Sequence[etree._Element]) -> None:
     later = root.xpath("system | autopilot | flight_control | aerodynamics")
     place = root.index(later[0]) if later else len(root)
-    root[place:place] = [etree.Element("system", file=name) for name in system_names]
-    return root
-
-
-def parse_xml(path: Path, *, entities: bool = False) -> etree._Element:
-    """Nothing is fetched. With `entities`, those whose text is in the file itself are expanded."""
-    parser = etree.XMLParser(
-        resolve_entities="internal" if entities else False, no_network=True, load_dtd=False, remove_pis=True
-    )
-    try:
-        root = etree.fromstring(read_bytes(path, MOST_XML_BYTES), parser)
-    except etree.XMLSyntaxError as error:
-        if "depth" in str(error):  # libxml2's own limit
-            raise InputError(f"{path}: nests elements deeper than the limit of 256. Is it the right file?") from None
-        raise InputError(f"{path}: cannot be read as XML: {error}.") from None
-    try:
-        # Read back without its DOCTYPE, a document fails if it uses an entity anywhere, attributes included.
-        etree.fromstring(etree.tostring(root), parser)
-    except etree.XMLSyntaxError:
-        raise InputError(f"{path}: XML entities are not read. Write out the text of each &name; in it.") from None
-    # JSBSim ignores a default namespace, so one must not hide an element from us.
-    for element in root.iter(etree.Element):
-        if element.prefix is None:
-            element.tag = etree.QName(element).localname
-    etree.cleanup_namespaces(root)
-    return root
-
-
-def sealed(root: etree._Element) -> etree._Element:
-    """Without sockets and log files, at any depth. The <input> and <output> of a component hold only a name."""
-    for element in root.xpath("(.//input | .//output)[* or @port or @file or @type or @name]"):
-        element.getparent().remove(element)
-    for element in root.xpath(".//output[contains(., $name)]", name=SAVE_STATE):
-        element.getparent().remove(element)
-    for element in root.xpath(".//*[contains(@name, $name)]", name=SAVE_STATE):
-        element.set("name", element.get("name").replace(SAVE_STATE, "unsaved-state"))
-    for element in root.xpath(".//property[contains(., $name)]", name=SAVE_STATE):
-        element.text = element.xpath("string()").replace(SAVE_STATE, "unsaved-state")
-        del element[:]
-    return root
-
-
-def _inline(section: etree._Element, folder: Path) -> None:
-    """Merge an included file into its section, so that the copy needs nothing outside itself."""
-    included = parse_xml(_find(section.attrib.pop("file"), folder, _SYSTEM_FOLDERS, "systems"))
-    # JSBSim lets the section's own <property> values override the file's.
-    own = {(element.text or "").strip() for element in section.findall("property")}
-    for element in included.findall("property"):
-        if (element.text or "").strip() in own:
-            included.remove(element)
-    for key, value in included.attrib.items():
-        if key not in section.attrib and key != "file":
-            section.set(key, value)
-    section.extend(included)
-
-
-def _find(name: str, folder: Path, subfolders: Sequence[str], shared: str) -> Path:
-    def candidates() -> Iterator[Path]:
-        for place in (folder, *(folder / sub for sub in subfolders), folder.parent.parent / shared):  # JSBSim's order
-            yield place / name
-        yield stock_root() / shared / name
-
-    for candidate in candidates():
-        path = candidate if candidate.suffix == ".xml" else candidate.with_name(f"{candidate.name}.xml")
-        if path.is_file():
-            return path
-    raise InputError(f"{folder}: the aircraft needs the file '{name}', which is neither beside it nor in JSBSim.")
+    root[place:place] = systems

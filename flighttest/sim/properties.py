@@ -1,7 +1,6 @@
 """Which properties a model has. JSBSim would take a misspelt one without a word, and create it."""
 
 import json
-import re
 import subprocess
 import sys
 import tempfile
@@ -12,17 +11,12 @@ from pathlib import Path
 from lxml import etree
 
 from flighttest.errors import BadKey, InputError, suggest
+from flighttest.sim.aircraft.dataflow import Dataflow, plain
 from flighttest.sim.model import Model
 from flighttest.sim.script import SCRIPT_FILE, Script, Start
 
 _LOAD_LIMIT_S = 120.0
-_NAME = re.compile(r"/?[A-Za-z_][\w./\[\]-]*")
 _known: dict[int, "Catalogue"] = {}
-
-
-def plain(name: str) -> str:
-    """The one spelling of a property that JSBSim's catalogue uses."""
-    return name.strip().removeprefix("/fdm/jsbsim/").replace("[0]", "")
 
 
 @dataclass(frozen=True)
@@ -63,21 +57,16 @@ def catalogue(script: Script) -> Catalogue:
     if (key := hash(tuple(files.items()))) not in _known:
         with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
             script.write(Path(folder))
-            found = _load_apart(Path(folder), script.model.name)
-        named = frozenset(name for path, text in files.items() if path.endswith(".xml") for name in _mentioned(text))
+            found = _load_apart(Path(folder), script)
+        roots = [etree.fromstring(text) for path, text in files.items() if path.endswith(".xml")]
+        flow = Dataflow(roots, script.model.engine_count)
+        named = frozenset([*flow.reads, *flow.declared, *flow.outputs()])
         _known[key] = Catalogue(found["writable"], found["values"], named)
     return _known[key]
 
 
-def _mentioned(document: bytes) -> set[str]:
-    texts = etree.fromstring(document).xpath(
-        "(//property | //input | //output | //independentVar | //test | //condition | //trigger | //clipto/* | //gain"
-        " | //p | //kp | //ki | //kd | //bias)/text() | //@execute | //test/@value | //default/@value"
-    )
-    return {plain(name) for name in _NAME.findall(" ".join(texts))}
-
-
-def _load_apart(folder: Path, name: str) -> Mapping[str, dict]:
+def _load_apart(folder: Path, script: Script) -> Mapping[str, dict]:
+    name = script.model.name
     command = [sys.executable, "-P", str(Path(__file__).with_name("catalogue_process.py")), str(folder), SCRIPT_FILE]
     try:
         done = subprocess.run(command, capture_output=True, timeout=_LOAD_LIMIT_S)
@@ -85,6 +74,6 @@ def _load_apart(folder: Path, name: str) -> Mapping[str, dict]:
     except (subprocess.TimeoutExpired, IndexError, ValueError):
         raise InputError(f"JSBSim crashes or hangs as it loads the {name} and its files. Check their XML.") from None
     if "error" in found:
-        said = " ".join(found["error"].replace(str(folder), "").split())[-400:]
+        said = script.explain(found["error"], found["log"], found["place"]).replace(str(folder), "")
         raise InputError(f"JSBSim cannot load the {name} and its files: {said}")
     return found

@@ -1,7 +1,9 @@
 """Flies a script's folder in this process and records its truth."""
 
+import ctypes
 import math
-from collections.abc import Callable, Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
 from operator import mul
 from pathlib import Path
@@ -13,9 +15,7 @@ from lxml import etree
 
 from flighttest.errors import FlightFailure
 from flighttest.sim.catalogue_process import Complaints
-from flighttest.sim.script import SCRIPT_FILE, Script
-
-_UNLOGGED_FILE = "run-unlogged.xml"
+from flighttest.sim.script import SCRIPT_FILE, UNLOGGED_FILE, Script
 
 
 class Simulation:
@@ -44,14 +44,7 @@ class Simulation:
 @contextmanager
 def load(folder: Path, script: Script) -> Iterator[Simulation]:
     """Start the script written in `folder`. JSBSim's errors, now or in flight, become FlightFailure."""
-    complaints = Complaints()
-    jsbsim.set_logger(complaints)
-    try:
-        fdm = jsbsim.FGFDMExec(str(folder.resolve()))
-        fdm.set_debug_level(0)
-        with _unlogged(folder) as name:
-            if not fdm.load_script(name, script.time_step_s):
-                raise jsbsim.BaseError("the script did not load")
+    with _loaded(folder, script) as fdm:
         fdm.run_ic()
         # The stock command does this too; run_ic alone does not.
         if (mode := fdm.get_ic().trim_requested()) != jsbsim.TrimMode.NONE:
@@ -59,8 +52,35 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
         # A script that asks for a linearisation makes JSBSim write a file into the working folder.
         with chdir(folder) if b"do_linearization" in (script.given or b"") else nullcontext():
             yield Simulation(fdm)
+
+
+def lacking(script: Script, names: Iterable[str]) -> list[str]:
+    """Those of the properties that do not exist once the script is loaded."""
+    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
+        script.write(Path(folder))
+        with _loaded(Path(folder), script) as fdm:
+            found = [name for name in names if not Simulation(fdm).has(name)]
+            for name in found:
+                fdm[name] = 0.0  # so that it can be freed
+    return found
+
+
+@contextmanager
+def _loaded(folder: Path, script: Script) -> Iterator[jsbsim.FGFDMExec]:
+    complaints = Complaints()
+    jsbsim.set_logger(complaints)
+    fdm = jsbsim.FGFDMExec(str(folder.resolve()))
+    fdm.set_debug_level(0)
+    try:
+        with _unlogged(folder) as name:
+            if not fdm.load_script(name, script.time_step_s):
+                raise jsbsim.BaseError("" if complaints.text else "the script did not load")
+        yield fdm
     except jsbsim.BaseError as error:
-        raise FlightFailure("JSBSim error: " + " ".join(f"{error} {complaints.text}".split())) from None
+        if not isinstance(error, jsbsim.TrimFailureError):
+            # It is never freed. JSBSim evaluates its functions once more then, and an error there aborts the process.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(fdm))
+        raise FlightFailure(f"JSBSim error: {script.explain(str(error), complaints.text, complaints.place)}") from None
 
 
 @contextmanager
@@ -73,7 +93,7 @@ def _unlogged(folder: Path) -> Iterator[str]:
     root = etree.fromstring((folder / SCRIPT_FILE).read_bytes())
     for output in root.findall("output"):
         root.remove(output)
-    copy = folder / _UNLOGGED_FILE
+    copy = folder / UNLOGGED_FILE
     try:
         copy.write_bytes(etree.tostring(root))
         yield copy.name

@@ -7,11 +7,12 @@ from lxml import etree
 
 from flighttest.physics.units import FOOT_M
 from flighttest.sim.expression import number, text_element
-from flighttest.sim.model import Model, with_systems
+from flighttest.sim.model import Model
 from flighttest.sim.state import TRUTH
 from flighttest.sim.system import System
 
 SCRIPT_FILE = "run.xml"
+UNLOGGED_FILE = "run-unlogged.xml"  # the same without its <output>, while it is being loaded
 CSV_FILE = "flight.csv"
 
 
@@ -56,13 +57,14 @@ class Script:
         """The folder's content, by relative path."""
         aircraft = f"aircraft/{self.model.name}"
         names = [f"flighttest-{system.name}" for system in self.systems]
+        named = [etree.Element("system", file=name) for name in names]
         # Without --simulation-rate the stock command would replace the script's step with 1/120 s.
         # The line needs no quotes in any shell. The compiled JSBSim.exe takes a value only after "=".
         command = f"jsbsim --root=. --script={SCRIPT_FILE} --simulation-rate={self.time_step_s!r}\n"
         return {
             SCRIPT_FILE: _document(self._runscript()),
             "command.txt": command.encode(),
-            f"{aircraft}/{self.model.name}.xml": etree.tostring(with_systems(self.model, names)),
+            f"{aircraft}/{self.model.name}.xml": self.model.with_systems(named).document,
             f"{aircraft}/flighttest-start.xml": self._initialize(),
             **{f"systems/{n}.xml": _document(s.root) for n, s in zip(names, self.systems, strict=True)},
             **{f"engine/{name}": content for name, content in self.model.engine_files},
@@ -72,6 +74,15 @@ class Script:
         for name, content in self.files().items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
+
+    def explain(self, error: str, log: str, place: tuple[str, int] | None) -> str:
+        """JSBSim's error and log as one line, after the user's own file and line where it names one of the copy's."""
+        error, log = " ".join(error.split()), " ".join(log.split())
+        said = log if error in log else f"{error} {log}".strip()
+        if place is not None and Path(place[0]).name in (SCRIPT_FILE, UNLOGGED_FILE):
+            return f"in the script: {said}"
+        where = place and self.model.place_of(*place)
+        return f"{where}: {said}" if where else said
 
     def _runscript(self) -> etree._Element:
         if self.given is None:
@@ -111,7 +122,7 @@ class Script:
         for tag, speed in zip(("vnorth", "veast", "vdown"), start.velocity_ned_mps, strict=True):
             root.append(text_element(tag, number(speed / FOOT_M), unit="FT/SEC"))
         if start.engines_running:
-            root.append(text_element("running", "-1"))
+            root.extend(text_element("running", str(engine)) for engine in self.model.started_engines(self.properties))
         return _document(root)
 
 

@@ -13,6 +13,7 @@ from flighttest.tuning.survey import Survey
 from flighttest.tuning.tunnel import ALTITUDE_M
 
 _STALL_MARGIN, _GUST_MARGIN_MPS = 1.3, 6.0
+_SHORT_OF_THE_TOP = 0.98  # so that no rounding of a default, or of the pitot error, passes the top speed
 _SPEED_RATIO = 1.5  # of the calibration paper's turn
 _TURN_RATE_DEG_S, _HIGHEST_BANK_RAD = 1.5, math.radians(30)
 _CYCLES_PER_TURN = 0.8  # the paper's: 2 in 2.5
@@ -32,28 +33,34 @@ def comfortable_speeds_mps(found: Survey) -> tuple[float, float]:
     travel = _along(found, speeds, [max(map(abs, r.trim.controls._replace(throttle=0))) for r in responses])
     spare = _along(found, speeds, [r.acceleration_mps2 for r in responses])
     clear = speeds >= max(_STALL_MARGIN * stall_mps, min(stall_mps + _GUST_MARGIN_MPS, 1.5 * stall_mps))
+    clear &= speeds <= _SHORT_OF_THE_TOP * found.top_speed_mps
     good = speeds[clear & (travel < 0.75) & (spare > min(0.3, 0.25 * spare.max()))]
     if good.size < 2:
         raise FlightFailure("at no speed has it a margin from the stall with thrust and control travel to spare")
     return float(good[0]), float(good[-1])
 
 
-def turn_defaults(found: Survey, curve: airdata.ErrorCurve) -> dict[str, str]:
+def turn_speeds_mps(found: Survey) -> tuple[float, float]:
     slowest, fastest = comfortable_speeds_mps(found)
-    fastest = min(fastest, _SPEED_RATIO * slowest)
+    return slowest, min(fastest, _SPEED_RATIO * slowest)
+
+
+def swing(found: Survey, curve: airdata.ErrorCurve, frequency_radps: float) -> dict[str, str]:
+    """The turn's speeds, whose swing takes at most 60% of what the throttle can do."""
+    slowest, fastest = turn_speeds_mps(found)
+    spares = [min(r.acceleration_mps2, r.deceleration_mps2) for r in found.responses]
+    spare = max(float(_along(found, (slowest + fastest) / 2, spares)), 0.0)
+    fastest = min(fastest, slowest + 2 * 0.6 * spare / frequency_radps)
+    low, high = (float(curve.indicated_mps(speed)) for speed in (slowest, fastest))
+    return {"mean_speed": f"{(low + high) / 2:.1f} m/s", "speed_deviation": f"{(high - low) / 2:.1f} m/s"}
+
+
+def turn_defaults(found: Survey, curve: airdata.ErrorCurve) -> dict[str, Any]:
+    _, fastest = turn_speeds_mps(found)
     banked = GRAVITY_MPS2 * math.tan(_HIGHEST_BANK_RAD) / airdata.true_from_calibrated_mps(fastest, ALTITUDE_M)
     rate_deg_s = round(min(_TURN_RATE_DEG_S, math.degrees(banked)), 1)
-    # The speed's swing takes at most 60% of what the throttle can do.
-    middle = (slowest + fastest) / 2
-    spare = _along(found, middle, [min(r.acceleration_mps2, r.deceleration_mps2) for r in found.responses])
-    fastest = min(fastest, slowest + 2 * 0.6 * max(float(spare), 0.0) / (_CYCLES_PER_TURN * math.radians(rate_deg_s)))
-    low, high = (float(curve.indicated_mps(speed)) for speed in (slowest, fastest))
-    return {
-        "mean_speed": f"{(low + high) / 2:.1f} m/s",
-        "speed_deviation": f"{(high - low) / 2:.1f} m/s",
-        "turn_rate": f"{rate_deg_s} deg/s",
-        "altitude": "3000 ft",
-    }
+    speeds = swing(found, curve, _CYCLES_PER_TURN * math.radians(rate_deg_s))
+    return speeds | {"turn_rate": f"{rate_deg_s} deg/s", "altitude": "3000 ft"}
 
 
 def cruise_defaults(found: Survey, cruises: Callable[[float, float], bool]) -> dict[str, str]:

@@ -1,22 +1,26 @@
 """Where the aircraft can fly level: its stall, its trim at each speed, and its top speed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from flighttest.control.profile import Steering
 from flighttest.errors import FlightFailure
 from flighttest.physics import airdata, atmosphere
-from flighttest.physics.units import FOOT_M, PSF_PA, Array
+from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, PSF_PA, Array
 from flighttest.tuning.tunnel import ALPHA, ALTITUDE_M, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel, level
 
 _HIGHEST_MACH = 0.8  # the air data are subsonic
 _HIGHEST_ALPHA_RAD = math.radians(25)
 _SPEED_STEP = 1.12
-# A trim's unknowns are alpha and the Controls.
+_SLIP_RAD = 0.2
+# A trim's unknowns are alpha and the Controls. Sideslip, as a share of _SLIP_RAD, stands for a control that it lacks.
 _PROBES = np.array([0.005, 0.03, 0.05, 0.03, 0.03])
 _LARGEST_STEP = np.array([0.06, 0.4, 0.3, 0.4, 0.4])
 _BALANCED = [ALPHA, PITCH, SPEED, ROLL, YAW]
+_THROTTLE = 2  # its place among the unknowns, and that of the speed in _BALANCED
 _TOLERANCE = np.array([5e-4, 2e-3, 1e-2, 4e-3, 2e-3])
 
 
@@ -31,6 +35,7 @@ class Trim:
     speed_mps: float  # calibrated
     state: State
     controls: Controls
+    steering: Steering | None = None
 
 
 def reference_speed_mps(tunnel: Tunnel) -> float:
@@ -84,18 +89,30 @@ def trim(
     """Straight and level flight by Newton's method, within the controls' travel. None if there is none."""
     low, high = np.array([-0.2, -1, 0, -1, -1]), np.array([0.97 * stall.alpha_rad, 1, 1, 1, 1])
 
-    def residual(x: Array) -> Array:
-        return tunnel.rates(level(speed_mps, x[0], altitude_m), Controls(*x[1:]))[_BALANCED] / _TOLERANCE
+    lacking = {"aileron": "rudder", "rudder": "aileron", None: None}[tunnel.steering]
 
-    x = np.array([near.state.alpha_rad, *near.controls] if near else [0.3 * stall.alpha_rad, 0, 0.7, 0, 0])
-    error, jacobian, stuck = residual(x), None, 0
+    def flown(x: Array) -> tuple[State, Controls]:
+        controls = Controls(*map(float, x[1:]))
+        if lacking is None:
+            return level(speed_mps, float(x[0]), altitude_m), controls
+        beta_rad = _SLIP_RAD * getattr(controls, lacking)
+        return level(speed_mps, float(x[0]), altitude_m, beta_rad), controls._replace(**{lacking: 0.0})
+
+    def residual(x: Array) -> Array:
+        return tunnel.rates(*flown(x))[_BALANCED] / _TOLERANCE
+
+    x = np.array([0.3 * stall.alpha_rad, 0, 0.7, 0, 0])
+    if near:
+        slipping = {lacking: near.state.beta_rad / _SLIP_RAD} if lacking else {}
+        x = np.array([near.state.alpha_rad, *near.controls._replace(**slipping)])
+    error, jacobian, stuck, probe = residual(x), None, 0, 1.0
     for _ in range(20):
-        if not np.isfinite(error).all() or stuck > 2:
+        if not np.isfinite(error).all() or stuck > 3:
             break
-        if np.abs(error).max() < 1:
-            return Trim(speed_mps, level(speed_mps, float(x[0]), altitude_m), Controls(*map(float, x[1:])))
+        if (np.abs(error) < 1 + tunnel.scatter[_BALANCED] / _TOLERANCE).all():
+            return Trim(speed_mps, *flown(x), tunnel.steering)
         if jacobian is None:
-            probes = np.where(x + _PROBES > high, -_PROBES, _PROBES)
+            probes = np.where(x + _PROBES > high, -_PROBES, _PROBES) * probe
             jacobian = np.column_stack([(residual(x + d) - error) / d.sum() for d in np.diag(probes)[::-1]][::-1])
             if not np.isfinite(jacobian).all():
                 break
@@ -103,9 +120,28 @@ def trim(
         x = np.clip(x + _LARGEST_STEP * np.clip(step, -1, 1), low, high)
         before, error = np.linalg.norm(error), residual(x)
         if np.linalg.norm(error) > 0.5 * before:
-            jacobian = None
-        stuck += bool(np.linalg.norm(error) > 0.9 * before)
+            jacobian, probe = None, max(probe / 2, 0.1) if stuck else probe
+        if np.linalg.norm(error) > 0.9 * before:
+            stuck += 1
+            if stuck == 2 and abs(error[_THROTTLE]) > 1:
+                x[_THROTTLE] = _throttle_by_halving(residual, x)
+                error = residual(x)
     return None
+
+
+def _throttle_by_halving(residual: Callable[[Array], Array], x: Array) -> float:
+    """Newton's method jumps to and fro over an engine whose power comes in within a short stretch of the lever."""
+
+    def gaining(throttle: float) -> float:
+        return float(residual(np.where(np.arange(len(x)) == _THROTTLE, throttle, x))[_THROTTLE])
+
+    if not gaining(1.0) > 0 > gaining(0.0):
+        return float(x[_THROTTLE])
+    # Not SciPy's, which raises if an engine with a memory answers differently the second time.
+    throttle = 0.5
+    for halving in range(2, 12):
+        throttle -= math.copysign(0.5**halving, gaining(throttle))
+    return throttle
 
 
 def level_flight(tunnel: Tunnel, stall: Stall) -> list[Trim]:
@@ -136,10 +172,14 @@ def _why_no_trim(tunnel: Tunnel, stall: Stall) -> str:
     idle, full, pulled = (tunnel.rates(state, c) for c in (Controls(), Controls(0, 1), Controls(-0.5, 1)))
     if not np.isfinite([idle, full, pulled]).all():
         return "its forces are not finite numbers"
-    if full[SPEED] - idle[SPEED] < 0.05:
-        return "its engines give hardly more thrust at full throttle (fcs/throttle-cmd-norm) than at idle"
     if abs(pulled[PITCH] - full[PITCH]) < 1e-3:
-        return "its elevator (fcs/elevator-cmd-norm) has no steady effect, as when a fly-by-wire law integrates it"
+        return "its elevator has no steady effect, as when a fly-by-wire law integrates the stick"
     if full[SPEED] < 0:
-        return "its engines are too weak for level flight at 3,000 ft"
+        thrust, drag = (f"{force / GRAVITY_MPS2:.0%}" for force in (full[SPEED] - idle[SPEED], -idle[SPEED]))
+        return (
+            f"its engines are too weak for level flight at 3,000 ft: at {1.5 * stall.speed_mps:.0f} m/s, full "
+            f"throttle adds {thrust} of its weight to the thrust, and the drag is {drag}{tunnel.engine_faults()}"
+        )
+    if np.sign(tunnel.rates(state, Controls(-1, 0.5))[PITCH]) == np.sign(tunnel.rates(state, Controls(1, 0.5))[PITCH]):
+        return "its elevator cannot balance it in pitch. Check its centre of gravity, and --given another payload"
     return "no setting of the controls holds it in straight and level flight at 3,000 ft"

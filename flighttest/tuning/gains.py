@@ -1,23 +1,17 @@
-"""The autopilot's gains, by closing its loops one at a time on the measured linear model.
-
-Each attitude loop takes the two gains with the least product of sensitivity peak and squared error after a step. A peak
-above 1.5 is penalised: that bound leaves a gain margin of 3 and a phase margin of 39°, on top of a spare delay.
-"""
+"""The autopilot's gains, by closing its loops one at a time on the measured linear model."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from flighttest.control.autopilot import ALTITUDE_SHARE, INNER_INTEGRAL_RATE, PATH_INTEGRAL_SHARE
+from flighttest.control.autopilot import ALTITUDE_SHARE, PATH_INTEGRAL_SHARE
 from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.tuning.loops import FREQUENCIES, SENSITIVITY_PEAK, Loop, squared_error_s
+from flighttest.tuning.one_control import one_control_gains
 from flighttest.tuning.response import Response
 from flighttest.tuning.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW
 
-_S = 1j * np.geomspace(0.01, 60.0, 100)  # the Laplace variable, rad/s
-_SENSITIVITY_PEAK, _TRACKING_PEAK = 1.5, 1.25
-_SPARE_DELAY_S = 0.04
 # Travel per radian of error, at most: more would hold a surface on its stop in turbulence.
 _HIGHEST_GAIN = {"elevator": 8.0, "aileron": 4.0, "rudder": 14.0}
 _HIGHEST_THROTTLE_PER_MPS = 0.3
@@ -32,51 +26,6 @@ class Gains:
     path_bandwidth: float
     speed_bandwidth: float
     heading_bandwidth: float
-
-
-@dataclass(frozen=True)
-class _Loop:
-    """control = gain (1 + k/s) (command - angle) - rate_gain rate, on the plant x' = a x + b control."""
-
-    a: Array
-    b: Array
-    angle: Array
-    rate: Array
-    lag_s: float
-
-    def closed(self, gain: float, rate_gain: float) -> Array:
-        """The state matrix, with three more states: the actuator, the spare delay and the integral."""
-        n = len(self.b)
-        a = np.zeros((n + 3, n + 3))
-        a[:n, :n], a[:n, n] = self.a, self.b
-        a[n, n : n + 2] = np.array([-1, 1]) / self.lag_s
-        a[n + 1] = np.array([*(-gain * self.angle - rate_gain * self.rate), 0, -1, gain]) / _SPARE_DELAY_S
-        a[n + 2, :n] = -INNER_INTEGRAL_RATE * self.angle
-        return a
-
-    def best(self, sign: float, highest: float) -> tuple[float, float, Any]:
-        """The two gains, and the angle's frequency response to its command."""
-        states = np.linalg.solve(
-            _S[:, None, None] * np.eye(len(self.b)) - self.a, self.b[:, None] + 0 * _S[:, None, None]
-        )
-        states = states[..., 0] * (np.exp(-_SPARE_DELAY_S * _S) / (1 + self.lag_s * _S))[:, None]
-        gain, lead_s = (g.ravel() for g in np.meshgrid(np.geomspace(0.01, 1, 36), np.geomspace(0.02, 3, 30)))
-        gain = sign * highest * gain
-        forward = gain[:, None] * (1 + INNER_INTEGRAL_RATE / _S) * (states @ self.angle)
-        difference = 1 + forward + (gain * lead_s)[:, None] * (states @ self.rate)
-        tracking = forward / difference
-        peak = 1 / np.abs(difference).min(axis=1)
-        excess = np.maximum(peak - _SENSITIVITY_PEAK, 0)
-        excess += np.maximum(np.abs(tracking).max(axis=1) - _TRACKING_PEAK, 0)
-        ranked = np.argsort(_squared_error_s(tracking) * peak * (1 + 10 * excess))
-        stable = (i for i in ranked if np.linalg.eigvals(self.closed(gain[i], gain[i] * lead_s[i])).real.max() < 0.01)
-        chosen = next(stable, ranked[0])  # if none is stable, the proof flight will say so
-        return float(gain[chosen]), float(gain[chosen] * lead_s[chosen]), tracking[chosen]
-
-
-def _squared_error_s(tracking: Any) -> Any:
-    """The integral of the squared error after a unit step, by Parseval's theorem."""
-    return (np.abs((1 - tracking) / _S) ** 2 * np.gradient(_S.imag)).sum(axis=-1) / math.pi
 
 
 def design_gains(response: Response, time_step_s: float, caution: float = 1.0) -> Gains:
@@ -104,17 +53,17 @@ def _pitch(response: Response, lag_s: dict[str, float], highest: dict[str, float
     a = np.zeros((3, 3))
     a[:2, :2], a[2, 1] = response.stability[np.ix_(moving, moving)], 1.0
     b = np.append(response.control["elevator"][moving], 0.0)
-    loop = _Loop(a, b, np.eye(3)[2], np.eye(3)[1], lag_s["elevator"])
+    loop = Loop(a, b, np.eye(3)[2], np.eye(3)[1], lag_s["elevator"])
     gain, rate_gain, tracking = loop.best(np.sign(b[1]), highest["elevator"])
-    path = tracking * a[0, 0] / (a[0, 0] - _S)  # the path follows the pitch as fast as lift grows with alpha
+    path = tracking * a[0, 0] / (a[0, 0] - FREQUENCIES)  # the path follows the pitch as fast as lift grows with alpha
 
     def peak(bandwidth: float) -> float:
-        altitude = ALTITUDE_SHARE * bandwidth / _S
-        controller = altitude + bandwidth * (1 + PATH_INTEGRAL_SHARE * bandwidth / _S) * (1 + altitude)
+        altitude = ALTITUDE_SHARE * bandwidth / FREQUENCIES
+        controller = altitude + bandwidth * (1 + PATH_INTEGRAL_SHARE * bandwidth / FREQUENCIES) * (1 + altitude)
         return float(1 / np.abs(1 + controller * path).min())
 
     # The highest that keeps the bound, or else the one that comes nearest.
-    bandwidth = min(np.geomspace(1.0, 0.25, 10), key=lambda value: max(peak(value), _SENSITIVITY_PEAK))
+    bandwidth = min(np.geomspace(1.0, 0.25, 10), key=lambda value: max(peak(value), SENSITIVITY_PEAK))
     return {"pitch_gain": gain, "pitch_rate_gain": rate_gain}, float(bandwidth)
 
 
@@ -125,23 +74,26 @@ def _lateral(response: Response, lag_s: dict[str, float], highest: dict[str, flo
     a = np.zeros((4, 4))
     a[:3, :3] = response.stability[np.ix_(moving, moving)]
     a[0, 3], a[3, 1], a[3, 2] = turning, 1.0, math.tan(state.pitch_rad)
+    if only := response.trim.steering:
+        b = np.append(response.control[only][moving], 0.0)
+        return one_control_gains(a, b, turning, lag_s[only], highest["aileron"])
     aileron, rudder = (np.append(response.control[name][moving], 0.0) for name in ("aileron", "rudder"))
     slip, roll_rate, yaw_rate, bank = np.eye(4)
 
-    def loop(plant: Array, name: str, *vectors: Array) -> _Loop:
+    def loop(plant: Array, name: str, *vectors: Array) -> Loop:
         b, angle, rate = (np.pad(vector, (0, len(plant) - 4)) for vector in vectors)
-        return _Loop(plant, b, angle, rate, lag_s[name])
+        return Loop(plant, b, angle, rate, lag_s[name])
 
-    def roll(plant: Array) -> _Loop:
+    def roll(plant: Array) -> Loop:
         return loop(plant, "aileron", aileron, bank, roll_rate)
 
-    def yaw(plant: Array) -> _Loop:
+    def yaw(plant: Array) -> Loop:
         return loop(plant, "rudder", rudder, slip, turning * bank - yaw_rate)
 
     rolling = np.ix_([1, 3], [1, 3])
-    alone = _Loop(a[rolling], aileron[[1, 3]], np.eye(2)[1], np.eye(2)[0], lag_s["aileron"])
+    alone = Loop(a[rolling], aileron[[1, 3]], np.eye(2)[1], np.eye(2)[0], lag_s["aileron"])
     first = alone.best(np.sign(aileron[1]), highest["aileron"])
     slip_gain, yaw_gain, _ = yaw(roll(a).closed(*first[:2])).best(-np.sign(rudder[2]), highest["rudder"])
     gain, rate_gain, tracking = roll(yaw(a).closed(slip_gain, yaw_gain)).best(np.sign(aileron[1]), highest["aileron"])
     gains = {"roll_gain": gain, "roll_rate_gain": rate_gain, "sideslip_gain": -slip_gain, "yaw_rate_gain": -yaw_gain}
-    return gains, 2 * float(_squared_error_s(tracking))
+    return gains, 2 * float(squared_error_s(tracking))

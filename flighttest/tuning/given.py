@@ -6,13 +6,15 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from flighttest.assembly.parts import shared_keys
-from flighttest.control.profile import Configuration, Loading
+from flighttest.control.profile import Configuration, Controls, Loading, control_tables
 from flighttest.errors import BadKey, suggest
 from flighttest.language.quantities import Duration, Speed
 from flighttest.language.schema import Schema, lower_keys
 from flighttest.maneuvers import MANEUVERS
 from flighttest.sim.model import Model
 from flighttest.sim.properties import check_properties
+
+_NOT_CHOSEN = ("model", "format_version", "made_from")
 
 
 class Given(Schema):
@@ -21,6 +23,8 @@ class Given(Schema):
     vne_mps: Speed | None = Field(None, gt=0)
     time_step_s: Duration | None = Field(None, ge=0.001, le=0.1)
     properties: dict[str, float] = Field(default_factory=dict)
+    field_scale: float | None = Field(None, gt=0, le=1)
+    controls: Controls | None = None
     clean: Loading = Field(default_factory=Loading)
     landing: Loading = Field(default_factory=Loading)
     defaults: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -30,7 +34,7 @@ class Given(Schema):
     def _check_keys(cls, given: Any) -> Any:
         """A whole profile will do. What the tuner measured for it is dropped."""
         if isinstance(given, Mapping) and "model" in lower_keys(given):
-            given = {key: value for key, value in lower_keys(given).items() if key not in ("model", "format_version")}
+            given = {key: value for key, value in lower_keys(given).items() if key not in _NOT_CHOSEN}
             measured = set(Configuration.known_keys()) - set(Loading.known_keys())
             for name in ("clean", "landing"):
                 if isinstance(given.get(name), Mapping):
@@ -38,7 +42,7 @@ class Given(Schema):
         return super()._check_keys(given)  # type: ignore[operator]
 
     def check_fits(self, model: Model) -> None:
-        check_properties(model, {"properties": self.properties})
+        check_properties(model, {"properties": self.properties} | control_tables(self.controls))
         self.clean.check_fits(model, "clean")
         self.landing.check_fits(model, "landing")
         for name, keys in self.defaults.items():

@@ -24,14 +24,25 @@ _UNITS = {
 def profile_text(profile: Profile) -> str:
     """Measured numbers are rounded, so prove what this text reads back as."""
     lines = [_HEADER, *(_line(profile, name) for name in ("format_version", "model", "vne_mps", "time_step_s"))]
+    lines += [_line(profile, "field_scale")] if profile.field_scale else []
     if profile.properties:
         lines += ["", "# JSBSim properties, set before each flight.", "[properties]", *_pairs(profile.properties)]
+    if profile.controls:
+        lines += ["", "# The properties that each control moves, and their values at a command of 1.", "[controls]"]
+        lines += _pairs(profile.controls)
     for name, title in _TITLES.items():
         if (configuration := getattr(profile, name)) is not None:
             lines += ["", f"# {title}", *_configuration(name, configuration)]
     lines += ["", "# Card keys that a test of this aircraft may leave out."]
     for maneuver, keys in profile.defaults.items():
         lines += [f"[defaults.{tomlkit.key(maneuver).as_string()}]", *_pairs(keys), ""]
+    if profile.made_from:
+        lines += [
+            "# When one of these changes, the aircraft is tuned again.",
+            "[made_from]",
+            *_pairs(profile.made_from),
+            "",
+        ]
     return "\n".join(lines)
 
 

@@ -63,18 +63,16 @@ class Proof:
     flight: pd.DataFrame  # from time zero
     errors: dict[str, float]  # as in LIMITS; empty if the flight failed
     failure: str = ""
-
-    @property
-    def ran_dry(self) -> bool:
-        """No fuel was burnt at the end."""
-        return len(self.flight) > 1 and self.flight["mass_kg"].iloc[-1] == self.flight["mass_kg"].iloc[-2]
+    ran_dry: bool = False  # it failed, and burnt no fuel at the end
+    unjudged: tuple[str, ...] = ()  # errors that the aircraft has no control over
 
     @property
     def excess(self) -> float:
         """The worst error over its limit. In rough air it is enough to complete the turn."""
         if self.failure:
             return math.inf
-        return 0.0 if self.kind == "rough" else max(self.errors[name] / limit for name, limit in LIMITS.items())
+        judged = (name for name in LIMITS if name not in self.unjudged)
+        return 0.0 if self.kind == "rough" else max(self.errors[name] / LIMITS[name] for name in judged)
 
 
 def prepared(kind: type[Maneuver], profile: Profile, keys: dict[str, Any], prefix: str = "") -> Assembly:
@@ -105,7 +103,8 @@ def _fly(title: str, kind: str, assembly: Assembly) -> Proof:
             flight = assembly.fly(Path(folder), script)
         assembly.check_flight(flight)
     except FlightFailure as failure:
-        return Proof(title, kind, flight[flight["time_s"] >= 0], {}, str(failure))
+        ran_dry = len(flight) > 1 and bool(flight["mass_kg"].iloc[-1] == flight["mass_kg"].iloc[-2])
+        return Proof(title, kind, flight[flight["time_s"] >= 0], {}, str(failure), ran_dry)
     flight = flight[flight["time_s"] >= 0]
     # A step is judged by what is left of it just before the next.
     rows = flight[(-flight["time_s"] % STEP_INTERVAL_S).between(0.5, _SETTLED_S)] if kind == "steps" else flight
@@ -117,4 +116,6 @@ def _fly(title: str, kind: str, assembly: Assembly) -> Proof:
             rms(wrap_rad(np.array(rows["heading_rad"] - rows["heading_command_rad"])))
         ),
     }
-    return Proof(title, kind, flight, errors)
+    return Proof(
+        title, kind, flight, errors, unjudged=("sideslip_rms_deg",) if assembly.setup.profile.clean.steering else ()
+    )

@@ -14,6 +14,7 @@ from flighttest.control.profile import Profile, model_reference
 from flighttest.errors import BadKey, InputError, spelt_as, suggest
 from flighttest.files import bundled_names, read_toml, safe_name, write_atomic
 from flighttest.sim.model import Model, load_model, stock_names
+from flighttest.tuning.provenance import changes
 
 if TYPE_CHECKING:
     from flighttest.tuning.given import Given
@@ -33,7 +34,8 @@ def find_profile(aircraft: str, beside: Path) -> Profile:
     """A relative path starts from the folder `beside`."""
     path = beside / aircraft
     if aircraft in bundled_names("autopilot") or (path.is_file() and path.suffix.lower() != ".xml"):
-        return profiles.find_profile(aircraft, beside)
+        profile = profiles.find_profile(aircraft, beside)
+        return profile if aircraft in bundled_names("autopilot") else _current(profile, path)
     if aircraft not in stock_names() and not (aircraft and path.exists()):
         known = {*bundled_names("autopilot"), *stock_names()}
         raise BadKey("aircraft", f"there is no aircraft, profile or folder '{aircraft}'. {suggest(aircraft, known)}")
@@ -43,9 +45,9 @@ def find_profile(aircraft: str, beside: Path) -> Profile:
         raise BadKey("aircraft", str(error)) from None
 
 
-def cache_file(model: Model) -> Path:
+def cache_file(model: Model, given: "Given | None" = None) -> Path:
     """Named for all that the profile depends on: the model's content, JSBSim, and the tuner's and autopilot's code."""
-    key = hashlib.sha256(f"{model.digest()} {version('jsbsim')} {version('flighttest')}".encode())
+    key = hashlib.sha256(f"{model.digest()} {version('jsbsim')} {version('flighttest')} {given!r}".encode())
     package = Path(__file__).parent
     for source in sorted([*package.glob("*.py"), *package.parent.glob("control/autopilot.py")]):
         key.update(source.read_bytes())
@@ -73,15 +75,40 @@ def tune_apart(reference: str, given: "Given | None" = None) -> "Tuned":
         worker.shutdown(kill_workers=True)
 
 
-def _kept_or_tuned(reference: str) -> Profile:
+def _current(profile: Profile, path: Path) -> Profile:
+    """The profile, or one tuned again if its measurements no longer hold. The file is left as it is."""
+    if not profile.made_from and profile.model not in stock_names():
+        _log.warning("%s does not record its model's files. If they have changed since, tune it again.", path)
+    if not (changed := changes(profile)):
+        return profile
+    from flighttest.tuning.given import Given
+
+    _log.warning(
+        "%s is out of date: %s changed after it was tuned. Its envelope and gains are not used, and the aircraft is "
+        "tuned again. To renew the file, name it as --given and --out of `flighttest tune --overwrite`.",
+        path,
+        " and ".join(changed),
+    )
+    given = Given.parse(read_toml(path))
+    try:
+        return _kept_or_tuned(profile.model, given)
+    except InputError:
+        _log.warning("It cannot be tuned with that file's defaults, so they are chosen again too.")
+    try:
+        return _kept_or_tuned(profile.model, given.model_copy(update={"defaults": {}}))
+    except InputError as error:
+        raise BadKey("aircraft", f"{path} is out of date, since {' and '.join(changed)} changed, and {error}") from None
+
+
+def _kept_or_tuned(reference: str, given: "Given | None" = None) -> Profile:
     model = load_model(reference)
-    kept = cache_file(model)
+    kept = cache_file(model, given)
     with contextlib.suppress(InputError):  # not there, or damaged
         return Profile.parse(read_toml(kept) | {"model": reference})
     from flighttest.tuning.profile_text import profile_text
 
-    _log.warning("Tuning the autopilot for the %s, on its first use.", model.name)
-    tuned = tune_apart(reference)
+    _log.warning("Tuning the autopilot for the %s%s.", model.name, "" if given else ", on its first use")
+    tuned = tune_apart(reference, given)
     if tuned.excess > _WORST_EXCESS:
         raise InputError(
             f"the {model.name} tracks its commands poorly with the best gains found ({tuned.excess:.0f} times the "

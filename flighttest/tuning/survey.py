@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flighttest.control.profile import Loading
+from flighttest.control.profile import Loading, Steering
 from flighttest.errors import FlightFailure
-from flighttest.sim.model import Model
+from flighttest.physics.units import SLUG_KG
+from flighttest.sim.model import RUNNING, Model
 from flighttest.tuning import envelope
 from flighttest.tuning.envelope import Stall, Trim
 from flighttest.tuning.response import Response, measure_response
-from flighttest.tuning.tunnel import ALTITUDE_M, ROLL, SPEED, Controls, Tunnel, level, tunnel
+from flighttest.tuning.tunnel import ALTITUDE_M, PITCH, ROLL, SPEED, Controls, Tunnel, level, tunnel
 
 _SCHEDULE_POINTS = 6
-_MISSING = re.compile(r"property (\S+) does not exist")
-_MOST_MISSING = 40
+_LEAST_SHARE = 0.005  # a control that gives less than this of the other one's moments, in a way of its own, is none
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Survey:
     stall: Stall
     top_speed_mps: float
     responses: list[Response]  # by rising speed
+    mass_kg: float
+    reverses: bool  # a control does, and that ends the envelope
 
 
 def refuse_by_kind(model: Model) -> None:
@@ -37,62 +39,26 @@ def refuse_by_kind(model: Model) -> None:
         raise FlightFailure("it is a rotorcraft, and the autopilot flies on a wing")
     if model.parts() == {"rocket_engine", "nozzle"}:
         raise FlightFailure("it is a rocket, which cannot hold level flight for minutes")
-    if not model.engine_count:
+    if not model.engine_count and not model.dataflow().thrusts():
         raise FlightFailure("it has no engine, so it cannot hold its altitude and speed")
-
-
-def engine_properties(model: Model) -> dict[str, float]:
-    """What keeps piston engines running, and propellers at their highest speed."""
-    properties: dict[str, float] = {}
-    if "piston_engine" in model.parts():
-        properties |= {"propulsion/magneto_cmd": 3, "propulsion/starter_cmd": 1}
-    if "propeller" in model.parts():
-        properties |= {f"fcs/advance-cmd-norm[{engine}]": 1 for engine in range(model.engine_count)}
-    return properties
-
-
-def unset_properties(model: Model, given: Mapping[str, float], time_step_s: float) -> dict[str, float]:
-    """A zero for each property that the model reads and expects a host simulator to set."""
-    unset: dict[str, float] = {}
-    while True:
-        try:
-            with tunnel(model, {**unset, **given}, time_step_s) as held:
-                held.fdm["propulsion/set-running"] = -1
-                held.run(1.0)
-            return unset
-        except FlightFailure as failure:
-            missing = _MISSING.search(str(failure))
-            if not missing or missing[1] in unset or len(unset) > _MOST_MISSING:
-                raise FlightFailure(f"it does not load ({failure})") from None
-            unset[missing[1]] = 0
-
-
-def tanks_lb(model: Model, properties: Mapping[str, float], time_step_s: float) -> list[tuple[float, float]]:
-    """Each tank's content as the model comes, and its capacity."""
-    tanks = []
-    with tunnel(model, properties, time_step_s) as held:
-        for index in range(len(model.find("propulsion/tank"))):
-            name = f"propulsion/tank[{index}]/contents-lbs"
-            content, held.fdm[name] = held.fdm[name], 1e9  # JSBSim clips it to the capacity
-            tanks.append((content, held.fdm[name]))
-    return tanks
 
 
 def survey(model: Model, properties: Mapping[str, float], loading: Loading, time_step_s: float) -> Survey:
     settings = {**properties, **loading.properties()}
     with tunnel(model, settings, time_step_s) as held:
         mixture = _start(held, settings)
-        positions = _positions(held)
+        positions, mass_kg = _positions(held), held.fdm["inertia/mass-slugs"] * SLUG_KG
         stall = envelope.find_stall(held)
+        held.steering = _steering(held, stall)
         trims = envelope.level_flight(held, stall)
         if trims[0].controls.elevator ** 2 > 0.8:  # the elevator gives out before the wing does
             stall = Stall(max(stall.speed_mps, trims[0].speed_mps / 1.02), stall.alpha_rad)
         responses = [measure_response(held, trim) for trim in _spread(held, stall, trims)]
     if not all(np.isfinite([*r.stability, *r.control.values()]).all() for r in responses):
         raise FlightFailure("its forces are not finite numbers")
-    if all(abs(r.control["aileron"][ROLL]) < 1e-3 for r in responses):
-        raise FlightFailure("its aileron (fcs/aileron-cmd-norm) has no effect")
-    return Survey(loading, positions, mixture, stall, trims[-1].speed_mps, responses)
+    kept = _before_reversal(responses)
+    top_mps = kept[-1].trim.speed_mps if (reverses := len(kept) < len(responses)) else trims[-1].speed_mps
+    return Survey(loading, positions, mixture, stall, top_mps, kept, mass_kg, reverses)
 
 
 def cruises(
@@ -107,6 +73,7 @@ def cruises(
     settings = {**properties, **found.loading.properties()}
     with tunnel(model, settings, time_step_s) as held:
         _start(held, settings)
+        held.steering = found.responses[0].trim.steering
         near = min((r.trim for r in found.responses), key=lambda trim: abs(trim.speed_mps - speed_mps))
         trim = envelope.trim(held, found.stall, speed_mps, near, altitude_m)
         return trim is not None and bool(held.rates(trim.state, trim.controls._replace(throttle=1.0))[SPEED] > 0.15)
@@ -116,13 +83,43 @@ def _start(held: Tunnel, settings: Mapping[str, float]) -> float | None:
     """Configure the aircraft, and choose its mixture: leaned with height, unless that costs thrust."""
     state = level(envelope.reference_speed_mps(held), 0.05, ALTITUDE_M)
     held.configure(settings, state)
-    if "piston_engine" in held.model.parts() and not any("mixture-cmd" in name for name in settings):
+    given = any(
+        "mixture-cmd" in name and (value < 1 or RUNNING.format(0) not in settings) for name, value in settings.items()
+    )
+    if "piston_engine" in held.model.parts() and not given:
         rich = held.rates(state, Controls(throttle=1.0))[SPEED]
         held.mixture = 1.0
         if held.rates(state, Controls(throttle=1.0))[SPEED] < rich - 0.02:
             held.mixture = None
             held.configure(settings, state)
     return held.mixture
+
+
+def _before_reversal(responses: list[Response]) -> list[Response]:
+    """The envelope ends where the elevator or the ailerons begin to act the other way."""
+    acting = [("elevator", PITCH)] + ([] if responses[0].trim.steering else [("aileron", ROLL)])
+    for count, response in enumerate(responses):
+        for name, axis in acting:
+            if response.control[name][axis] * responses[0].control[name][axis] < 0:
+                if count < 2:
+                    raise FlightFailure(f"its {name} acts the other way from {response.trim.speed_mps:.0f} m/s up")
+                return responses[:count]
+    return responses
+
+
+def _steering(held: Tunnel, stall: Stall) -> Steering | None:
+    """The one lateral control, unless the two can roll and yaw the aircraft apart."""
+    state, effects = level(1.6 * stall.speed_mps, 0.3 * stall.alpha_rad), {}
+    for name in ("aileron", "rudder"):
+        moments = []
+        for command in (0.4, -0.4):
+            held.rates(state, Controls(throttle=0.5)._replace(**{name: command}))
+            moments.append(np.array([held.fdm[f"moments/{axis}-total-lbsft"] for axis in "ln"]))
+        effects[name] = moments[0] - moments[1]
+    aileron, rudder = map(np.linalg.norm, effects.values())
+    if abs(np.linalg.det(list(effects.values()))) > _LEAST_SHARE * max(aileron, rudder) ** 2:
+        return None
+    return "aileron" if aileron > 0.5 * rudder else "rudder"
 
 
 def _positions(held: Tunnel) -> dict[str, float]:

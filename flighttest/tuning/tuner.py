@@ -16,17 +16,21 @@ from flighttest.language.schema import merged
 from flighttest.maneuvers.legs import Legs
 from flighttest.maneuvers.turn import Turn
 from flighttest.physics.units import POUND_KG
-from flighttest.sim.model import Model, load_model
-from flighttest.tuning import defaults, proof, survey
+from flighttest.sim.model import RUNNING, Model, load_model, quickened
+from flighttest.tuning import defaults, proof, small, survey
 from flighttest.tuning.envelope import highest_speed_mps
 from flighttest.tuning.gains import design_gains
 from flighttest.tuning.given import Given
+from flighttest.tuning.hosting import Hosted
 from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.proof import Proof
+from flighttest.tuning.provenance import made_from
 from flighttest.tuning.response import Response
 from flighttest.tuning.survey import Survey
 
 _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
+_TUNNEL_SPOOL_PER_S = 2.0  # a slower propeller would still remember one trim in the next
+_QUICKEST_STARTED_PER_S = 8.0  # twice the rate at which steps of 0.5 s turn unstable; the engine damps some
 _CAUTIONS = (1.0, 2.0, 4.0)
 _FUEL_FREEZE = "propulsion/fuel_freeze"
 _LANDING_SPEED_BANDWIDTH = 0.25  # 1/s: the approach puts an engine lag of 2 s after the throttle
@@ -48,30 +52,62 @@ class Tuned:
 
 def tune_model(reference: str, given: Given | None = None) -> Tuned:
     """`reference` is a stock name or an absolute path. Raises InputError if the model cannot fly the turn."""
-    model = load_model(reference)
-    tuner = _Tuner(reference, model, given or Given())
-    try:
-        survey.refuse_by_kind(model)
-        return tuner.tune()
-    except FlightFailure as failure:
-        raise InputError(" ".join([f"the {model.name} cannot fly the maneuvers: {failure}.", *tuner.notes])) from None
-    except BadKey as error:  # as a plain InputError, which can cross between processes
-        raise InputError(f"the {model.name} cannot fly the turn: {error}") from None
+    model, given, refusals = load_model(reference), given or Given(), []
+    for start in _starts(model):
+        notes: list[str] = []
+        try:
+            survey.refuse_by_kind(model)
+            tuner = _Tuner(reference, model, given.model_copy(update={"properties": start | given.properties}))
+            notes = tuner.notes
+            return tuner.tune()
+        except FlightFailure as failure:
+            cause, *lines = str(failure).split("\n")
+            refusals.append(
+                [
+                    f"the {model.name} cannot fly the maneuvers: {cause if lines else cause.rstrip('.:') + '.'}",
+                    *lines,
+                    *notes,
+                ]
+            )
+        except BadKey as error:  # as a plain InputError, which can cross between processes
+            raise InputError(f"the {model.name} cannot fly the turn: {error}") from None
+    raise InputError("\n".join(refusals[0]))
+
+
+def _starts(model: Model) -> list[dict[str, float]]:
+    """Properties for each way to start its engines, the likelier first.
+
+    JSBSim's own start takes steps of 0.5 s, which can throw a light or governed propeller to any speed and pitch.
+    An engine that is only marked as running spins up in the lead-in.
+    """
+    if not (model.burns_fuel() and model.spool_rates_per_s):
+        return [{}]
+    marked = (RUNNING, "fcs/mixture-cmd-norm[{}]")
+    ways = [{}, {name.format(engine): 1.0 for engine in range(model.engine_count) for name in marked}]
+    return ways[::-1] if max(model.spool_rates_per_s.values()) > _QUICKEST_STARTED_PER_S else ways
 
 
 class _Tuner:
     def __init__(self, reference: str, model: Model, given: Given) -> None:
-        self.reference, self.model, self.given = reference, model, given
-        self.notes: list[str] = []
-        self.time_step_s = given.time_step_s or _TIME_STEPS_S[0]
-        self.properties = dict(given.properties)
+        self.reference, self.given, self.sources = reference, given, model.sources
+        self.spool_per_s = max(model.spool_rates_per_s.values(), default=0.0)
+        self.time_step_s = given.time_step_s or _time_step_s(self.spool_per_s)
+        quick, self.slowness = quickened(model, _TUNNEL_SPOOL_PER_S)
+        self.hosted = Hosted(quick, given, self.time_step_s)
+        self.notes = self.hosted.notes
 
     def measure(self) -> None:
-        if unset := survey.unset_properties(self.model, self.properties, self.time_step_s):
-            self.notes.append(f"The model reads properties that nothing sets. They are 0: {', '.join(unset)}.")
-        self.properties = survey.engine_properties(self.model) | unset | self.properties
-        self.clean = self.survey(self.clean_loading())
-        self.time_step_s = self.given.time_step_s or _time_step_s(self.clean)
+        self.hosted.connect()
+        self.model, self.properties = self.hosted.model, self.hosted.properties
+        self.clean = self.survey(self.hosted.loading)
+        fastest = np.abs(np.linalg.eigvals(self.clean.responses[-1].stability[1:, 1:])).max()
+        self.time_step_s = self.given.time_step_s or _time_step_s(max(fastest, self.spool_per_s))
+        if self.clean.reverses:
+            self.notes.append(
+                f"A control acts the other way above {self.clean.top_speed_mps:.0f} m/s, so that is its top speed."
+            )
+        if only := self.clean.responses[0].trim.steering:
+            self.notes.append(f"It steers with its {only} command alone, so its sideslip is not held or judged.")
 
     def tune(self) -> Tuned:
         """Gentler gains, if the first do not hold up in flight."""
@@ -85,15 +121,18 @@ class _Tuner:
         if (last := best.proofs[-1]).failure:
             raise FlightFailure(f"with the best gains found, the flight '{last.title}' {last.failure}")
         profile, landing = self.with_landing(best.profile)
+        profile = profile.model_copy(update={"made_from": made_from(profile, self.sources)})
         return Tuned(profile, sorted([*best.proofs, *landing], key=lambda flown: flown.kind != "steps"), self.notes)
 
     def attempt(self, caution: float) -> Tuned:
         profile = self.profile(caution)
         proofs = list(self.prove(profile))
-        if proofs[-1].failure and proofs[-1].ran_dry and _FUEL_FREEZE not in self.properties:
-            self.notes.append(f"Its engines run out of fuel within minutes, so none is burnt ({_FUEL_FREEZE}).")
+        if proofs[-1].ran_dry and self.model.burns_fuel() and _FUEL_FREEZE not in self.properties:
             self.properties[_FUEL_FREEZE] = 1
-            return self.attempt(caution)
+            if len((frozen := self.attempt(caution)).proofs) > len(proofs) or not frozen.proofs[-1].failure:
+                self.notes.append(f"Its engines run out of fuel within minutes, so none is burnt ({_FUEL_FREEZE}).")
+                return frozen
+            del self.properties[_FUEL_FREEZE]
         return Tuned(profile, proofs, self.notes)
 
     def prove(self, profile: Profile) -> Iterator[Proof]:
@@ -110,50 +149,50 @@ class _Tuner:
                 return
 
     def survey(self, loading: Loading) -> Survey:
-        return survey.survey(self.model, self.properties, loading, self.time_step_s)
-
-    def clean_loading(self) -> Loading:
-        """As the model comes, but with half tanks if they come nearly empty."""
-        tanks = survey.tanks_lb(self.model, self.properties, self.time_step_s)
-        if self.given.clean.fuel_kg or sum(lb for lb, _ in tanks) >= 0.1 * sum(full for _, full in tanks):
-            return self.given.clean
-        self.notes.append("The model comes with little or no fuel, so its tanks are half filled.")
-        return self.given.clean.model_copy(
-            update={"fuel_kg": tuple(round(full / 2, 1) * POUND_KG for _, full in tanks)}
-        )
+        found = survey.survey(self.model, self.properties, loading, self.time_step_s)
+        for response in found.responses:
+            response.lag_s["throttle"] *= self.slowness
+        return found
 
     def profile(self, caution: float) -> Profile:
-        top_mps = self.clean.top_speed_mps
+        clean, given = self.clean, self.given
         profile = Profile.model_construct(
             model=self.reference,
-            vne_mps=self.given.vne_mps or float(round(min(1.25 * top_mps, highest_speed_mps()))),
+            vne_mps=given.vne_mps or float(round(min(1.25 * clean.top_speed_mps, highest_speed_mps()))),
             time_step_s=self.time_step_s,
+            field_scale=given.field_scale or small.field_scale(clean),
             properties=self.properties,
-            clean=_configuration(self.clean, self.time_step_s, caution),
+            controls=self.hosted.wiring or None,
+            clean=_configuration(clean, self.time_step_s, caution),
         )
-        pitot = proof.prepared(Turn, profile, {"mean_speed": "1 m/s", "speed_deviation": "0 m/s"}).setup.pitot
-        cruises = partial(survey.cruises, self.model, self.properties, self.clean, self.time_step_s)
-        chosen = {
-            "turn": defaults.turn_defaults(self.clean, pitot.curve),
-            "cruise": defaults.cruise_defaults(self.clean, cruises),
-        }
-        profile = _as_written(profile, defaults=merged(chosen, self.given.defaults))
-        return _as_written(
-            profile, defaults=merged(profile.defaults, merged(_legs_defaults(profile), self.given.defaults))
-        )
+        # The speeds are indicated ones, so the pitot error comes first.
+        air = small.air_defaults(clean)
+        pitot = merged(air, given.defaults.get("turn", {})).get("pitot", {})
+        keys = {"mean_speed": "1 m/s", "speed_deviation": "0 m/s", "pitot": pitot}
+        curve = proof.prepared(Turn, profile, keys, "defaults.turn").setup.pitot.curve
+        if small.is_small(clean):
+            chosen = small.in_sight(clean, curve)
+        else:
+            cruises = partial(survey.cruises, self.model, self.properties, clean, self.time_step_s)
+            chosen = {"turn": defaults.turn_defaults(clean, curve), "cruise": defaults.cruise_defaults(clean, cruises)}
+        profile = _as_written(profile, defaults=merged(merged(chosen, {"turn": air}), given.defaults))
+        legs = _legs_defaults(profile, shortest=small.is_small(clean))
+        return _as_written(profile, defaults=merged(profile.defaults, merged(legs, given.defaults)))
 
     def with_landing(self, profile: Profile) -> tuple[Profile, list[Proof]]:
         """Gear down, a quarter of the fuel, and the first flap setting that holds a glide path and flies the steps."""
-        stocked_kg = [lb * POUND_KG for lb, _ in survey.tanks_lb(self.model, self.properties, self.time_step_s)]
+        stocked_kg = [lb * POUND_KG for lb, _ in self.hosted.tanks_lb()]
         fuel_kg = (*self.clean.loading.fuel_kg, *stocked_kg[len(self.clean.loading.fuel_kg) :])
-        quarter_kg = tuple(round(kg / POUND_KG / 4, 1) * POUND_KG for kg in fuel_kg)
+        quarter_kg = tuple((round(kg / POUND_KG / 4, 1) * POUND_KG or kg) for kg in fuel_kg)
         given = {name: getattr(self.given.landing, name) for name in self.given.landing.model_fields_set}
-        for flap in _LANDING_FLAPS[: 1 if "flap" in given else None]:
+        sized = small.approach_defaults() if small.is_small(self.clean) else {}
+        flaps = _LANDING_FLAPS if b"flap" in self.model.document.lower() else (0.0,)
+        for flap in flaps[: 1 if "flap" in given else None]:
             loading = self.clean.loading.model_copy(update={"flap": flap, "gear": 1.0, "fuel_kg": quarter_kg} | given)
             with contextlib.suppress(FlightFailure):
                 found = self.survey(loading)
                 speed_mps = defaults.approach_speed_mps(found)
-                keys = merged({"approach": {"speed": f"{speed_mps:.1f} m/s"}}, profile.defaults)
+                keys = merged({"approach": {"speed": f"{speed_mps:.1f} m/s"} | sized}, profile.defaults)
                 keys["approach"] = keys.pop("approach")  # last, as in the file
                 for caution in _CAUTIONS[:2] if defaults.holds_glide_path(found) else ():
                     landing = _configuration(found, self.time_step_s, caution)
@@ -168,23 +207,19 @@ class _Tuner:
         return profile, []
 
 
-def _legs_defaults(profile: Profile) -> dict[str, Any]:
-    """A fast aircraft spends so long in the turns between its legs that it needs more time."""
-    assembly = proof.prepared(Legs, profile, {})
+def _legs_defaults(profile: Profile, *, shortest: bool) -> dict[str, Any]:
+    """A fast aircraft needs more time, for its slow turns between the legs. A small one gets only what it needs."""
+    assembly = proof.prepared(Legs, profile, profile.defaults.get("legs", {}), "defaults.legs")
     legs = assembly.parts.maneuver
     assert isinstance(legs, Legs)
     lacking_s = (_SHORTEST_LEG_S - legs.timing(assembly.setup)[2]) * legs.speeds * legs.legs
-    return (
-        {"legs": {"duration": f"{60 * math.ceil((legs.flight_duration_s + lacking_s) / 60)} s"}}
-        if lacking_s > 0
-        else {}
-    )
+    duration = f"{60 * math.ceil((legs.flight_duration_s + lacking_s) / 60)} s"
+    return {"legs": {"duration": duration}} if lacking_s > 0 or shortest else {}
 
 
-def _time_step_s(found: Survey) -> float:
-    """The longest step that resolves the aircraft's fastest mode at its top speed."""
-    fastest = np.abs(np.linalg.eigvals(found.responses[-1].stability[1:, 1:])).max()
-    return next((step for step in _TIME_STEPS_S if step * fastest < 0.6), _TIME_STEPS_S[-1])
+def _time_step_s(fastest_per_s: float) -> float:
+    """The longest step that resolves a mode of that rate."""
+    return next((step for step in _TIME_STEPS_S if step * fastest_per_s < 0.6), _TIME_STEPS_S[-1])
 
 
 def _operating_point(response: Response, gains: dict[str, Any]) -> OperatingPoint:
@@ -210,6 +245,7 @@ def _configuration(found: Survey, time_step_s: float, caution: float) -> Configu
         **bandwidths,
         positions=found.positions,
         mixture=found.mixture,
+        steering=found.responses[0].trim.steering,
         stall_speed_mps=round(float(found.stall.speed_mps), 1),
         stall_alpha_rad=found.stall.alpha_rad,
         top_speed_mps=round(float(found.top_speed_mps), 1),

@@ -6,19 +6,21 @@ control laws settle. The accelerations that remain are the state derivative, for
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from flighttest.control.profile import Steering
 from flighttest.physics import airdata
 from flighttest.physics.units import FOOT_M, Array
 from flighttest.sim import runner
+from flighttest.sim.aircraft.propellers import MOTORS
+from flighttest.sim.aircraft.wiring import holding_system
 from flighttest.sim.model import Model
 from flighttest.sim.script import Script, Start
-from flighttest.sim.system import System
 
 ALTITUDE_M = 3000 * FOOT_M
 _FROZEN = {
@@ -28,6 +30,11 @@ _BLOCK_S, _LONGEST_SETTLING_S = 0.2, 12.0
 _SETTLED = 2e-4  # change of any acceleration in a block, in m/s² or rad/s²
 _SLOWEST_FLAP_S = 60.0
 _BACKLASH_TAKE_UP = (0.3, 0.0, 0.3, 0.3)
+_ENGINE_FAULTS = {
+    "set-running": (0, "an engine stops when it has been started"),
+    "propeller-rpm": (0, "a propeller stands still, and its engine gives no power at 0 rpm"),
+    "ielu_intervent": (1, "a turboprop's own torque limiter, <ielumaxtorque>, holds its power back"),
+}
 
 # Places in what `Tunnel.rates` returns.
 SPEED, ALPHA, BETA, ROLL, PITCH, YAW = range(6)
@@ -53,28 +60,31 @@ class Controls(NamedTuple):
     rudder: float = 0.0
 
 
-def level(calibrated_mps: float, alpha_rad: float, altitude_m: float = ALTITUDE_M) -> State:
+def level(calibrated_mps: float, alpha_rad: float, altitude_m: float = ALTITUDE_M, beta_rad: float = 0.0) -> State:
     true_mps = float(airdata.true_from_calibrated_mps(calibrated_mps, altitude_m))
-    return State(true_mps, alpha_rad, pitch_rad=alpha_rad, altitude_m=altitude_m)
+    return State(true_mps, alpha_rad, beta_rad, pitch_rad=alpha_rad, altitude_m=altitude_m)
 
 
 class Tunnel:
     def __init__(self, simulation: runner.Simulation, model: Model, time_step_s: float) -> None:
         self.fdm, self.model, self.time_step_s = simulation.fdm, model, time_step_s
         self.mixture: float | None = None  # as in a profile
+        self.steering: Steering | None = None  # likewise
+        self.scatter = np.zeros(6)  # the standard deviation of the last `rates`, where they did not settle
         names = ("udot-ft_sec2", "vdot-ft_sec2", "wdot-ft_sec2", "pdot-rad_sec2", "qdot-rad_sec2", "rdot-rad_sec2")
         self._accelerations = [simulation.reader(f"accelerations/{name}") for name in names]
         self._state: State | None = None
         self._has_backlash = bool(model.find("//hysteresis_width"))
 
-    def configure(self, properties: Mapping[str, float], state: State) -> None:
+    def configure(self, properties: Mapping[str, float], state: State, wait_s: float = _SLOWEST_FLAP_S) -> None:
         """Start the engines, and wait for the flaps and the gear."""
         self.place(state)
-        self.fdm["propulsion/set-running"] = -1
+        for engine in self.model.started_engines(properties):
+            self.fdm["propulsion/set-running"] = engine
         for name, value in properties.items():
             self.fdm[name] = value
         self.command(Controls(throttle=0.7))
-        self.run(_SLOWEST_FLAP_S)
+        self.run(wait_s)
 
     def place(self, state: State) -> None:
         if state == self._state:
@@ -89,12 +99,10 @@ class Tunnel:
         fdm.run_ic()
 
     def command(self, controls: Controls) -> None:
-        for surface in ("elevator", "aileron", "rudder"):
-            self.fdm[f"fcs/{surface}-cmd-norm"] = getattr(controls, surface)
-        self.fdm["tunnel/throttle"] = controls.throttle
-        for engine in range(self.model.engine_count):
-            self.fdm[f"fcs/throttle-cmd-norm[{engine}]"] = controls.throttle
-            if self.mixture is not None:
+        for control, command in controls._asdict().items():
+            self.fdm[f"held/{control}"] = command
+        if self.mixture is not None:
+            for engine in range(self.model.engine_count):
                 self.fdm[f"fcs/mixture-cmd-norm[{engine}]"] = self.mixture * self.fdm["atmosphere/delta"]
 
     def run(self, duration_s: float) -> None:
@@ -109,21 +117,35 @@ class Tunnel:
             self.command(Controls(*(np.array(controls) - _BACKLASH_TAKE_UP)))
             self.run(_BLOCK_S)
         self.command(controls)
-        before = [math.inf] * 6
+        history = [[math.inf] * 6]
         for _ in range(round(_LONGEST_SETTLING_S / _BLOCK_S)):
             self.run(_BLOCK_S)
-            now = [read() for read in self._accelerations]
-            if not max(abs(a - b) for a, b in zip(now, before, strict=True)) > _SETTLED:
-                break
-            before = now
-        return self.rates_now(state)
+            history.append([read() for read in self._accelerations])
+            if not max(abs(a - b) for a, b in zip(*history[-2:], strict=True)) > _SETTLED:
+                self.scatter = np.zeros(6)
+                return self.rates_now(state)
+        # What still wanders, such as a rough engine, is averaged. What still creeps one way is not.
+        late = np.array([_rates(state, row) for row in history[len(history) // 3 :]])
+        wanders = np.abs(late[-1] - late[0]) < 0.5 * np.abs(np.diff(late, axis=0)).sum(axis=0)
+        self.scatter = late.std(axis=0) * wanders
+        return np.where(wanders, late.mean(axis=0), late[-1])
 
     def rates_now(self, state: State) -> Array:
-        u, v, w, *angular = (read() for read in self._accelerations)
-        along = u * math.cos(state.alpha_rad) + w * math.sin(state.alpha_rad)
-        across = w * math.cos(state.alpha_rad) - u * math.sin(state.alpha_rad)
-        sideways, speed_fps = v - along * state.beta_rad, state.true_mps / FOOT_M
-        return np.array([along * FOOT_M, across / speed_fps, sideways / speed_fps, *angular])
+        return _rates(state, [read() for read in self._accelerations])
+
+    def engine_faults(self) -> str:
+        """What JSBSim shows to be wrong with the engines now, as clauses to follow a sentence."""
+        found, nodes = dict[str, str](), self.fdm.get_property_manager()
+        for engine, tags in enumerate(self.model.kinds):
+            if {"turbine_engine", "propeller"} <= tags:
+                found.setdefault(
+                    "a jet engine drives a propeller, which needs a <turboprop_engine>", f"engine {engine}"
+                )
+            for name, (value, fault) in _ENGINE_FAULTS.items():
+                node = nodes.get_node(name := f"propulsion/engine[{engine}]/{name}")
+                if node is not None and round(node.get_double_value()) == value and not tags & MOTORS:
+                    found.setdefault(fault, name)
+        return "".join(f"; {fault} ({name})" for fault, name in found.items())
 
     def load_factor(self) -> float:
         """Aerodynamic lift over weight."""
@@ -132,18 +154,24 @@ class Tunnel:
         return float(lift / self.fdm["inertia/weight-lbs"])
 
 
+def _rates(state: State, accelerations: Sequence[float]) -> Array:
+    """From JSBSim's six, in body axes and feet."""
+    u, v, w, *angular = accelerations
+    along = u * math.cos(state.alpha_rad) + w * math.sin(state.alpha_rad)
+    across = w * math.cos(state.alpha_rad) - u * math.sin(state.alpha_rad)
+    sideways, speed_fps = v - along * state.beta_rad, state.true_mps / FOOT_M
+    return np.array([along * FOOT_M, across / speed_fps, sideways / speed_fps, *angular])
+
+
 @contextmanager
 def tunnel(model: Model, properties: Mapping[str, float], time_step_s: float) -> Iterator[Tunnel]:
     """JSBSim's errors become FlightFailure."""
     # With the engines named as running, every change of state would restart them at full throttle.
     start = Start(math.radians(45), 0.0, ALTITUDE_M, (50.0, 0.0, 0.0), 0.0, 0.0, 0.0, engines_running=False)
     held = {**properties, **_FROZEN, "propulsion/fuel_freeze": 1}
-    # Set again at every step, as the autopilot does, because some models write over the levers.
-    levers = System("tunnel", "Holds the throttles.")
-    levers.let(
-        "levers", levers.setting("throttle", 0), *(f"fcs/throttle-cmd-norm[{i}]" for i in range(model.engine_count))
+    script = Script(
+        "Wind tunnel", model, start, [holding_system(model.engine_count)], time_step_s, 1, 1e9, held, columns={}
     )
-    script = Script("Wind tunnel", model, start, [levers], time_step_s, 1, 1e9, held, columns={})
     with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
         script.write(Path(folder))
         with runner.load(Path(folder), script) as simulation:

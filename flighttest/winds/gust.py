@@ -30,6 +30,10 @@ class GustField(RouteField):
     length_m: Length = Field(100.0, gt=0, description="From its start to its peak.")
     start_m: Length = Field(500.0, ge=0, description="The distance flown over the ground, from time zero to its start.")
 
+    @classmethod
+    def shrunk(cls, scale: float) -> dict[str, Any]:
+        return cls._times(scale, "speed_mps", "length_m", "start_m")
+
     def build(self, route: Route, seed: int) -> WindField:
         return Gust(self)
 

@@ -29,6 +29,19 @@ def _kind(table: Mapping[str, Any]) -> str:
     return str(table.get("kind", implied)).strip().lower()
 
 
+def in_proportion(keys: Mapping[str, Any], scale: float) -> dict[str, Any]:
+    """A test's keys, with the sizes that its fields leave open shrunk for a small aircraft."""
+
+    def shrunk(given: Any, kind: str | None = None) -> Any:
+        if isinstance(given, list | tuple):
+            return [shrunk(each if isinstance(each, Mapping) else {"kind": each}) for each in given]
+        field = FIELDS.get(kind or _kind(lower_keys(given))) if isinstance(given, Mapping) else None
+        return field.shrunk(scale) | lower_keys(given) if field else given
+
+    kinds = {"field": None, "microburst": "microburst"}
+    return {**keys, **{key: shrunk(keys[key], kind) for key, kind in kinds.items() if key in keys}}
+
+
 def _by_kind(given: Any, info: ValidationInfo) -> RouteField:
     """Chosen here, so that an error names the key as the card has it."""
     if isinstance(given, RouteField):

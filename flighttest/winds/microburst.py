@@ -61,5 +61,9 @@ class Microburst(Schema, WindField):
 class MicroburstField(Microburst, RouteField):
     kind: Literal["microburst"] = Field("microburst", description="A downdraft that spreads out over the ground.")
 
+    @classmethod
+    def shrunk(cls, scale: float) -> dict[str, Any]:
+        return cls._times(scale, "radius_m", "outflow_mps", "outflow_height_m", "north_m")
+
     def build(self, route: Route, seed: int) -> WindField:
         return self

@@ -3,13 +3,15 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from flighttest.language.schema import Schema
+from flighttest.language.schema import Schema, key_of
 from flighttest.physics.units import Array
 from flighttest.winds.field import WindField
 
+AIRLINER_APPROACH_MPS = 75.0  # the fields' default sizes suit an aircraft of this speed
 TUBE_RADIUS_M = 150.0  # how far an aircraft that holds its route may stray from it
 _STRONGEST_WIND_MPS = 50.0
 
@@ -55,6 +57,17 @@ def northward(airspeed_mps: float, climb_rate_mps: float, wind_mps: Array) -> tu
 
 class RouteField(Schema):
     """A card's `field` table. Its `kind` chooses the subclass."""
+
+    @classmethod
+    def shrunk(cls, scale: float) -> dict[str, Any]:
+        """Default keys for a small aircraft, which flies at that share of an airliner's approach speed."""
+        return {}
+
+    @classmethod
+    def _times(cls, scale: float, *names: str) -> dict[str, Any]:
+        """Those defaults, which are lengths and speeds, times the scale."""
+        units = {name: "m/s" if name.endswith("_mps") else "m" for name in names}
+        return {key_of(name): f"{scale * cls.model_fields[name].default:.4g} {unit}" for name, unit in units.items()}
 
     @abstractmethod
     def build(self, route: Route, seed: int) -> WindField: ...

@@ -9,7 +9,7 @@ from pydantic import Field
 from flighttest.language.quantities import Circulation, Length
 from flighttest.physics.randomness import stream
 from flighttest.winds.field import Let, WindField
-from flighttest.winds.route import Route, RouteField
+from flighttest.winds.route import AIRLINER_APPROACH_MPS, Route, RouteField
 
 # The paper gives no vortex. These are fitted to its errors at 500 m, and hold at this airspeed.
 _CIRCULATION_M2PS, _CORE_RADIUS_M, _OFFSET_CORES, _AIRSPEED_MPS = 22000.0, 200.0, 2.5, 200.0
@@ -48,6 +48,11 @@ class VortexField(RouteField):
     distance_m: Length | None = Field(
         None, description="Of the axis from the start. Default: half a straight route, or else 10 s of flight."
     )
+
+    @classmethod
+    def shrunk(cls, scale: float) -> dict[str, Any]:
+        circulation_m2ps = _CIRCULATION_M2PS * scale * (scale * AIRLINER_APPROACH_MPS / _AIRSPEED_MPS)
+        return cls._times(scale, "core_radius_m") | {"circulation": f"{circulation_m2ps:.4g} m^2/s"}
 
     def build(self, route: Route, seed: int) -> WindField:
         # The default turns the flow at the wing by the same 2.5° at any speed.

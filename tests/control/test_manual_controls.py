@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from flights import prepare
 
-from flighttest.control.autopilot import CONTROLS
 from flighttest.sim import runner
+from flighttest.sim.aircraft.wiring import CONTROLS
 
 INTEGRALS = {"elevator": ["path", "elevator"], "aileron": ["aileron"], "rudder": ["rudder"], "throttle": ["speed"]}
 

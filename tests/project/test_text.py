@@ -14,7 +14,7 @@ from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Cell, Command, Page, Section, Table, Text
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.markdown import to_markdown
-from flighttest.sim.model import parse_xml
+from flighttest.sim.document import parse_xml
 
 AWKWARD = ["<script>alert(1)</script>", "a | b", "*x* _y_ `z`", "[l](http://e) &amp;", "# h", "1. n", "- i", "$\\x$ \\"]
 

@@ -39,7 +39,8 @@ def test_it_flies_the_turn_and_calibrates(aircraft):
     arguments = estimator.arguments({}, "") | calm.assembly.estimator_arguments("calibration")
     score = calibration.score(estimator.function(calm.log, **arguments), calm.truth)
     assert score.metrics["airspeed_error_mean_mps"] < 0.1
-    assert checked("turn", aircraft=aircraft, turbulence=2).metrics["duration_s"] == pytest.approx(600)
+    rough = checked("turn", aircraft=aircraft, turbulence=2)
+    assert rough.metrics["duration_s"] == pytest.approx(3600 / 7.8 if aircraft == "ft-uav" else 600, abs=0.1)
 
 
 @pytest.mark.parametrize("aircraft", BUNDLED)

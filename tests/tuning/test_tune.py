@@ -62,7 +62,7 @@ def test_a_card_tunes_on_first_use_and_keeps_the_profile(tmp_path, cache, monkey
 
     tunings = []
 
-    def count(reference):
+    def count(reference, given):
         tunings.append(reference)
         raise InputError("tuned again")
 
@@ -101,16 +101,6 @@ def test_first_use_works_where_nothing_can_be_kept(cache, caplog):
 def test_what_cannot_fly_the_turn_is_refused_with_the_reason(name, cause):
     with pytest.raises(InputError, match=cause):
         tune_model(name)
-
-
-def test_an_aircraft_without_ailerons_is_refused(tmp_path):
-    def disconnect(root):
-        (command,) = root.xpath("flight_control//input[normalize-space() = 'fcs/aileron-cmd-norm']")
-        command.text = "fcs/roll-trim-cmd-norm"
-
-    edit(main := own_aircraft(tmp_path), disconnect)
-    with pytest.raises(InputError, match=r"aileron .* has no effect"):
-        tune_model(str(main))
 
 
 @pytest.mark.parametrize(

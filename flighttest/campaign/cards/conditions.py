@@ -25,6 +25,7 @@ from flighttest.maneuvers.base import Course, Maneuver
 from flighttest.maneuvers.script import OwnScript
 from flighttest.sensors.suite import REALISTIC
 from flighttest.tuning.store import aircraft_name, find_profile
+from flighttest.winds.kinds import in_proportion
 
 # `turbulence = "light"` stands for `turbulence = { severity = "light" }`.
 _SHORTHANDS = {"turbulence": "severity", "sensors": "preset", "field": "kind"}
@@ -126,6 +127,7 @@ class Resolver:
         aircraft, profile, usual = self._aircraft(maneuver, read, keys)
         given, keys = keys, merged(usual, keys)
         keys = ({} if keys.keys() & {"field", "microburst"} else kind.default_field) | keys
+        keys = in_proportion(keys, profile.field_scale) if profile and profile.field_scale else keys
         keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
         feedback = self._find_feedback(keys, estimators)
         for key, named in (("estimators", estimators), ("feedback", feedback)):
@@ -151,7 +153,10 @@ class Resolver:
         if aircraft not in self._profiles:
             self._profiles[aircraft] = find_profile(aircraft, self.card_folder)
         profile = self._profiles[aircraft]
-        return aircraft, profile, merged(default_keys(kind, profile), _expanded(profile.defaults.get(maneuver, {})))
+        usual = merged(default_keys(kind, profile), _expanded(profile.defaults.get(maneuver, {})))
+        if _preset(keys.get("sensors", {})) == "ideal":  # the aircraft's own noise must go too
+            usual["sensors"] = _without_errors(usual.get("sensors", {}))
+        return aircraft, profile, usual
 
     def _script(self, keys: dict[str, Any]) -> OwnScript:
         if "aircraft" in keys:
@@ -243,13 +248,17 @@ def _fast_enough(parts: Parts, given: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
+def _preset(sensors: Mapping[str, Any]) -> str:
+    return str(lower_keys(sensors).get("preset")).strip().lower()
+
+
+def _without_errors(sensors: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: {} if isinstance(value, Mapping) else value for key, value in sensors.items()}
+
+
 def _with_preset(given: Mapping[str, Any], default: dict[str, Any]) -> dict[str, Any]:
-    preset = str(lower_keys(given).get("preset")).strip().lower()
-    if preset == "realistic":
-        default = merged(default, REALISTIC)
-    elif preset == "ideal":
-        default = {key: {} if isinstance(value, Mapping) else value for key, value in default.items()}
-    return merged(default, given)
+    presets = {"realistic": merged(default, REALISTIC), "ideal": _without_errors(default)}
+    return merged(presets.get(_preset(given), default), given)
 
 
 def _options(options: Any, estimators: dict[str, Estimator]) -> dict[str, dict[str, Any]]:

@@ -12,6 +12,11 @@ class ErrorSource(StrEnum):
     static = "static"
 
 
+class Autopilot(StrEnum):
+    ardupilot = "ardupilot"
+    px4 = "px4"
+
+
 def command(
     logs: Annotated[
         list[Path], typer.Argument(help="A log or a table of legs; or several of one aircraft.", metavar="LOG...")
@@ -30,6 +35,9 @@ def command(
             help='The error allowed: "3%", "2 kt", or both. Default: "3%, 5 kt"; for an autopilot, "3%".',
             metavar="SIZE",
         ),
+    ] = None,
+    autopilot: Annotated[
+        Autopilot | None, typer.Option(help="Whose airspeed parameter to give, if the log does not say.")
     ] = None,
     start: log_options.Start = None,
     end: log_options.End = None,
@@ -57,6 +65,7 @@ def command(
         end=end,
         temperature=temperature,
         limit=limit,
+        autopilot=autopilot and autopilot.value,
         units=units.value if units else "aviation",
     )
     if result.pooled:
@@ -67,7 +76,7 @@ def command(
         print(f"  left out of the fit: {reason} ({count:,})")
     print()
     if not result.curve.empty:
-        terminal.print_table(correction_table(result))
+        terminal.print_table(correction_table(result, UNITS[units or "aviation"]))
     print(f"{headline(result)}. {summary_text(result, UNITS[units or 'aviation'])}")
     print(*(f"Warning: {warning}\n" for warning in result.warnings), sep="", end="")
     if result.parameter:

@@ -53,6 +53,8 @@ def command(
         elif isinstance(block, Text) and block.status != "neutral":
             print(f"Warning: {block.text}\n")
     print(f"Report: {design.report}\nPilot's card: {design.pilot_card}")
+    if design.mission:
+        print(f"Mission for a ground station: {design.mission}")
     if design.card:
         print(f"Card for `flighttest run`: {design.card}")
     raise typer.Exit(0 if design.passed else 1)

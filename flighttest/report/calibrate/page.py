@@ -27,7 +27,7 @@ def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Pag
     if result.parameter:
         sections.append(Section("Autopilot parameter", [Text(str(result.parameter))]))
     if not result.curve.empty:
-        sections.append(Section("Correction", [plots.curve(result, units), correction_table(result)]))
+        sections.append(Section("Correction", [plots.curve(result, units), correction_table(result, units)]))
     if result.static_error is not None:
         sections.append(
             Section("Static error", [plots.static_error(result.static_error), _static_table(result, units)])
@@ -37,7 +37,11 @@ def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Pag
         sections.append(Section("Each flight", [plots.flights(result, units), flights_table(result, units)]))
         for number, own in ((n, each.result) for n, each in enumerate(result.pooled, start=1) if each.result):
             warnings = [Text(text, "warning") for text in (*own.warnings, *warning_texts(own.file))]
-            blocks: list[Block] = [*warnings, correction_table(own), *_flight_sections(own, units, f"reading-{number}")]
+            blocks: list[Block] = [
+                *warnings,
+                correction_table(own, units),
+                *_flight_sections(own, units, f"reading-{number}"),
+            ]
             sections.append(Section(own.file.path.name, blocks, f"flight-{number}", folded=True))
         files = [each.result.file for each in result.pooled if each.result]
         origin |= {key: ", ".join(provenance(file, command)[key] for file in files) for key in ("Input", "SHA-256")}
@@ -141,24 +145,25 @@ def _wind_text(wind: dict[str, float], units: Units) -> str:
     return f"{speed:.1f} ± {band:.1f} {units.speed.unit} {direction if speed > band else '(too light for a direction)'}"
 
 
-def correction_table(result: CalibrationResult) -> Table:
+def correction_table(result: CalibrationResult, units: Units) -> Table:
     rows: list[Row] = []
-    for row in result.table.to_dict("records"):
-        margin, band = row["limit_kt"] - abs(row["correction_kt"]), row["band_kt"]
-        unsure = "not shown" if band > row["limit_kt"] else "undecided"
+    speeds = units.speed(KNOT_MPS * result.table[["indicated_kt", "correction_kt", "band_kt", "limit_kt"]].to_numpy())
+    for indicated, correction, band, limit in speeds:
+        margin, unsure = limit - abs(correction), "not shown" if band > limit else "undecided"
         verdict = Cell("within", "good") if margin >= band else Cell(unsure, "warning")
         rows.append(
             [
-                f"{row['indicated_kt']:.1f}".removesuffix(".0"),
-                f"{row['correction_kt']:+z.1f}",
-                f"{row['calibrated_kt']:.1f}",
+                f"{indicated:.1f}".removesuffix(".0"),
+                f"{correction:+z.1f}",
+                f"{indicated + correction:.1f}",
                 f"±{band:.1f}",
-                f"±{row['limit_kt']:.1f}",
+                f"±{limit:.1f}",
                 Cell("outside", "bad") if margin < -band else verdict,
             ]
         )
     columns = ["Indicated", "Correction", "Calibrated", "95% band", "Limit", "Verdict"]
-    return Table("In knots. Add the correction to the indicated airspeed.", columns, rows)
+    unit = "knots" if units.speed.unit == "kt" else units.speed.unit
+    return Table(f"In {unit}. Add the correction to the indicated airspeed.", columns, rows)
 
 
 def _static_table(result: CalibrationResult, units: Units) -> Table:

@@ -37,7 +37,10 @@ def design_page(findings: Findings, units: Units, run_command: str | None, prove
         plots.speeds(solution, units),
         plots.errors(solution, confirmation, units),
         _limits_table(solution, units),
-        Text("Print pilot-card.html for the cockpit." + (" This flies it in JSBSim:" if run_command else "")),
+        Text(
+            f"Print pilot-card.html for the {'field' if solution.radius_m else 'cockpit'}."
+            + (" This flies it in JSBSim:" if run_command else "")
+        ),
         *([Command(run_command)] if run_command else []),
     ]
     others: list[Block] = [
@@ -83,10 +86,15 @@ def holds_table(solution: Solution, units: Units) -> Table:
         ]
         for hold in pattern.holds
     ]
+    how = f"Turn right at {math.degrees(pattern.turn_rate_radps):.3g} deg/s"
+    if solution.radius_m:
+        how = f"Loiter clockwise on a radius of {solution.radius_m} m"
     caption = (
-        f"Turn right at {math.degrees(pattern.turn_rate_radps):.3g} deg/s, level at "
+        f"{how}, level at "
         f"{units.height(turn.altitude_m):,.0f} {units.height.unit}. Change speed evenly between the rows."
     )
+    if solution.radius_m:
+        caption += f" The bank is the steepest, downwind in {units.speed(turn.wind_mps):.2g} {units.speed.unit}."
     if pattern.reversals_s:
         times = ", ".join(map(clock, pattern.reversals_s))
         caption += f" Reverse the turn at {times}, which cancels a wind that changes from place to place."
@@ -101,7 +109,7 @@ def accuracy_table(solution: Solution, units: Units) -> Table:
     caption = (
         ""
         if solution.flyable(solution.baseline)
-        else f"{solution.baseline_name} needs more bank or acceleration than the limits allow."
+        else f"{solution.baseline_name} needs more bank, acceleration or room than the limits allow."
     )
     return Table(caption, [f"Predicted, {units.speed.unit}", "Design", solution.baseline_name], rows)
 
@@ -164,6 +172,9 @@ def _limits_table(solution: Solution, units: Units) -> Table:
         ),
         row("bank_limit", f"{math.degrees(limits.bank_limit_rad):.3g} deg", f"{steepest_deg:.3g} deg"),
     ]
+    if limits.radius_limit_m and solution.radius_m:
+        near = solution.radius_m > 0.97 * limits.radius_limit_m
+        rows.append(row("radius_limit", f"{limits.radius_limit_m:.0f} m", f"{solution.radius_m} m", near))
     if margin_mps is not None:
         rows.append(row("stall_margin", in_unit(limits.stall_margin_mps), in_unit(margin_mps)))
     if wanted_mps is not None:

@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 
 from flighttest.design.card import PILOT_UNITS_MPS
+from flighttest.design.mission import stages
 from flighttest.design.predict import Predictor
 from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution
@@ -35,6 +36,7 @@ class _Card:
         self.solution, self.limits = solution, solution.problem.limits
         self.unit = solution.problem.pilot_speed_unit
         self.unit_mps = PILOT_UNITS_MPS[self.unit]
+        self.step = 0.1 if self.unit == "m/s" else 1.0
 
     def fields(self) -> dict[str, Any]:
         problem, pattern = self.solution.problem, self.solution.pattern
@@ -51,19 +53,25 @@ class _Card:
             "slowest": self.speed(self.limits.slowest_mps),
             "fastest": self.speed(self.limits.fastest_mps),
             "bank_limit": f"{math.degrees(self.limits.bank_limit_rad):.0f}",
-            "margin": None if margin_mps is None else math.floor(margin_mps / self.unit_mps + 1e-6),
+            "margin": None if margin_mps is None else self.at_least(margin_mps),
             "configuration": problem.configuration,
-            "rows": self.rows(),
+            "radius": self.solution.radius_m,
+            "wind": f"{problem.turn.wind_mps / self.unit_mps:.2g}",
+            "placed": problem.centre_rad is not None,
+            "rows": self.stages() if problem.turn.loiters else self.rows(),
             "accuracies": self.accuracies(),
         }
 
     def speed(self, speed_mps: float) -> str:
         """Rounded, but never to outside the range."""
-        step = 0.1 if self.unit == "m/s" else 1.0
+        step = self.step
         slowest, fastest, steps = (
             value / self.unit_mps / step for value in (self.limits.slowest_mps, self.limits.fastest_mps, speed_mps)
         )
         return f"{step * min(max(round(steps), math.ceil(slowest - 0.01)), math.floor(fastest + 0.01)):g}"
+
+    def at_least(self, speed_mps: float) -> str:
+        return f"{self.step * math.floor(speed_mps / self.unit_mps / self.step + 1e-6):g}"
 
     def rows(self) -> list[dict[str, str]]:
         rows = []
@@ -80,6 +88,15 @@ class _Card:
             bank = f"{abs(row['bank_deg']):.0f} {'R' if row['bank_deg'] > 0 else 'L'}"
             cells = {"time": clock(row["time_s"]), "heading": heading, "speed": speed, "bank": bank}
             rows.append(cells | {"action": action})
+        return rows
+
+    def stages(self) -> list[dict[str, str]]:
+        """Of a loiter, as in its mission file."""
+        rows, start_s = [], 0
+        for speed_mps, duration_s in stages(self.solution):
+            bank = f"{math.degrees(self.solution.bank_rad(self.solution.pattern, speed_mps)):.0f}"
+            rows.append({"time": clock(start_s), "speed": self.speed(speed_mps), "for": f"{duration_s}", "bank": bank})
+            start_s += duration_s
         return rows
 
     def accuracies(self) -> list[dict[str, Any]]:
