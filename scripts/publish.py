@@ -1,16 +1,15 @@
 """Flies the papers' cards and rewrites the validation page: python scripts/publish.py [--runs DIR] [CARD ...]
 
-Runs resume, so a second call flies only what has changed. With card names, the others' stored runs are used.
+Runs resume, so a second call flies only what has changed. With card names, the other sections stay as they are.
 """
 
 import argparse
 import re
-import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import flighttest
-from flighttest.campaign.storage.results import Run, load_run
+from flighttest.campaign.storage.results import Run
 from flighttest.cli.terminal import progress_bar
 from flighttest.report.pages.blocks import Block, Picture, Section, Text
 from flighttest.report.pages.markdown import to_markdown
@@ -34,6 +33,7 @@ PAPERS = {
         "Mulgund and Stengel, Optimal Nonlinear Estimation for Aircraft Flight Control in Wind Shear, "
         "Automatica, 1996.",
     ),
+    "warnings": ("Wind-shear warning", "The tests of a reactive warning, modelled on TSO-C117."),
     "lidar": (
         "Lidar",
         "Kikuchi, Misaka, Obayashi and Inokuchi, Real-time estimation of airflow vector based on lidar observations "
@@ -86,18 +86,28 @@ def save(picture: Picture) -> str:
     return f"{PICTURES.name}/{name}"
 
 
+def publish(runs: dict[str, Run]) -> None:
+    """Rewrite the sections of those cards, and drop the pictures that no section shows."""
+    page = ROOT / "reports" / "README.md"
+    texts = {text.split("\n")[0]: text for text in re.split(r"^(?=## )", page.read_text(encoding="utf-8"), flags=re.M)}
+    texts |= {f"## {PAPERS[card][0]}": to_markdown([section(card, run)], save=save) for card, run in runs.items()}
+    whole = _HEAD + "\n".join(texts[f"## {title}"].strip() + "\n" for title, _ in PAPERS.values())
+    page.write_text(whole, encoding="utf-8")
+    for path in PICTURES.iterdir():
+        if path.name not in whole:
+            path.unlink()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cards", nargs="*", default=list(PAPERS), help="the cards to fly")
     parser.add_argument("--runs", type=Path, default=ROOT / "runs", help="where the runs are kept")
     arguments = parser.parse_args()
-    for card in set(arguments.cards) & set(PAPERS):
+    if unknown := set(arguments.cards) - set(PAPERS):
+        parser.error(f"no section is for the card {unknown.pop()}; choose from {', '.join(PAPERS)}")
+    for card in arguments.cards:
         with progress_bar(card) as progress:
-            flighttest.run(card, arguments.runs / card, progress=progress)
-    sections = [section(card, load_run(arguments.runs / card)) for card in PAPERS]
-    shutil.rmtree(PICTURES, ignore_errors=True)
-    PICTURES.mkdir(parents=True)
-    (ROOT / "reports" / "README.md").write_text(_HEAD + to_markdown(sections, save=save), encoding="utf-8")
+            publish({card: flighttest.run(card, arguments.runs / card, progress=progress)})
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Wind and the F-factor along a logged approach."""
 
+import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -29,18 +30,20 @@ def estimate_windshear(
 
     The two filters need `aircraft`, as a card names it, and take its profile's landing configuration to be the one
     flown. `mass_kg` replaces the profile's mass; `thrust_lag_s` is the engines' lag behind the logged command.
-    The estimator "f-factor" needs no aircraft.
+    The estimators "f-factor" and "shear-warning" need no aircraft.
 
     Returns a row for each of the log's: `time_s`, `horizontal_mps` (tailwind), `vertical_mps` (updraft), their
-    `_sigma_mps`, `f_factor`, `f_factor_1km`, `alert`, `lift_scale` and `drag_scale`. What an estimator does not give
-    is NaN. Raises InputError.
+    `_sigma_mps`, `f_factor`, `f_factor_1km`, `alert`, `caution`, `lift_scale`, `drag_scale`, and `lost`, which is true
+    where a filter went on without its model. What an estimator does not give is NaN. Raises InputError.
     """
     if estimator not in windshear.ESTIMATORS:
         raise BadKey("estimator", f"there is no '{estimator}'. {suggest(estimator, windshear.ESTIMATORS)}")
     for name, value in (("mass_kg", mass_kg), ("thrust_lag_s", thrust_lag_s)):
         if value is not None and not 0.1 <= value < math.inf:
             raise BadKey(name, f"must be a number of 0.1 or more, but is {value}.")
-    arguments = {} if estimator == "f-factor" else {"aircraft": _model(aircraft, mass_kg, thrust_lag_s)}
+    arguments = (
+        {} if "model" not in ESTIMATORS[estimator].needs else {"aircraft": _model(aircraft, mass_kg, thrust_lag_s)}
+    )
     flown = log if isinstance(log, Log) else _only_flight(log)
     try:
         return _table(ESTIMATORS[estimator].function(flown, **arguments), flown)
@@ -68,9 +71,15 @@ def _only_flight(path: str | Path) -> Log:
 
 
 def _table(result: WindshearSeries, log: Log) -> pd.DataFrame:
+    if result.lost is not None and result.lost.any():
+        logging.getLogger("flighttest").warning(
+            "The log does not fit the aircraft's model, so from %.1f s on the wind is estimated without it. "
+            "Check the mass, the flaps and the thrust.",
+            result.time_s[result.lost.argmax()],
+        )
     ground_speed = pd.Series(np.hypot(*log.ground_velocity_mps())).ffill().to_numpy()
     columns = {name: np.nan if values is None else values for name, values in vars(result).items()}
-    table = pd.DataFrame(columns).drop(columns="alert_f_factor")
+    table = pd.DataFrame(columns).drop(columns=["alert_f_factor", "warning"])
     table.insert(4, "f_factor_1km", mean_over_1km(result.f_factor, result.time_s, ground_speed))
-    table.insert(5, "alert", result.alert_level() > ABORT_F_FACTOR)
-    return table
+    table.insert(5, "alert", result.alerts(ABORT_F_FACTOR))
+    return table.assign(lost=False if result.lost is None else result.lost)

@@ -24,6 +24,7 @@ from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.logs.log import Log
 from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Maneuver, Setup
+from flighttest.maneuvers.shear_test import ShearTest
 from flighttest.physics import airdata
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring import role
@@ -82,6 +83,8 @@ class Assembly:
 
     def python_loop(self) -> str | None:
         """If part of the loop runs in Python, so that no script can fly it: a sentence that says so."""
+        if isinstance(self.parts.maneuver, ShearTest):
+            return "it is reckoned by kinematics, without JSBSim, so no script can fly it."
         control = self.parts.control
         inside = ["the inverse-dynamics controller"] if control.inverts else []
         inside += [f"the controller {control.controller}"] if control.is_own_python else []
@@ -94,6 +97,13 @@ class Assembly:
 
     def script(self) -> Script:
         return build_script(self.parts, self.air, self.setup)
+
+    def reckoned(self) -> pd.DataFrame | None:
+        """The truth of a flight that needs no JSBSim."""
+        maneuver, recording = self.parts.maneuver, self.parts.recording
+        if not isinstance(maneuver, ShearTest):
+            return None
+        return maneuver.reckoned(self.setup, recording.record_period_s, recording.latitude_rad, recording.longitude_rad)
 
     def fly(self, folder: Path, script: Script) -> pd.DataFrame:
         """The truth, lead-in included, of the script written in `folder`."""

@@ -29,7 +29,7 @@ class Abort(Member):
         self.aborted = False
 
     def act(self) -> None:
-        if not self.aborted and self._feedback.fresh and self._feedback.alert_f_factor > self._level:
+        if not self.aborted and self._feedback.alerts(self._level):
             self.aborted = True
             self._abort(1.0)
 
@@ -65,7 +65,9 @@ class InversePilot(Member):
         self._laws = InverseDynamics(aircraft, limits, len(state.x))
 
     def act(self) -> None:
-        if not self._state.fresh:
+        if self._state.lost:  # the autopilot needs no model
+            self._engage(0.0)
+        if self._state.lost or not self._state.fresh:
             return
         laws = self._laws
         laws.see(self._state.x, self._state.u)

@@ -22,6 +22,11 @@ class Feedback(Member):
     fresh = False  # whether this record brought a new estimate, and it has settled
     alert_f_factor = 0.0
 
+    def alerts(self, threshold: float) -> bool:
+        """The threshold is for an estimator that has no level of its own."""
+        warning = self.values().get("warning")
+        return self.fresh and (self.alert_f_factor > threshold if warning is None else warning > 0)
+
     def values(self) -> dict[str, float]:
         """For a user's controller, by the names in the estimator's result."""
         return {}

@@ -11,6 +11,7 @@ from flighttest.estimators.windshear.signals import COLUMNS
 from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Course, Maneuver, Setup
 from flighttest.maneuvers.script import OwnScript
+from flighttest.maneuvers.shear_test import ShearTest
 
 _SLOWEST_LOOP_HZ = 10  # for the wind-shear filters and the inverse dynamics
 _STEPS_S = (0.001, 0.1)  # that the autopilot is made for
@@ -21,9 +22,9 @@ def check_estimators(kind: type[Course], estimators: Mapping[str, Estimator], ke
     for name, estimator in estimators.items():
         for need in estimator.needs & set(kind.lacks):
             raise BadKey(key, f"{name} needs {_SHAPES[need]}, and this maneuver has no such part.")
-        if "model" in estimator.needs and kind is OwnScript:
+        if "model" in estimator.needs and not issubclass(kind, Maneuver):
             raise BadKey(
-                key, f"{name} needs the aircraft's profile, which a script does not have. f-factor needs none."
+                key, f"{name} needs the aircraft's profile, which a script or a shear-test lacks. f-factor needs none."
             )
 
 
@@ -31,6 +32,8 @@ def check(parts: Parts, feedback: Estimator | None, setup: Setup) -> None:
     _check_rates(parts)
     if isinstance(parts.maneuver, OwnScript):
         _check_script(parts)
+    elif isinstance(parts.maneuver, ShearTest):
+        _check_reckoned(parts)
     elif not _STEPS_S[0] <= parts.recording.time_step_s <= _STEPS_S[1]:
         raise BadKey("time_step", f"must be from {_STEPS_S[0]:g} to {_STEPS_S[1]:g} s for the autopilot.")
     _check_controller(parts)
@@ -64,6 +67,18 @@ def _check_script(parts: Parts) -> None:
     if control.thrust_lag_s is not None:
         key = "thrust_lag" if control.thrust_cap_n is None else "thrust_cap"
         raise BadKey(key, "needs the aircraft's profile, which a script does not have.")
+
+
+def _check_reckoned(parts: Parts) -> None:
+    air, control, recording = parts.air, parts.control, parts.recording
+    given = {
+        "wind": air.wind.speed_mps, "field": air.fields, "microburst": air.microburst,
+        "turbulence": air.turbulence.severity, "lidar": parts.equipment.lidar, "controller": control.controller,
+        "feedback": control.feedback, "thrust_lag": control.thrust_lag_s, "lead_in": recording.lead_in_s,
+        "properties": recording.properties, "measure": recording.measure,
+    }  # fmt: skip
+    for key in filter(given.__getitem__, given):
+        raise BadKey(key, 'needs JSBSim, and a shear-test has only its own winds. Use maneuver = "approach".')
 
 
 def _check_controller(parts: Parts) -> None:

@@ -25,6 +25,7 @@ _FIRST_S = -1.0  # early enough to have the wind's rates by time zero
 class State(Feedback):
     x: Array
     u: Array
+    lost = False  # then `x` is no longer a state of the aircraft's model
 
 
 class PerfectState(State):
@@ -52,7 +53,7 @@ class PerfectState(State):
         pitch_rate = true["pitch_rate_radps"] * math.cos(roll) - true["yaw_rate_radps"] * math.sin(roll)
         aircraft = true["north_m"], true["altitude_m"], true["tas_mps"], gamma, true["alpha_rad"], pitch_rate
         gusts = true["gust_north_mps"] * cos + true["gust_east_mps"] * sin, -true["gust_down_mps"]
-        self.x[:] = *aircraft, true["thrust_n"], *wind, *rates, *curvatures, 1.0, 1.0, *gusts
+        self.x[:] = *aircraft, true["thrust_n"], *wind, *rates, *curvatures, 1.0, 1.0, *gusts, 0.0, 0.0
         density = true["static_pressure_pa"] / (GAS_CONSTANT * true["temperature_k"])
         self.u[:] = true["thrust_command_n"], true["elevator_rad"], density, math.cos(roll), 0.0
         self.fresh, self.alert_f_factor = time_s > SETTLING_S - 1e-6, d.f_factor(self.x)
@@ -92,9 +93,11 @@ class FilteredState(State):
             return
         self._row, time_s = row, row / self._rate_hz
         self._z[0], self._u[0] = measurements_and_inputs({name: read(row) for name, read in self._readers})
+        np.copyto(self._latest, self._z[0], where=self._z[0] == self._z[0])
         if not self._winds and not self._start():
             return
-        self.alert_f_factor = self._filter.run(self._step, self._u, self._z)[0, OUT_ALERT]
+        self.alert_f_factor = self._filter.run(self._step, self._u, self._z, self._latest[None])[0, OUT_ALERT]
+        self.x, self.lost = self._filter.x, self._filter.lost
         if not math.isfinite(self.alert_f_factor):
             raise FlightFailure(f"the filter in the loop diverged at {time_s:.1f} s")
         self._step[0] = 1 / self._rate_hz
@@ -103,10 +106,10 @@ class FilteredState(State):
 
     def finish(self, flight: pd.DataFrame) -> None:
         add_loop_wind(flight, self._winds)
+        flight["loop_lost"] = float(self.lost)
 
     def _start(self) -> bool:
         """Once every sensor has reported."""
-        self._latest = np.where(np.isnan(self._z[0]), self._latest, self._z[0])
         if np.isnan(self._latest).any() or np.isnan(self.u).any():
             return False
         self._filter.start(self._latest, self.u)

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from flighttest.control.escape_plan import LEVELLING_S, LOWEST_M, MOST_SINK, EscapePlan
 from flighttest.estimators.windshear import dynamics as d
 from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.physics.atmosphere import SEA_LEVEL_DENSITY
@@ -19,14 +20,12 @@ Hold = Literal["both-speeds", "airspeed", "ground-speed", "throttle"]
 _DAMPING = 0.85
 _CLIMB_FREQUENCY, _SPEED_FREQUENCY = 0.9, 0.35  # rad/s
 _PITCH_RATE_GAIN, _ALPHA_GAIN, _ATTITUDE_GAIN, _PATH_GAIN = 4.0, 2.5, 1.2, 0.15  # 1/s
+_PAST_ALPHA_GAIN = 7.0  # 1/s. In gusts the path turns faster than a filter sees, and α would pass its limit
 _MOST_PITCH_RATE_RADPS, _MOST_PITCH_RAD = math.radians(5.0), math.radians(25.0)
 _MOST_PATH_CORRECTION_MPS = 4.0
 _LEAST_LIFT_SLOPE = 10.0  # m/s² per rad: past the stall the true slope would turn the loop around
 # The climb schedule.
 _NOMINAL_GRADIENT = 0.05
-# A shortfall in performance is paid partly in height and partly in airspeed. The share of height grows with it.
-_SINK_SHARE_PER_GRADIENT, _MOST_SINK_SHARE = 2.0, 0.6
-_FLOOR_M, _FLOOR_TIME_S = 30.0, 5.0
 _SPEED_TIME_S = 8.0
 
 
@@ -46,6 +45,7 @@ class InverseDynamics:
 
     def __init__(self, aircraft: AircraftModel, limits: Limits, states: int) -> None:
         self.aircraft, self.limits, self._record = aircraft, limits, aircraft.record()
+        self._plan = EscapePlan(aircraft, limits.alpha_rad, limits.flap_speed_mps)
         self._f, self._F = np.zeros(states), np.zeros((states, states))
         self._z, self._H = np.zeros(d.MEASUREMENTS), np.zeros((d.MEASUREMENTS, states))
 
@@ -53,6 +53,7 @@ class InverseDynamics:
         """Evaluate the model, wind terms and all, at a state and the controls as they stand."""
         d.evaluate(x, u, self._record, self._f, self._F, self._z, self._H)
         self.x, self.u, self.f, self.z = x.tolist(), u.tolist(), self._f.tolist(), self._z.tolist()
+        self._plan.see(self.x)
         self.f_factor = d.f_factor(x)
         self._true_over_equivalent = math.sqrt(SEA_LEVEL_DENSITY / self.u[d.DENSITY])
 
@@ -76,18 +77,20 @@ class InverseDynamics:
         return -math.tan(self.limits.glide_slope_rad) * self.f[d.X] + correction
 
     def escape_climb_mps(self, most_thrust_n: float) -> float:
-        """Scheduled on the climb rate that full thrust could hold at this airspeed, V·((T - D)/W - F)."""
+        """Down to the plan's level, if it has one. Else what full thrust can hold, V·((T - D)/W - F), and no sink."""
         x, speed = self.x, self.x[d.V]
         along = self.z[d.Z_X_DDOT] * math.cos(x[d.GAMMA]) + (self.z[d.Z_H_DDOT] + GRAVITY_MPS2) * math.sin(x[d.GAMMA])
         along += (most_thrust_n - x[d.THRUST]) * self._F[d.V, d.THRUST]
         potential = speed * (along / GRAVITY_MPS2 - self.f_factor)  # eq. 8
-        share = min(-_SINK_SHARE_PER_GRADIENT * potential / speed, _MOST_SINK_SHARE)
-        climb = min(potential, _NOMINAL_GRADIENT * speed) if potential > 0 else share * potential
+        level_m = self._plan.level_m(x, self.u[d.DENSITY], most_thrust_n)
+        if level_m < x[d.H]:
+            return max((level_m - x[d.H]) / LEVELLING_S, -MOST_SINK * speed)
+        climb = min(max(potential, 0.0), _NOMINAL_GRADIENT * speed)
         # Near the flap limit, what would have gone into speed goes into height.
         best_mps = max(0.9 * self.limits.flap_speed_mps, self.limits.approach_mps)
         spare_mps = best_mps * self._true_over_equivalent - speed
         climb = max(climb, potential - speed / GRAVITY_MPS2 * spare_mps / _SPEED_TIME_S)
-        return max(climb, (_FLOOR_M - x[d.H]) / _FLOOR_TIME_S)
+        return max(climb, (LOWEST_M - x[d.H]) / LEVELLING_S)
 
     def pitch_rate_for_climb(self, climb_mps: float) -> float:
         """Eq. 17 for the climb rate, which pitch rate reaches in its second derivative."""
@@ -110,7 +113,8 @@ class InverseDynamics:
         """The angle-of-attack limit has the last word."""
         rate = min(pitch_rate_radps, _ATTITUDE_GAIN * (_MOST_PITCH_RAD - self.z[d.Z_PITCH]))
         margin_rad = self.limits.alpha_rad - self.x[d.ALPHA]
-        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), self.f[d.GAMMA] + _ALPHA_GAIN * margin_rad)
+        gain = _ALPHA_GAIN if margin_rad > 0 else _PAST_ALPHA_GAIN
+        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), self.f[d.GAMMA] + gain * margin_rad)
 
     def _airspeed_thrust_n(self, equivalent_mps: float) -> float:
         """Eq. 17 for the airspeed. Its second derivative holds the wind's."""

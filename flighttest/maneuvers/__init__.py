@@ -6,6 +6,7 @@ from flighttest.maneuvers.cruise import Cruise
 from flighttest.maneuvers.legs import Legs
 from flighttest.maneuvers.script import OwnScript
 from flighttest.maneuvers.sequence import StepSequence
+from flighttest.maneuvers.shear_test import ShearTest
 from flighttest.maneuvers.turn import Turn
 
 MANEUVERS: dict[str, type[Course]] = {
@@ -15,4 +16,5 @@ MANEUVERS: dict[str, type[Course]] = {
     "approach": Approach,
     "sequence": StepSequence,
     "script": OwnScript,
+    "shear-test": ShearTest,
 }

@@ -58,7 +58,7 @@ class Entry:
 
 
 class Course(Schema):
-    """What a card's `maneuver` names: a Maneuver for the autopilot, or a user's script."""
+    """What a card's `maneuver` names: a Maneuver for the autopilot, a user's script, or a flight by kinematics."""
 
     summary: ClassVar[str] = "A maneuver of the user's own"
     default_aircraft: ClassVar[str] = "c310"

@@ -19,9 +19,11 @@ METRICS = flight.METRICS | {
     "f_factor_1km_max": "highest F averaged over 1 km: hazardous above 0.10, and must alert at 0.13",
     "speed_max_mps": "highest calibrated speed",
     "ground_contact": "1 if it hit the ground, else 0",
+    "stalled": "1 if it stalled, whether or not it then hit the ground, else 0",
     "survived": "0 if it hit the ground, stalled or came down short, else 1. Only allow_crash lets such a case count",
     "loop_horizontal_rmse_mps": "RMS error of the horizontal wind, for the filter in the loop",
     "loop_vertical_rmse_mps": "RMS error of the vertical wind, for the filter in the loop",
+    "loop_lost": "1 if the filter in the loop found itself lost, and the autopilot took over, else 0",
 }
 END_HEIGHT_M = 50 * FOOT_M
 _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
@@ -52,8 +54,10 @@ def score(truth: Truth, configuration: Configuration) -> Score:
         "f_factor_1km_max": windshear.highest(true["f_factor_1km"]),
         "speed_max_mps": truth["cas_mps"].max(),
         "ground_contact": float(truth["on_ground"].any()),
+        "stalled": float(flight.stalls(truth.table, configuration).any()),
         "survived": float(_survived(truth, configuration)),
     }
+    metrics["loop_lost"] = truth["loop_lost"][-1] if "loop_lost" in truth.table else np.nan
     if "core_north_m" not in truth.facts:
         metrics |= {"aborted_before_core": np.nan, "abort_range_m": np.nan}
     if metrics["ground_contact"]:

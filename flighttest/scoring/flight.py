@@ -83,7 +83,7 @@ def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[
     faults = {
         "went NaN": ~np.isfinite(flight.to_numpy()).all(axis=1),
         "hit the ground": flight["on_ground"].to_numpy() > 0,
-        "stalled": _lasting(flight["alpha_rad"].to_numpy() > configuration.stall_alpha_rad, time, _STALL_DURATION_S),
+        "stalled": stalls(flight, configuration),
         "lost control in roll": np.abs(flight["roll_rad"].to_numpy()) > _LOST_BANK_RAD,
         "lost the commanded altitude": guided & (altitude_error > _LOST_ALTITUDE_M),
         "could not hold the commanded speed": _lasting(
@@ -100,6 +100,12 @@ def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[
         raise FlightFailure(f"failed to trim: {what} in the lead-in" if when_s < 0 else f"{what} at {when_s:.1f} s")
     if not (time > 0).any():
         raise FlightFailure("failed to trim: the flight ended in the lead-in")
+
+
+def stalls(flight: pd.DataFrame, configuration: Configuration) -> np.ndarray:
+    """The rows in which the aircraft is stalled."""
+    past = flight["alpha_rad"].to_numpy() > configuration.stall_alpha_rad
+    return _lasting(past, flight["time_s"].to_numpy(), _STALL_DURATION_S)
 
 
 def _lasting(condition: np.ndarray, time_s: np.ndarray, duration_s: float) -> np.ndarray:

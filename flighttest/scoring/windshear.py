@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries, mean_over_1km
+from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WARNING_F_FACTOR, WindshearSeries, mean_over_1km
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.scoring.truth import Score, Truth, rms, thinned
@@ -15,12 +15,19 @@ METRICS = {
     "horizontal_inside_2sigma": "share of the horizontal errors within twice the reported sigma",
     "vertical_inside_2sigma": "share of the vertical errors within twice the reported sigma",
     "f_factor_1km_max": "highest estimated F averaged over 1 km: hazardous above 0.10, and must alert at 0.13",
-    "alerted": "1 if its alert passed abort_f_factor, else 0",
+    "alerted": "1 if it warned, or with no level of its own passed abort_f_factor, else 0",
+    "alerts": "how many times it did; two within 10 s count as one",
+    "cautions": "the same for its caution of a shear that gives energy",
+    "lead_s": "from the alert to the true F, averaged over 1 km, passing 0.105; positive if the alert came first",
+    "response_s": "in a shear-test, from the start of the pulse to the warning, or to the caution if that is due",
+    "spare_s": "in a shear-test, from then to when it was due; negative if it was late",
     "false_alert": "1 if it alerted on a flight whose true F never passed half of abort_f_factor, else 0",
     "alert_delay_s": "from the true F passing abort_f_factor to the alert; negative if the alert came first",
+    "lost": "1 if it found itself lost and went on without its model of the aircraft, else 0",
     "lift_scale": "its last estimate of true over modelled lift",
     "drag_scale": "its last estimate of true over modelled drag",
 }
+_ONE_ALERT_S = 10.0
 
 
 def true_series(truth: Truth) -> dict[str, Array]:
@@ -31,6 +38,8 @@ def true_series(truth: Truth) -> dict[str, Array]:
     through_air = frames.rotate(to_ned, frames.air_direction_body(truth["alpha_rad"], truth["beta_rad"]))
     shear = (np.gradient(mean, time, axis=0) * through_air).sum(axis=1)
     f_factor = shear / GRAVITY_MPS2 + mean[:, 2] / truth["tas_mps"]
+    if "f_factor" in truth.table:  # a wind that is given by time is no field
+        f_factor = truth["f_factor"]
     return {
         "horizontal_mps": truth["wind_north_mps"] * np.cos(heading) + truth["wind_east_mps"] * np.sin(heading),
         "vertical_mps": -truth["wind_down_mps"],
@@ -57,6 +66,10 @@ def highest(values: Array) -> float:
     return float(np.fmax.reduce(values))
 
 
+def _episodes(time_s: Array, sounding: np.ndarray) -> float:
+    return float((np.diff(time_s[sounding], prepend=-np.inf) > _ONE_ALERT_S).sum())
+
+
 def score(result: WindshearSeries, truth: Truth) -> Score:
     time, threshold = result.time_s, truth.facts.get("abort_f_factor", ABORT_F_FACTOR)
     true = {name: np.interp(time, truth["time_s"], values) for name, values in true_series(truth).items()}
@@ -71,14 +84,25 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "f_factor_1km": mean_over_1km(result.f_factor, time, ground_speed),
         "alert_peak": np.fmax.accumulate(level),  # thinning must not lose a peak
     }
-    alerted = bool((level > threshold).any())
+    alerts = result.alerts(threshold)
+    alerted, alert_s = bool(alerts.any()), first_time_s(time, alerts)
     metrics = dict.fromkeys(METRICS, np.nan) | {
         "f_factor_rmse": rms(result.f_factor - true["f_factor"]),
         "f_factor_1km_max": highest(series["f_factor_1km"]),
         "alerted": float(alerted),
         "false_alert": float(alerted and true["f_factor"].max() < threshold / 2),
-        "alert_delay_s": first_time_s(time, level > threshold) - first_time_s(time, true["f_factor"] > threshold),
+        "alert_delay_s": alert_s - first_time_s(time, true["f_factor"] > threshold),
+        "alerts": _episodes(time, alerts),
+        "lead_s": first_time_s(time, true["f_factor_1km"] > WARNING_F_FACTOR) - alert_s,
     }
+    for kind, sounding in (("warning", alerts), ("caution", result.caution)):
+        if sounding is not None and (due_s := truth.facts.get(f"{kind}_due_s")):
+            first_s = first_time_s(time, sounding)
+            metrics |= {"response_s": first_s - truth.facts["onset_s"], "spare_s": due_s - first_s}
+    if result.caution is not None:
+        metrics["cautions"] = _episodes(time, result.caution)
+    if result.lost is not None:
+        metrics["lost"] = float(result.lost.any())
     for axis, sigma in (("horizontal", result.horizontal_sigma_mps), ("vertical", result.vertical_sigma_mps)):
         error = series[f"{axis}_mps"] - true[f"{axis}_mps"]
         metrics[f"{axis}_rmse_mps"] = rms(error)

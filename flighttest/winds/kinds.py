@@ -29,14 +29,16 @@ def _kind(table: Mapping[str, Any]) -> str:
     return str(table.get("kind", implied)).strip().lower()
 
 
-def in_proportion(keys: Mapping[str, Any], scale: float) -> dict[str, Any]:
-    """A test's keys, with the sizes that its fields leave open shrunk for a small aircraft."""
+def in_proportion(keys: Mapping[str, Any], scale: float | None, stall_speed_mps: float) -> dict[str, Any]:
+    """A test's keys, with the sizes that its fields leave open suited to a small or a slow aircraft."""
 
     def shrunk(given: Any, kind: str | None = None) -> Any:
         if isinstance(given, list | tuple):
             return [shrunk(each if isinstance(each, Mapping) else {"kind": each}) for each in given]
         field = FIELDS.get(kind or _kind(lower_keys(given))) if isinstance(given, Mapping) else None
-        return field.shrunk(scale) | lower_keys(given) if field else given
+        if field is None:
+            return given
+        return (field.shrunk(scale) if scale else field.softened(stall_speed_mps)) | lower_keys(given)
 
     kinds = {"field": None, "microburst": "microburst"}
     return {**keys, **{key: shrunk(keys[key], kind) for key, kind in kinds.items() if key in keys}}

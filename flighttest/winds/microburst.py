@@ -12,6 +12,7 @@ from flighttest.physics.units import FOOT_M
 from flighttest.winds.field import Let, WindField
 from flighttest.winds.route import Route, RouteField
 
+_JET_STALL_MPS, _SLOW_STALL_MPS = 80.0, 55.0  # clean: the paper's 737, and less than any airliner's
 _C1, _C2, _ALPHA = -0.15, -3.2175, 2.0  # Vicroy's fit to measured bursts
 
 
@@ -21,7 +22,9 @@ class Microburst(Schema, WindField):
     radius_m: Length = Field(
         3000 * FOOT_M, gt=0, description="Of the downdraft column; Vicroy's is of the greatest outflow."
     )
-    outflow_mps: Speed = Field(70 * FOOT_M, ge=0, description="Greatest horizontal wind; 0 for no microburst.")
+    outflow_mps: Speed = Field(
+        70 * FOOT_M, ge=0, description="Greatest horizontal wind; 0 for none. Default: less for a slow aircraft."
+    )
     outflow_height_m: Length = Field(150 * FOOT_M, gt=0, description="Height of the greatest outflow.")
     north_m: Length = Field(8000 * FOOT_M, description="Distance of the core north of the start.")
     east_m: Length = Field(0.0, description="Distance of the core east of the start.")
@@ -60,6 +63,11 @@ class Microburst(Schema, WindField):
 
 class MicroburstField(Microburst, RouteField):
     kind: Literal["microburst"] = Field("microburst", description="A downdraft that spreads out over the ground.")
+
+    @classmethod
+    def softened(cls, stall_speed_mps: float) -> dict[str, Any]:
+        """The downdraft's share of F goes with the outflow over the airspeed, so that ratio is kept."""
+        return cls._times(stall_speed_mps / _JET_STALL_MPS, "outflow_mps") if stall_speed_mps < _SLOW_STALL_MPS else {}
 
     @classmethod
     def shrunk(cls, scale: float) -> dict[str, Any]:

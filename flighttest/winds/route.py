@@ -64,6 +64,11 @@ class RouteField(Schema):
         return {}
 
     @classmethod
+    def softened(cls, stall_speed_mps: float) -> dict[str, Any]:
+        """The same for an aircraft of full size, which may be slow."""
+        return {}
+
+    @classmethod
     def _times(cls, scale: float, *names: str) -> dict[str, Any]:
         """Those defaults, which are lengths and speeds, times the scale."""
         units = {name: "m/s" if name.endswith("_mps") else "m" for name in names}

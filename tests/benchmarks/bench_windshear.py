@@ -48,7 +48,7 @@ def filter_rows():
     for what, function, target in (
         ("Wind-shear EKF step, called from Python", ours, "≥ 10"),
         ("Wind-shear EKF step, over a log", lambda: started().run(steps, u, z), "≥ 10"),
-        ("Adaptive filter step (17 states), called from Python", lambda: ours(True), ""),
+        ("Adaptive filter step (19 states), called from Python", lambda: ours(True), ""),
     ):
         ours_us = cpu_seconds(function) / len(z) * 1e6
         yield Row(

@@ -115,7 +115,8 @@ def test_the_escape_keeps_to_the_flap_speed():
 def test_the_scheduled_climb_survives_where_the_pitch_escape_crashes():
     keys = CAPPED | {"microburst": {"outflow": "135 ft/s"}, "feedback": "windshear-adaptive"}
     climb, pitch = checked(**keys), checked(escape="pitch", allow_crash=True, **keys)
-    assert climb.metrics["abort_range_m"] == pitch.metrics["abort_range_m"]
+    assert climb.metrics["abort_range_m"] == pytest.approx(pitch.metrics["abort_range_m"], abs=0.01)  # a step is 2 m
+    assert pitch.metrics["stalled"] == 0
     assert (pitch.metrics["survived"], pitch.metrics["ground_contact"], climb.metrics["survived"]) == (0, 1, 1)
     assert 10 < climb.metrics["alpha_max_deg"] < 13.2
     assert climb.truth["thrust_n"].max() == pytest.approx(24000 * 4.44822, rel=0.005)

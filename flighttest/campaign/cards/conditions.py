@@ -23,6 +23,7 @@ from flighttest.language.schema import Schema, lower_keys, merged
 from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Course, Maneuver
 from flighttest.maneuvers.script import OwnScript
+from flighttest.maneuvers.shear_test import ShearTest
 from flighttest.sensors.suite import REALISTIC
 from flighttest.tuning.store import aircraft_name, find_profile
 from flighttest.winds.kinds import in_proportion
@@ -123,11 +124,11 @@ class Resolver:
             raise BadKey(key, f"unknown key for a {maneuver}. {suggest(key, known)}")
         estimators = self._find_estimators(keys.pop("estimators", kind.default_estimators))
         options = keys.pop("options", {})
-        read = kind if issubclass(kind, Maneuver) else self._script(keys)
+        read = self._script(keys) if kind is OwnScript else kind
         aircraft, profile, usual = self._aircraft(maneuver, read, keys)
         given, keys = keys, merged(usual, keys)
         keys = ({} if keys.keys() & {"field", "microburst"} else kind.default_field) | keys
-        keys = in_proportion(keys, profile.field_scale) if profile and profile.field_scale else keys
+        keys = in_proportion(keys, profile.field_scale, profile.clean.stall_speed_mps) if profile else keys
         keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
         feedback = self._find_feedback(keys, estimators)
         for key, named in (("estimators", estimators), ("feedback", feedback)):
@@ -144,11 +145,15 @@ class Resolver:
         )
 
     def _aircraft(
-        self, maneuver: str, kind: type[Maneuver] | OwnScript, keys: dict[str, Any]
+        self, maneuver: str, kind: type[Course] | OwnScript, keys: dict[str, Any]
     ) -> tuple[str, Profile | None, dict[str, Any]]:
         """Takes `aircraft` out of the keys. Gives its name, its profile, and the keys that it sets by default."""
         if isinstance(kind, OwnScript):
             return kind.bundle.model.name, None, kind.defaults()
+        if not issubclass(kind, Maneuver):
+            if keys.pop("aircraft", kind.default_aircraft) != kind.default_aircraft:
+                raise BadKey("aircraft", f"a {maneuver} flies a point, and no aircraft. Remove this key.")
+            return kind.default_aircraft, None, ShearTest.defaults()
         aircraft = aircraft_name(str(keys.pop("aircraft", kind.default_aircraft)), self.card_folder)
         if aircraft not in self._profiles:
             self._profiles[aircraft] = find_profile(aircraft, self.card_folder)

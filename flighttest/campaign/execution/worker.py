@@ -110,6 +110,8 @@ class _Attempt:
             self.scores[name] = self._estimate(name, self.log, truth)
 
     def _fly(self) -> pd.DataFrame:
+        if (reckoned := self.assembly.reckoned()) is not None:
+            return reckoned
         try:
             with self._as_guest(*self.job.plugged.own().values()):
                 self.script = self.assembly.script()

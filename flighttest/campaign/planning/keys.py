@@ -75,8 +75,9 @@ class Keys:
         if isinstance(script := conditions.parts.maneuver, OwnScript):
             self.scripts[script.script] = script.bundle
             return script.bundle.digest()
+        if conditions.profile is None:
+            return conditions.aircraft
         if conditions.aircraft not in self._known:
-            assert conditions.profile is not None
             profile = conditions.profile
             self.models.add(profile.model)
             self._known[conditions.aircraft] = digest(

@@ -2,6 +2,7 @@
 
 ESTIMATORS: dict[str, tuple[str, ...]] = {
     "f-factor": ("reactive:estimate", "windshear", "a reactive F-factor, from inertial against air data"),
+    "shear-warning": ("warning:estimate", "windshear", "a reactive warning on the energy lost, modelled on TSO-C117"),
     "windshear-ekf": ("filters:paper", "windshear", "Mulgund and Stengel's 13-state extended Kalman filter", "model"),
     "windshear-adaptive": (
         "filters:adaptive",

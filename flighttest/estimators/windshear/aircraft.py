@@ -1,11 +1,12 @@
 """The onboard model of an aircraft: its lift, drag, pitching moment and thrust lag in one configuration."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
-from flighttest.physics.units import Array
+from flighttest.physics.units import GRAVITY_MPS2, Array
 
 ALPHA_FIRST_RAD, ALPHA_STEP_RAD, ALPHA_COUNT = np.radians(-10.0), np.radians(0.5), 64
 ALPHA_GRID_RAD = ALPHA_FIRST_RAD + ALPHA_STEP_RAD * np.arange(ALPHA_COUNT)
@@ -33,6 +34,15 @@ class AircraftModel:
     thrust_arm_m: float  # nose-up moment over thrust
     thrust_tilt_rad: float  # above the body's axis
     thrust_lag_s: float = 2.0
+
+    @classmethod
+    def featureless(cls, speed_mps: float, density_kgpm3: float) -> Self:
+        """A unit mass with no aerodynamics and no engine, whose lift coefficient would be 1 at that speed."""
+        zeros: dict[str, Any] = {f.name: np.zeros(ALPHA_COUNT) if f.type is Array else 0.0 for f in fields(cls)}
+        area_m2 = 2 * GRAVITY_MPS2 / (density_kgpm3 * speed_mps**2)
+        sizes = {"mass_kg": 1.0, "pitch_inertia_kgm2": GRAVITY_MPS2, "wing_area_m2": area_m2, "chord_m": 1.0}
+        zeros.update(sizes, thrust_lag_s=math.inf)
+        return cls(**zeros)
 
     def with_errors(self, lift_error: float, drag_error: float) -> Self:
         """A model whose lift and drag are too large by these fractions."""

@@ -12,7 +12,9 @@ X, H, V, GAMMA, ALPHA, Q, THRUST, WX, WH, WX_DOT, WH_DOT, WX_DDOT, WH_DDOT = ran
 PAPER_STATES = 13
 # The adaptive filter adds the scales of lift and drag, and the gusts' share of WX and WH.
 LIFT_SCALE, DRAG_SCALE, GUST_X, GUST_H = range(13, 17)
-ADAPTIVE_STATES = 17
+# And what a flap, a shifted load or a slipstream adds to the coefficients of lift and of pitching moment.
+LIFT_OFFSET, MOMENT_OFFSET = range(17, 19)
+ADAPTIVE_STATES = 19
 # The inputs: eq. 39's, then what a flight outside the paper's vertical plane and fixed atmosphere needs.
 THRUST_COMMAND, ELEVATOR, DENSITY, COS_ROLL, TURN_RATE_TIMES_CROSSWIND = range(5)
 INPUTS = 5
@@ -39,7 +41,7 @@ def _lookup(table: Array, alpha: float) -> tuple[float, float]:
 def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz: Array) -> None:
     """Fill in f = ẋ with its Jacobian F (eq. 30), and z = h(x) with its Jacobian Hz (eq. 31).
 
-    `x` has 13 or 17 states. F and Hz must come zeroed on first use: their constant zeros are not written.
+    `x` has 13 or 19 states. F and Hz must come zeroed on first use: their constant zeros are not written.
     """
     a, g, adaptive = aircraft, GRAVITY_MPS2, len(x) > PAPER_STATES
     v, alpha, q, elevator = x[V], x[ALPHA], x[Q], u[ELEVATOR]
@@ -56,12 +58,13 @@ def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz
     cd, cd_alpha = _lookup(a.drag, alpha)
     cm, cm_alpha = _lookup(a.moment, alpha)
     cl += a.lift_elevator * elevator + a.lift_pitch_rate * q * rate_scale
+    lift_offset, moment_offset = (x[LIFT_OFFSET], x[MOMENT_OFFSET]) if adaptive else (0.0, 0.0)
     cd += (a.drag_elevator + a.drag_elevator_alpha * alpha) * elevator + a.drag_elevator_size * abs(elevator)
     cd_alpha += a.drag_elevator_alpha * elevator
     thrust = x[THRUST] / a.mass_kg
     sin_t, cos_t = math.sin(alpha + a.thrust_tilt_rad), math.cos(alpha + a.thrust_tilt_rad)
     along = thrust * cos_t - k_drag * pressure * cd
-    across = (thrust * sin_t + k_lift * pressure * cl) * u[COS_ROLL]
+    across = (thrust * sin_t + pressure * (k_lift * cl + lift_offset)) * u[COS_ROLL]
     wind_along, wind_across = wx_rate * cos + wh_rate * sin, wx_rate * sin - wh_rate * cos
 
     f[X] = v * cos + x[WX]  # eq. 1
@@ -70,7 +73,7 @@ def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz
     f[GAMMA] = (across - g * cos + wind_across) / v  # eq. 4
     f[ALPHA] = q - f[GAMMA]  # eq. 5
     damping = (a.moment_pitch_rate * q + a.moment_alpha_rate * f[ALPHA]) * rate_scale
-    cm += a.moment_elevator * elevator + damping
+    cm += a.moment_elevator * elevator + damping + moment_offset
     f[Q] = pressure * moment_arm * cm + x[THRUST] * a.thrust_arm_m / a.pitch_inertia_kgm2  # eq. 6
     f[THRUST] = (u[THRUST_COMMAND] - x[THRUST]) / a.thrust_lag_s  # eq. 37
     f[WX], f[WH] = wx_rate + u[TURN_RATE_TIMES_CROSSWIND], wh_rate  # eq. 41
@@ -78,7 +81,7 @@ def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz
     F[THRUST, THRUST] = -1 / a.thrust_lag_s
     F[WX, WX_DOT] = F[WH, WH_DOT] = F[WX_DOT, WX_DDOT] = F[WH_DOT, WH_DDOT] = 1.0
     if adaptive:
-        f[LIFT_SCALE], f[DRAG_SCALE] = 0.0, 0.0
+        f[LIFT_SCALE] = f[DRAG_SCALE] = f[LIFT_OFFSET] = f[MOMENT_OFFSET] = 0.0
         f[GUST_X], f[GUST_H] = -x[GUST_X] / GUST_X_TIME_S, -x[GUST_H] / GUST_H_TIME_S
         F[WX, GUST_X] = F[GUST_X, GUST_X] = -1 / GUST_X_TIME_S
         F[WH, GUST_H] = F[GUST_H, GUST_H] = -1 / GUST_H_TIME_S
@@ -95,6 +98,7 @@ def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz
         d_pressure = 2 * pressure / v * d_v
         d_cl = cl_alpha * d_alpha + a.lift_pitch_rate * rate_scale * (d_q - q / v * d_v)
         d_lift = k_lift * (d_pressure * cl + pressure * d_cl) + (j == LIFT_SCALE) * pressure * cl
+        d_lift += d_pressure * lift_offset + (j == LIFT_OFFSET) * pressure
         d_drag = k_drag * (d_pressure * cd + pressure * cd_alpha * d_alpha) + (j == DRAG_SCALE) * pressure * cd
         d_along = d_thrust * cos_t - thrust * sin_t * d_alpha - d_drag
         d_across = (d_thrust * sin_t + thrust * cos_t * d_alpha + d_lift) * u[COS_ROLL]
@@ -106,7 +110,7 @@ def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz
         F[GAMMA, j] = (d_across + g * sin * d_gamma + d_wind_across - f[GAMMA] * d_v) / v
         F[ALPHA, j] = d_q - F[GAMMA, j]
         d_damping = (a.moment_pitch_rate * d_q + a.moment_alpha_rate * F[ALPHA, j]) * rate_scale - damping / v * d_v
-        d_moment = d_pressure * cm + pressure * (cm_alpha * d_alpha + d_damping)
+        d_moment = d_pressure * cm + pressure * (cm_alpha * d_alpha + d_damping + (j == MOMENT_OFFSET))
         F[Q, j] = moment_arm * d_moment + (j == THRUST) * a.thrust_arm_m / a.pitch_inertia_kgm2
         Hz[Z_X_DDOT, j] = d_along * cos - d_across * sin - (z[Z_H_DDOT] + g) * d_gamma
         Hz[Z_H_DDOT, j] = d_along * sin + d_across * cos + z[Z_X_DDOT] * d_gamma

@@ -1,7 +1,6 @@
 """The paper's filter and the adaptive one: their tuning, their start, and their run over a log."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +9,7 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.windshear import alert, checks, kalman, signals
 from flighttest.estimators.windshear import dynamics as d
 from flighttest.estimators.windshear.aircraft import AircraftModel, as_record
+from flighttest.estimators.windshear.encounter import MIN_AIRSPEED_MPS
 from flighttest.estimators.windshear.result import WindshearSeries
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, POUND_FORCE_N, Array
@@ -19,19 +19,27 @@ _FICTITIOUS_NOISE = {d.V: 0.2 * FOOT_M**2, d.GAMMA: 0.05, d.ALPHA: 0.05}  # eq. 
 # The paper's model of the moment and the engine is exact. No model of a six-degree-of-freedom aircraft is.
 _PITCH_RATE_NOISE = 1e-4  # rad²/s³
 _THRUST_NOISE = 0.002  # of the weight, per √s
+# A slipstream moves a light aircraft's moment with every change of power, so the moment's offset may wander fast.
 _ADAPTIVE_NOISE = {
     d.V: 1e-4, d.GAMMA: 2e-8, d.ALPHA: 2e-8, d.WX_DDOT: 3e-3, d.WH_DDOT: 1.5e-3, d.LIFT_SCALE: 1e-7, d.DRAG_SCALE: 1e-6,
+    d.LIFT_OFFSET: 3e-6, d.MOMENT_OFFSET: 1e-2,
 }  # fmt: skip
+_ADAPTIVE_THRUST_NOISE = 0.02  # an engine is no first-order lag: it has a rate limit, and a propeller feels the speed
+# With no model the forces are whatever the accelerometers say: they may change by half the weight in a second.
+_FREE_NOISE = {d.LIFT_OFFSET: 0.25, d.MOMENT_OFFSET: 1.0, d.THRUST: 25.0, d.LIFT_SCALE: 0.0, d.DRAG_SCALE: 0.0}
+# The mean innovation at which a filter is lost. The paper's runs with several sigmas wherever its model is wrong.
+_LOST_SIGMAS, _PAPER_LOST_SIGMAS = 3.0, 10.0
 _FIRST_GUST_INTENSITY = 0.5  # m²/s³: light turbulence, until the measurements say otherwise
 _GATE_SIGMAS = 5.0
-_MIN_AIRSPEED_MPS = 15.0
 _LONGEST_GAP_S = 5.0
-_WORST_MISFIT = 25.0  # mean squared innovation, in sigmas
 _USUAL_ACCELERATION_MPS2 = 1.0
 
 
 class Filter:
-    """A running filter: `x` is its state, in the order of `dynamics`, and `P` its covariance."""
+    """A running filter: `x` is its state, in the order of `dynamics`, and `P` its covariance.
+
+    One that finds itself `lost` starts again with no model of the aircraft, and stays so. Its `x` is then a new array.
+    """
 
     def __init__(
         self,
@@ -41,38 +49,45 @@ class Filter:
         adaptive: bool,
         fictitious_noise: bool = False,
     ) -> None:
+        self._accuracy, self.lost = accuracy, False
+        self._prepare(aircraft, adaptive, _FICTITIOUS_NOISE if fictitious_noise and not adaptive else {})
+
+    def _prepare(self, aircraft: AircraftModel, adaptive: bool, more_noise: Mapping[int, float]) -> None:
         self.adaptive, self._aircraft = adaptive, aircraft.record()
         self.weight_n = aircraft.mass_kg * GRAVITY_MPS2
         count = d.ADAPTIVE_STATES if adaptive else d.PAPER_STATES
-        noise = {d.Q: _PITCH_RATE_NOISE, d.THRUST: (_THRUST_NOISE * self.weight_n) ** 2}
+        thrust_noise = _ADAPTIVE_THRUST_NOISE if adaptive else _THRUST_NOISE
+        noise = {d.Q: _PITCH_RATE_NOISE, d.THRUST: (thrust_noise * self.weight_n) ** 2}
         noise |= _ADAPTIVE_NOISE if adaptive else dict.fromkeys((d.WX_DDOT, d.WH_DDOT), _PAPER_WIND_NOISE)
-        if fictitious_noise and not adaptive:
-            noise |= _FICTITIOUS_NOISE
+        noise |= more_noise
         gate = np.full(d.MEASUREMENTS, np.inf)
         if adaptive:
             gate[[d.Z_H, d.Z_GROUND_SPEED, d.Z_CLIMB]] = _GATE_SIGMAS  # these come from GPS, which has wild fixes
         self.tuning = as_record(
             {
                 "process_noise": [noise.get(state, 0.0) for state in range(d.ADAPTIVE_STATES)],
-                "measurement_noise": signals.noise_variances(accuracy),
+                "measurement_noise": signals.noise_variances(self._accuracy),
                 "gate": gate,
+                "lost_sigmas": _LOST_SIGMAS if adaptive else _PAPER_LOST_SIGMAS,
             }
         )
-        self.x, self.P, self.gusts = np.zeros(count), np.zeros((count, count)), np.zeros(3)
-        self._lags = np.zeros(alert.MEMORY_SHAPE)
+        self.x, self.P, self.gusts = np.zeros(count), np.zeros((count, count)), np.zeros(4)
+        self._lags, self._drifts = np.zeros(alert.MEMORY_SHAPE), np.zeros(d.MEASUREMENTS)
 
     def start(self, z: Array, u: Array) -> None:
         """From one full set of measurements, with a prior so wide that the first update decides."""
         x, gamma = self.x, z[d.Z_PITCH] - z[d.Z_ALPHA]
-        x[:] = self._lags[:] = 0.0
+        x[:] = self._lags[:] = self._drifts[:] = 0.0
         x[d.H : d.WX] = z[d.Z_H], z[d.Z_V], gamma, z[d.Z_ALPHA], z[d.Z_Q], u[d.THRUST_COMMAND]
         x[d.WX], x[d.WH] = z[d.Z_GROUND_SPEED] - x[d.V] * math.cos(gamma), z[d.Z_CLIMB] - x[d.V] * math.sin(gamma)
         sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self.weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
         if self.adaptive:
             x[d.LIFT_SCALE] = x[d.DRAG_SCALE] = 1.0
-            sigmas += [0.15, 0.15, 1.0, 1.0]
+            sigmas += [0.15, 0.15, 1.0, 1.0, 0.2, 0.2]
+        if self.lost:
+            x[d.THRUST], x[d.LIFT_OFFSET], sigmas[d.THRUST] = 0.0, 1.0, self.weight_n
         self.P[:] = np.diag(np.square(sigmas))
-        self.gusts[:] = _FIRST_GUST_INTENSITY, 0.0, 0.0
+        self.gusts[:] = _FIRST_GUST_INTENSITY, 0.0, 0.0, 0.0
 
     def start_at(self, state: Array) -> None:
         """After `start`: the paper's start from a given state, with a unit covariance in feet and pounds."""
@@ -81,34 +96,44 @@ class Filter:
         units[[d.GAMMA, d.ALPHA, d.Q, d.THRUST]] = 1.0, 1.0, 1.0, POUND_FORCE_N
         self.x[:count], self.P[:count, :count] = state[:count], np.diag(units**2)
 
-    def run(self, steps_s: Array, u: Array, z: Array) -> Array:
-        """A step for each row. Returns a row of `kalman`'s outputs for each."""
+    def run(self, steps_s: Array, u: Array, z: Array, latest: Array | None = None) -> Array:
+        """A step for each row. Returns a row of `kalman`'s outputs for each, which are NaN once it is lost twice.
+
+        `latest` is `z` with each gap filled by the last value, for a fresh start.
+        """
         out = np.ones((len(steps_s), kalman.OUTPUTS))
-        kalman.run(self.x, self.P, self.gusts, self._lags, self._aircraft, self.tuning, steps_s, u, z, out)
+        out[:, kalman.OUT_LOST] = self.lost
+        memory = self.x, self.P, self.gusts, self._lags, self._drifts
+        if (done := kalman.run(*memory, self._aircraft, self.tuning, steps_s, u, z, out)) == len(out):
+            return out
+        out[done:], latest = np.nan, z if latest is None else latest
+        if not self.lost and latest[done, d.Z_V] > MIN_AIRSPEED_MPS:
+            self.lost = True
+            self._prepare(AircraftModel.featureless(latest[done, d.Z_V], u[done, d.DENSITY]), True, _FREE_NOISE)
+            self.start(latest[done], u[done])
+            out[done:] = self.run(np.append(0.0, steps_s[done + 1 :]), u[done:], z[done:])
         return out
 
 
 def paper(log: Log, aircraft: AircraftModel, fictitious_noise: bool = False) -> WindshearSeries:
     running = Filter(aircraft, log.accuracy, adaptive=False, fictitious_noise=fictitious_noise)
-    out, _ = _over_log(running, log)
-    wx, wh, f_factor, wx_sigma, wh_sigma = out.T[: kalman.OUT_ALERT]
-    return WindshearSeries(log["time_s"], wx, wh, f_factor, None, wx_sigma, wh_sigma)
+    wx, wh, f_factor, wx_sigma, wh_sigma, level, _, _, lost = _over_log(running, log)[0].T
+    alerts = level if running.lost else None
+    return WindshearSeries(log["time_s"], wx, wh, f_factor, alerts, wx_sigma, wh_sigma, lost=lost > 0)
 
 
 def adaptive(log: Log, aircraft: AircraftModel) -> WindshearSeries:
-    running = Filter(aircraft, log.accuracy, adaptive=True)
-    out, airspeed = _over_log(running, log)
-    wx, wh, f_factor, wx_sigma, wh_sigma, level, lift, drag, misfit = out.T
-    if np.nanmedian(misfit) > _WORST_MISFIT or not all(0.4 < np.nanmedian(scale) < 2.5 for scale in (lift, drag)):
-        raise CannotEstimate("the log does not fit the aircraft's model. Check its mass, flaps, units and signs.")
+    out, airspeed = _over_log(Filter(aircraft, log.accuracy, adaptive=True), log)
+    wx, wh, f_factor, wx_sigma, wh_sigma, level, lift, drag, lost = out.T
     wx_unseen, wh_unseen = _unseen_sigmas_mps(log.accuracy, airspeed)
-    wx_sigma, wh_sigma = np.hypot(wx_sigma, wx_unseen), np.hypot(wh_sigma, wh_unseen)
-    return WindshearSeries(log["time_s"], wx, wh, f_factor, level, wx_sigma, wh_sigma, lift, drag)
+    sigmas = np.hypot(wx_sigma, wx_unseen), np.hypot(wh_sigma, wh_unseen)
+    lift, drag = np.where(lost > 0, np.nan, [lift, drag])
+    return WindshearSeries(log["time_s"], wx, wh, f_factor, level, sigmas[0], sigmas[1], lift, drag, lost > 0)
 
 
 def _unseen_sigmas_mps(accuracy: Mapping[str, Accuracy], airspeed_mps: float) -> tuple[float, float]:
     """No filter can tell a sensor's bias or latency from wind, so those on the data sheets widen the sigmas."""
-    sheets = defaultdict(Accuracy, accuracy)
+    sheets = signals.data_sheets(accuracy)
     noise = np.sqrt(signals.noise_variances(accuracy))
 
     def inertial(velocity: str, acceleration: str, memory_s: float) -> float:
@@ -128,7 +153,7 @@ def _over_log(running: Filter, log: Log) -> tuple[Array, float]:
     z, u = (np.column_stack(columns) for columns in signals.measurements_and_inputs(readings))
     # Sensors need not sample together, so a start takes the latest value of each.
     latest = np.column_stack([signals.held(column) for column in z.T])
-    usable = np.isfinite(latest).all(axis=1) & np.isfinite(u).all(axis=1) & (latest[:, d.Z_V] > _MIN_AIRSPEED_MPS)
+    usable = np.isfinite(latest).all(axis=1) & np.isfinite(u).all(axis=1) & (latest[:, d.Z_V] > MIN_AIRSPEED_MPS)
     rows = np.flatnonzero(usable & np.isfinite(z).any(axis=1))
     if len(rows) < 2:
         raise CannotEstimate("the log has no stretch of flight in which all of the filter's sensors report.")
@@ -136,8 +161,11 @@ def _over_log(running: Filter, log: Log) -> tuple[Array, float]:
     out = np.full((len(time), kalman.OUTPUTS), np.nan)
     for stretch in np.split(rows, np.flatnonzero(np.diff(time[rows]) > _LONGEST_GAP_S) + 1):
         running.start(latest[stretch[0]], u[stretch[0]])
-        out[stretch] = running.run(np.diff(time[stretch], prepend=time[stretch[0]]), u[stretch], z[stretch])
+        steps_s = np.diff(time[stretch], prepend=time[stretch[0]])
+        out[stretch] = running.run(steps_s, u[stretch], z[stretch], latest[stretch])
     if not np.isfinite(out[rows]).all():
         lost_s = time[rows][~np.isfinite(out[rows]).all(axis=1)][0]
-        raise CannotEstimate(f"the filter diverged at {lost_s:.1f} s. Check the log's units and signs there.")
+        raise CannotEstimate(
+            f"the filter diverged at {lost_s:.1f} s, also with no model. Check the log's units and signs there."
+        )
     return out, float(np.median(latest[rows, d.Z_V]))

@@ -20,6 +20,10 @@ from flighttest.estimators.windshear.dynamics import (
     WH,
     WX,
     WX_DOT,
+    Z_ALPHA,
+    Z_CLIMB,
+    Z_GROUND_SPEED,
+    Z_V,
     V,
     evaluate,
     f_factor,
@@ -28,23 +32,40 @@ from flighttest.estimators.windshear.dynamics import (
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
 # What the filter remembers of the gusts: the density (m²/s³) of the noise that drives the vertical one,
-# a running sum of its innovations, and the time that it has watched them.
-INTENSITY, TREND, WATCHED_S = range(3)
+# a running sum of its innovations, the time that it has watched them, and that density's slow mean.
+INTENSITY, TREND, WATCHED_S, USUAL = range(4)
 # The columns of a step's output.
-OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_ALERT, OUT_LIFT, OUT_DRAG, OUT_MISFIT = range(9)
+OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_ALERT, OUT_LIFT, OUT_DRAG, OUT_LOST = range(9)
 OUTPUTS = 9
 
 _LONGEST_STEP_S = 0.06
 _INTENSITY_RANGE = (1e-4, 100.0)
-_GUST_MEMORY_S = 4.0
+_GUST_MEMORY_S, _USUAL_MEMORY_S = 4.0, 8.0
+_LASTING_SHARE, _ROUGH_INTENSITY = 0.85, 0.5
+_OF_THE_WIND = (Z_GROUND_SPEED, Z_V, Z_ALPHA, Z_CLIMB)  # with the pitch, which it follows anyway, these fix it
+_DRIFT_MEMORY_S = 2.0
+_SCALES = (0.4, 2.5)  # of lift, beyond which the model is of some other aircraft
 _FIRST_WIND_S = 0.5  # until then a change in the wind is the filter settling
 
 
 @kernel
 def run(
-    x: Array, P: Array, gusts: Array, lags: Array, aircraft: Any, tuning: Any, dt: Array, u: Array, z: Array, out: Array
-) -> None:
-    """Take a step for each row of `dt`, `u` and `z`, in place, and fill that row of `out`. NaN in `z` is skipped."""
+    x: Array,
+    P: Array,
+    gusts: Array,
+    lags: Array,
+    drifts: Array,
+    aircraft: Any,
+    tuning: Any,
+    dt: Array,
+    u: Array,
+    z: Array,
+    out: Array,
+) -> int:
+    """Take a step for each row of `dt`, `u` and `z`, in place, and fill that row of `out`. NaN in `z` is skipped.
+
+    Returns the number of rows done. It stops short at the row where it finds itself lost.
+    """
     n = len(x)
     f, F, predicted, Hz = np.zeros(n), np.zeros((n, n)), np.zeros(MEASUREMENTS), np.zeros((MEASUREMENTS, n))
     work, vectors = np.zeros((3, n, n)), np.zeros((4, n))
@@ -65,7 +86,9 @@ def run(
             if n > PAPER_STATES:
                 _add_gusts(x, P, gusts[INTENSITY] * step, vectors[2], vectors[3])
         evaluate(x, u[k], aircraft, f, F, predicted, Hz)
-        score, information, out[k, OUT_MISFIT] = _update(x, P, z[k], predicted, Hz, tuning, vectors)
+        if _is_lost(x, z[k], predicted, drifts, tuning, dt[k]):
+            return k
+        score, information = _update(x, P, z[k], predicted, Hz, tuning, vectors)
         if n > PAPER_STATES and parts > 0 and information > 0:
             _learn_gusts(gusts, score / math.sqrt(information), information, dt[k])
         _report(x, P, out[k])
@@ -73,6 +96,20 @@ def run(
             turned_mps, settling = u[k, TURN_RATE_TIMES_CROSSWIND] * dt[k], gusts[WATCHED_S] < _FIRST_WIND_S
             level = smoothed_level(lags, x, gusts[INTENSITY], turned_mps, dt[k], settling)
             out[k, OUT_ALERT] = max(out[k, OUT_ALERT], level)
+    return len(dt)
+
+
+@kernel
+def _is_lost(x: Array, z: Array, predicted: Array, drifts: Array, tuning: Any, dt: float) -> bool:
+    """Whether the innovations have kept one sign. `drifts` is each one's recent mean, in sigmas of its sensor."""
+    lost = not x[V] > 0 or (len(x) > PAPER_STATES and not _SCALES[0] < x[LIFT_SCALE] < _SCALES[1])
+    for m in _OF_THE_WIND:
+        if not math.isnan(z[m]):
+            sigmas = (z[m] - predicted[m]) / math.sqrt(tuning.measurement_noise[m])
+            clipped = min(max(sigmas, -3 * tuning.lost_sigmas), 3 * tuning.lost_sigmas)  # a wild fix is no loss
+            drifts[m] += min(dt / _DRIFT_MEMORY_S, 0.1) * (clipped - drifts[m])
+            lost |= not (math.isfinite(sigmas) and abs(drifts[m]) < tuning.lost_sigmas)
+    return lost
 
 
 @kernel
@@ -118,15 +155,15 @@ def _add_gusts(x: Array, P: Array, variance: float, forward: Array, up: Array) -
 @kernel
 def _update(
     x: Array, P: Array, z: Array, predicted: Array, Hz: Array, tuning: Any, vectors: Array
-) -> tuple[float, float, float]:
+) -> tuple[float, float]:
     """Eqs. 34 to 36, a measurement at a time, which R's being diagonal allows.
 
-    Returns the likelihood's slope and curvature along a vertical gust, and the mean squared innovation in sigmas.
+    Returns the likelihood's slope and curvature along a vertical gust.
     """
     n, cross, gust = len(x), vectors[0], vectors[1]
     for i in range(n):
         gust[i] = vectors[3, i]
-    score = information = misfit = used = 0.0
+    score = information = 0.0
     for m in range(MEASUREMENTS):
         innovation = z[m] - predicted[m]
         if math.isnan(innovation):
@@ -154,13 +191,11 @@ def _update(
                 predicted[later] += Hz[later, i] * gain * innovation
         score += seen * innovation * weight
         information += seen * seen * weight
-        misfit += innovation * innovation * weight
-        used += 1
     # Rounding leaves P a little lopsided, and nothing else would ever take that out.
     for i in range(n):
         for j in range(i):
             P[i, j] = P[j, i]
-    return score, information, misfit / used
+    return score, information
 
 
 @kernel
@@ -174,6 +209,9 @@ def _learn_gusts(gusts: Array, innovation: float, information: float, dt: float)
     rate = min(dt / min(0.5 + 0.5 * gusts[WATCHED_S], _GUST_MEMORY_S), 0.05)
     change = min(max(4 * rate * innovation * gusts[TREND], -0.3), 0.3)
     gusts[INTENSITY] = min(max(gusts[INTENSITY] * math.exp(change), _INTENSITY_RANGE[0]), _INTENSITY_RANGE[1])
+    # Rough air does not calm within seconds. It only seems to where the lift is not the model's, as in ground effect.
+    gusts[USUAL] += min(dt / _USUAL_MEMORY_S, 1.0) * (gusts[INTENSITY] - gusts[USUAL])
+    gusts[INTENSITY] = max(gusts[INTENSITY], _LASTING_SHARE * (gusts[USUAL] - _ROUGH_INTENSITY))
     gusts[TREND] = (1 - gain) * gusts[TREND] + innovation
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from flighttest.errors import CannotEstimate
+from flighttest.estimators.windshear.encounter import Encounter
 from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WindshearSeries
 from flighttest.logs.log import Log
-from flighttest.physics import frames
-from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.physics.units import GRAVITY_MPS2
 
 Lag = Callable[[str, Any, float], Any]  # (name, signal, time constant in s) -> the signal lagged, starting from zero
 
@@ -20,8 +19,6 @@ _SMOOTHING_S = {"fast": 0.7, "medium": 2.0, "slow": 4.0}
 _GUST_TIME_S = 4.0  # a 300 m scale length at an approach speed
 _METER_BAND_S, _METER_MEMORY_S = 0.3, 6.0
 _SIGMAS = 5.8  # how far F must stand above the gusts' share, which is metered roughly and on one axis
-_BLEND_S = 2.0  # ground velocity comes from the accelerometers above this time scale's frequency
-_MIN_AIRSPEED_MPS = 10.0
 
 
 def smoothed_f_factors(tailwind_mps: Any, sink_ratio: Any, lag: Lag) -> tuple[Any, Any]:
@@ -51,50 +48,9 @@ def _gust_intensity(wind_mps: Any, lag: Lag) -> Any:
 
 
 def estimate(log: Log) -> WindshearSeries:
-    time, airspeed, heading = log["time_s"], log.true_airspeed_mps(), log.filled("heading_rad")
-    roll, beta = (log.filled(name) if log.has(name) else np.zeros_like(time) for name in ("roll_rad", "beta_rad"))
-    to_ned = frames.body_to_ned(roll, log.filled("pitch_rad"), heading)
-    air = frames.rotate(to_ned, frames.air_direction_body(log.filled("alpha_rad"), beta)) * airspeed[:, None]
-    wind = _ground_velocity_mps(log) - air
-    known = np.isfinite(wind).all(axis=1) & (airspeed > _MIN_AIRSPEED_MPS)
-    if known.sum() < 2:
-        raise CannotEstimate("the log has no stretch of flight with airspeed, attitude and ground velocity together.")
-    tailwind = wind[:, 0] * np.cos(heading) + wind[:, 1] * np.sin(heading)
-    # Summing the changes along the heading keeps a turn in a steady wind from reading as shear.
-    change = np.diff(wind[known], axis=0, prepend=wind[known][:1])
-    course = np.unwrap(heading[known])
-    course = _lagged(course - course[0], time[known], _BLEND_S) + course[0]
-    met = np.cumsum(change[:, 0] * np.cos(course) + change[:, 1] * np.sin(course))
-    met -= met[time[known] <= time[known][0] + 0.5].mean()
-    f_factor, alert = np.full((2, len(time)), np.nan)
-    f_factor[known], alert[known] = smoothed_f_factors(
-        met, wind[known, 2] / airspeed[known], lambda _, signal, lag_s: _lagged(signal, time[known], lag_s)
+    met = Encounter.of(log)
+    factors = smoothed_f_factors(
+        met.gained_mps, -met.updraft_mps / met.airspeed_mps, lambda _, signal, lag_s: met.lag(signal, lag_s)
     )
-    return WindshearSeries(
-        time, np.where(known, tailwind, np.nan), np.where(known, -wind[:, 2], np.nan), f_factor, alert
-    )
-
-
-def _ground_velocity_mps(log: Log) -> Array:
-    """Shape (n, 3). Where the log has accelerations, they take the noise out."""
-    time = log["time_s"]
-    velocity = np.column_stack([*log.ground_velocity_mps(), log["v_down_mps"]])
-    for values, column in zip(velocity.T, ("a_north_mps2", "a_east_mps2", "a_down_mps2"), strict=True):
-        known = np.isfinite(values)
-        if log.has(column) and known.any():
-            inertial = np.cumsum(np.nan_to_num(log.filled(column)) * np.diff(time, prepend=time[0]))
-            drift = _lagged((values - inertial)[known], time[known], _BLEND_S)
-            weight = _lagged(1.0, time[known], _BLEND_S)
-            values[known] = inertial[known] + drift / weight
-    return velocity
-
-
-def _lagged(signal: Any, time_s: Array, lag_s: float) -> Array:
-    """A first-order lag from zero, on any time steps."""
-    steps_s = np.diff(time_s, prepend=2 * time_s[0] - time_s[1] if len(time_s) > 1 else time_s[0] - lag_s)
-    shares = (-np.expm1(-steps_s / lag_s)).tolist()
-    state, states = 0.0, []
-    for share, value in zip(shares, np.broadcast_to(signal, time_s.shape).tolist(), strict=True):
-        state += share * (value - state)
-        states.append(state)
-    return np.array(states)
+    horizontal, vertical, f_factor, alert = map(met.in_log, (met.tailwind_mps, met.updraft_mps, *factors))
+    return WindshearSeries(log["time_s"], horizontal, vertical, f_factor, alert)

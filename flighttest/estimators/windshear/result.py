@@ -8,6 +8,7 @@ from flighttest.physics.units import Array
 
 ABORT_F_FACTOR = 0.075
 HAZARD_F_FACTOR, MUST_ALERT_F_FACTOR = 0.10, 0.13  # of the mean over 1 km
+WARNING_F_FACTOR = 0.105  # of that mean, or of the mean over 10 s: the usual level of a warning
 SETTLING_S = 3.0  # no alert counts before an estimator has run this long
 _AVERAGING_M = 1000.0
 
@@ -19,6 +20,9 @@ class WindshearSeries:
     `horizontal_mps` is along the heading, a tailwind positive; `vertical_mps` is positive up. Both include gusts.
     `f_factor` is the mean wind's, positive where it costs energy. The alert sounds when `alert_f_factor`,
     or else `f_factor`, passes the threshold. The scales are true over modelled lift and drag.
+    `lost` is true where a filter has given up its model of the aircraft, and estimates without one.
+    An estimator with a level of its own gives `warning`, true while it sounds, and no threshold then applies.
+    `caution` is the same for a shear that gives energy.
     """
 
     time_s: Array
@@ -30,11 +34,18 @@ class WindshearSeries:
     vertical_sigma_mps: Array | None = None
     lift_scale: Array | None = None
     drag_scale: Array | None = None
+    lost: np.ndarray | None = None
+    warning: np.ndarray | None = None
+    caution: np.ndarray | None = None
 
     def alert_level(self) -> Array:
         """What is set against the threshold: NaN while the estimator settles."""
         level = self.f_factor if self.alert_f_factor is None else self.alert_f_factor
         return np.where(self.time_s - self.time_s[0] >= SETTLING_S - 1e-6, level, np.nan)
+
+    def alerts(self, threshold: float) -> np.ndarray:
+        """True while the alert sounds."""
+        return self.alert_level() > threshold if self.warning is None else np.asarray(self.warning) > 0
 
 
 def mean_over_1km(f_factor: Array, time_s: Array, ground_speed_mps: Array) -> Array:

@@ -10,19 +10,20 @@ from flighttest.logs.log import Accuracy, Log
 from flighttest.physics import atmosphere
 from flighttest.physics.units import FOOT_M, Array
 
-# For each measurement of eq. 48: the column whose data sheet applies, eq. 49's sigma,
-# and how fast it changes in an encounter, which turns a latency into an error.
-_MEASURED = (
-    ("altitude_m", 5 * FOOT_M, 5.0),
-    ("v_north_mps", 3.6 * FOOT_M, 2.0),
-    ("tas_mps", 1.7 * FOOT_M, 2.0),
-    ("alpha_rad", np.radians(0.5), 0.03),
-    ("pitch_rad", np.radians(0.05), 0.03),
-    ("pitch_rate_radps", np.radians(0.05), 0.05),
-    ("v_down_mps", 0.5 * FOOT_M, 2.0),
-    ("a_north_mps2", 0.322 * FOOT_M, 1.0),
-    ("a_down_mps2", 0.322 * FOOT_M, 2.0),
-)
+# For each measurement of eq. 48: the column whose data sheet applies, and how fast it changes in an encounter, which
+# turns a latency into an error. Then the sheet of a log that has none: eq. 49's noise, and the bias and the latency of
+# general-aviation avionics.
+_MEASURED = {
+    "altitude_m": (5.0, Accuracy(5 * FOOT_M, 3.0, 0.2)),
+    "v_north_mps": (2.0, Accuracy(3.6 * FOOT_M, 0.02, 0.2)),
+    "tas_mps": (2.0, Accuracy(1.7 * FOOT_M, 0.2, 0.07)),
+    "alpha_rad": (0.03, Accuracy(np.radians(0.5), np.radians(0.5), 0.03)),
+    "pitch_rad": (0.03, Accuracy(np.radians(0.05), np.radians(0.3), 0.04)),
+    "pitch_rate_radps": (0.05, Accuracy(np.radians(0.05), np.radians(0.02))),
+    "v_down_mps": (2.0, Accuracy(0.5 * FOOT_M, 0.02, 0.2)),
+    "a_north_mps2": (1.0, Accuracy(0.322 * FOOT_M, 0.02)),
+    "a_down_mps2": (2.0, Accuracy(0.322 * FOOT_M, 0.02)),
+}
 _REQUIRED = (
     "altitude_m", "v_down_mps", "heading_rad", "pitch_rad", "alpha_rad", "pitch_rate_radps",
     "a_north_mps2", "a_east_mps2", "a_down_mps2", "elevator_rad", "thrust_command_n",
@@ -36,10 +37,17 @@ COLUMNS = tuple(dict.fromkeys((*_REQUIRED, *HELD, "v_north_mps", "v_east_mps", "
 _FINEST = 0.2  # of eq. 49: finer sensors than this would only expose the model's own errors
 
 
+def data_sheets(accuracy: Mapping[str, Accuracy]) -> dict[str, Accuracy]:
+    """Of each measurement, by its column."""
+    return {column: accuracy.get(column, usual) for column, (_, usual) in _MEASURED.items()}
+
+
 def noise_variances(accuracy: Mapping[str, Accuracy]) -> Array:
-    """R's diagonal: from the sensors' data sheets, and eq. 49 where there is none."""
-    sheets = [(accuracy.get(column, Accuracy(sigma)), sigma, rate) for column, sigma, rate in _MEASURED]
-    return np.array([max(a.noise, _FINEST * sigma) ** 2 + (a.latency_s * rate) ** 2 for a, sigma, rate in sheets])
+    """R's diagonal."""
+    pairs = zip(data_sheets(accuracy).values(), _MEASURED.values(), strict=True)
+    return np.array(
+        [max(a.noise, _FINEST * usual.noise) ** 2 + (a.latency_s * rate) ** 2 for a, (rate, usual) in pairs]
+    )
 
 
 def measurements_and_inputs(r: Mapping[str, Any]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:

@@ -1,5 +1,7 @@
 """The page of a run: the verdict, what went wrong and how to fly it again, then each test."""
 
+from importlib import import_module
+
 from flighttest.campaign.judging.verdicts import Verdict, limit_text
 from flighttest.campaign.storage.history import read_history
 from flighttest.campaign.storage.results import Run
@@ -20,7 +22,7 @@ def run_page(run: Run, units_name: str) -> Page:
     units = UNITS[units_name]
     sections = verdict_sections(run, units, pictures=True)
     if run.card["study"]:
-        sections.append(Section("Beside the paper", study_blocks(run, units)))
+        sections.append(Section(_study_title(run.card["study"]), study_blocks(run, units)))
     if history := read_history(run.folder / HISTORY_FILE, run.card["name"]):
         sections.append(Section("Trends", trend_blocks(history, units)))
     sections += [run_tests.section(test, run, units) for test in run.tests.values()]
@@ -47,6 +49,10 @@ def verdict_sections(run: Run, units: Units, *, pictures: bool) -> list[Section]
         ahead = run.verdicts and not run.comparison.passed and all(verdict.held for verdict in run.verdicts)
         sections.insert(len(sections) - bool(ahead), against)
     return sections
+
+
+def _study_title(study: str) -> str:
+    return getattr(import_module(f"flighttest.report.studies.{study}.section"), "TITLE", "Beside the paper")
 
 
 def study_blocks(run: Run, units: Units) -> list[Block]:

@@ -101,8 +101,8 @@ def _groups(test: TestResult) -> list[tuple[str, pd.DataFrame]]:
 def _turbulence(test: TestResult, units: Units) -> list[Block]:
     rows = []
     for label, cases in _groups(test):
-        expected = cases["flight.gust_vertical_expected_mps"]
-        if (expected > 0).any():
+        expected = cases.get("flight.gust_vertical_expected_mps")
+        if expected is not None and (expected > 0).any():
             sigmas = [
                 amount(rms(cases[f"flight.gust_{axis}_{kind}_mps"]), units.speed)
                 for axis in ("horizontal", "vertical")

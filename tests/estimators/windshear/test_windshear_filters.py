@@ -60,8 +60,8 @@ def test_jacobians_match_finite_differences(states):
         d.evaluate(x, u, aircraft, f, F, z, H)
         return np.concatenate([f, z]), np.vstack([F, H])
 
-    centre = np.array([0, 200, 75, 0, 0.06, 0, 8e4, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0])[:states]
-    size = np.array([1e3, 100, 15, 0.2, 0.1, 0.1, 4e4, 15, 10, 2, 1, 0.3, 0.3, 0.1, 0.1, 2, 2])[:states]
+    centre = np.array([0, 200, 75, 0, 0.06, 0, 8e4, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0])[:states]
+    size = np.array([1e3, 100, 15, 0.2, 0.1, 0.1, 4e4, 15, 10, 2, 1, 0.3, 0.3, 0.1, 0.1, 2, 2, 0.3, 0.1])[:states]
     for x in centre + size * np.random.default_rng(0).uniform(-1, 1, (20, states)):
         differences = np.column_stack(
             [(model(x + step)[0] - model(x - step)[0]) / 2e-6 for step in np.diag(size) * 1e-6]
@@ -196,7 +196,8 @@ def test_a_users_csv_in_other_units_gives_the_same_wind(tmp_path):
     table["time_s"] += 5000
     table.to_csv(tmp_path / "approach.csv", index=False)
     result = flighttest.estimate_windshear(tmp_path / "approach.csv", "737")
-    assert np.allclose(result["vertical_mps"], estimate(flown, "windshear-adaptive").vertical_mps, atol=0.02)
+    same = estimate(flown, "windshear-adaptive", Log(flown.log.table))
+    assert np.allclose(result["vertical_mps"], same.vertical_mps, atol=0.02)
     assert result["alert"].any() and result["f_factor_1km"].max() == pytest.approx(0.26, abs=0.02)
     reactive = flighttest.estimate_windshear(tmp_path / "approach.csv", estimator="f-factor")
     assert reactive["alert"].any() and reactive["vertical_sigma_mps"].isna().all()
@@ -241,3 +242,55 @@ def test_a_log_that_cannot_be_right_is_refused(name, spoil, words):
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(flighttest.InputError, match=words):
         flighttest.estimate_windshear(**({"log": fly("approach").log} | arguments))
+
+
+def holds(metrics):
+    errors, shares = (
+        [metrics[f"{axis}_{name}"] for axis in ("horizontal", "vertical")] for name in ("rmse_mps", "inside_2sigma")
+    )
+    return max(errors) < 0.35 and min(shares) > 0.85
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"aircraft": "c172p", "microburst": {"outflow": "4 m/s"}, "turbulence": 1, "feedback": "windshear-adaptive"},
+        {
+            "properties": {
+                "fcs/flap-cmd-norm": 0.4,
+                "propulsion/tank[0]/contents-lbs": 9000,
+                "metrics/aero-rp-x-in": 635,
+            }
+        },
+    ],
+    ids=["a slipstream", "another flap, weight and balance"],
+)
+def test_the_adaptive_filter_holds_where_the_aircraft_is_not_its_model(keys):
+    flown = fly("approach", **keys)
+    metrics = scored(flown, "windshear-adaptive")
+    assert holds(metrics) and not metrics["lost"]
+    assert flown.metrics["survived"] == 1
+
+
+def test_a_lost_filter_says_so_and_goes_on_without_its_model(caplog):
+    flown = fly("approach")
+    assert not flighttest.estimate_windshear(flown.log, "737")["lost"].any() and not caplog.text
+    result = flighttest.estimate_windshear(flown.log, "737", mass_kg=200_000)
+    assert "does not fit the aircraft's model" in caplog.text
+    lost = result[result["lost"]]
+    assert lost["time_s"].min() < 3 and lost["lift_scale"].isna().all() and lost["alert"].any()
+    error = lost["vertical_mps"] + flown.truth.at("wind_down_mps", lost["time_s"])
+    assert error.std() < 0.35 and (error.abs() < 2 * lost["vertical_sigma_mps"]).mean() > 0.85
+
+
+def test_a_log_with_no_data_sheets_is_not_taken_to_be_free_of_bias():
+    flown = fly("approach", sensors={"alpha": {"bias": "0.5 deg"}})
+    metrics = scored(flown, "windshear-adaptive", Log(flown.log.table))
+    assert metrics["vertical_rmse_mps"] > 0.5 and metrics["vertical_inside_2sigma"] > 0.95
+
+
+def test_the_default_burst_is_gentler_for_a_slow_aircraft():
+    outflows = [
+        prepare("approach", aircraft=name).parts.air.microburst.outflow_mps for name in ("A320", "737", "c172p")
+    ]
+    assert outflows == pytest.approx([21.336, 21.336, 21.336 * 25.7 / 80], abs=0.01)

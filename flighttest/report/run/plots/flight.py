@@ -10,9 +10,8 @@ from flighttest.report.pages.plotting import BLUE, ORANGE, Units
 
 def blocks(test: TestResult, units: Units) -> list[Block]:
     case = test.example()
-    if case is None:
+    if case is None or not (flight := test.series(case, "flight")):
         return []
-    flight = test.series(case, "flight")
     straight = np.ptp(flight["east_m"]) < 0.1 * np.ptp(flight["north_m"])
     return [(_route if straight else _track)(flight, case, units), _histories(flight, case, units)]
 

@@ -12,7 +12,7 @@ from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, TRUTH,
 from flighttest.report.run.plots.approach import range_label
 
 Series = dict[str, np.ndarray]
-COLOURS = {"windshear-adaptive": BLUE, "windshear-ekf": ORANGE, "f-factor": GREEN}
+COLOURS = {"windshear-adaptive": BLUE, "windshear-ekf": ORANGE, "f-factor": GREEN, "shear-warning": plotting.SKY}
 AXES = {"horizontal": "Tailwind", "vertical": "Updraft"}
 
 

@@ -14,11 +14,12 @@ _ESCAPES = {"pitch": "Fixed pitch", "climb": "Inverse dynamics, scheduled climb"
 
 
 def _maps(run: Run) -> dict[str, pd.DataFrame]:
-    """By escape: the lowest height by radius and outflow. It is -1 if any case was lost, and NaN if one failed."""
+    """By escape: the lowest height by radius and outflow; -1 for a crash, -2 for a stall, NaN for a failed case."""
     if "survival" not in run.tests or not {"escape", _OUTFLOW, _RADIUS} <= run.tests["survival"].record["sweep"].keys():
         return {}
     cases = run.tests["survival"].cases
-    cases = cases.assign(height=cases["flight.altitude_min_m"].mask(cases["flight.survived"] == 0, -1.0))
+    lost = -1.0 - cases.get("flight.stalled", 0.0)
+    cases = cases.assign(height=cases["flight.altitude_min_m"].mask(cases["flight.survived"] == 0, lost))
     lowest = cases.groupby(["escape", _RADIUS, _OUTFLOW])["height"].agg(lambda heights: heights.min(skipna=False))
     return {words: lowest[escape].unstack() for escape, words in _ESCAPES.items() if escape in set(cases["escape"])}
 
@@ -33,7 +34,7 @@ def picture(run: Run, units: Units) -> Picture | None:
         heights = units.height(grid)
         image = axes.imshow(heights, cmap=colours, vmin=0, vmax=max(top, 1.0), origin="lower", aspect="auto")
         for (row, column), height in np.ndenumerate(heights):
-            text = "?" if np.isnan(height) else "×" if height < 0 else f"{height:.0f}"
+            text = "?" if np.isnan(height) else "S" if height < -1 else "×" if height < 0 else f"{height:.0f}"
             colour = "white" if 0 <= height < 0.6 * top else "black"
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
         axes.set_xticks(range(grid.shape[1]), [f"{speed:.0f}" for speed in units.speed(grid.columns)])
@@ -43,9 +44,9 @@ def picture(run: Run, units: Units) -> Picture | None:
     panels[-1, 0].set_xlabel(f"Greatest outflow, {units.speed.unit}")
     figure.colorbar(image, ax=panels[:, 0], label=f"Lowest height, {units.height.unit}", aspect=35)
     caption = (
-        "× is a crash or a stall, and ? a case that failed. Both escapes start at the same instant. A fixed pitch "
-        "spends airspeed at once, and in a mild burst stays higher; the scheduled climb gives up height to keep "
-        "airspeed for the core."
+        "× is ground contact, S a stall, and ? a case that failed. Both escapes start at the same instant. A fixed "
+        "pitch spends airspeed at once; the scheduled climb holds its height, and sinks only where it foresees that "
+        "its airspeed would not last."
     )
     return plotting.picture(figure, "Survival map: lowest height in the escape", caption)
 

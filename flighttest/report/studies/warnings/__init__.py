@@ -1,0 +1,1 @@
+"""The tests of a reactive wind-shear warning, modelled on TSO-C117."""
