@@ -21,6 +21,7 @@ _SAMPLE_M, _SAMPLES_KEPT = 60.0, 50  # the wind of the last 3 km
 _RADII_M, _OUTFLOW_HEIGHTS_M = np.geomspace(250, 2800, 26), np.array([30.0, 45.0, 70.0, 100.0])
 _CORES_AHEAD_M, _RADII_ASIDE = np.arange(-500.0, 3500.0, 60.0), np.array([0.0, 0.4])
 _SHAPES = ("oseguera-bowles", "vicroy")
+_CLEAR_RADII = 1.2  # past the core: the tailwind has peaked, and there is nothing left to plan for
 _STRONGEST_MPS = 70.0  # beyond any outflow on record
 _STEP_S, _STEPS, _LEVELS = 1.0, 50, 15
 # The least speed over that of level flight at the highest angle of attack. A short dip below it costs little height.
@@ -38,11 +39,11 @@ class _Fit:
 
     def __init__(self, shape: Any, distance_m: float) -> None:
         grids = np.meshgrid(_RADII_M, _OUTFLOW_HEIGHTS_M, _CORES_AHEAD_M, _RADII_ASIDE)
-        radius, height, core, aside = (grid.ravel() for grid in grids)
+        radius, height, core, aside = (grid.ravel().astype(np.float32) for grid in grids)  # twice as quick
         self._sizes = {
             "radius_m": radius,
             "outflow_height_m": height,
-            "north_m": distance_m + core,
+            "north_m": np.float32(distance_m) + core,
             "east_m": aside * radius,
         }
         self._bursts = Microburst.model_construct(model=shape, outflow_mps=1.0, **self._sizes)
@@ -62,7 +63,7 @@ class _Fit:
         outflows = agreement / np.maximum(self._squared - self._along**2 / self._count, 1e-9)
         explained = np.where(outflows < _STRONGEST_MPS, agreement * outflows, 0.0)
         best = int(explained.argmax())
-        sizes = {name: values[best] for name, values in self._sizes.items()}
+        sizes = {name: float(values[best]) for name, values in self._sizes.items()}
         burst = self._bursts.model_copy(update=sizes | {"outflow_mps": min(outflows[best], _STRONGEST_MPS)})
         return explained[best], burst, (self._tailwind - burst.outflow_mps * self._along[best]) / self._count
 
@@ -81,7 +82,7 @@ class EscapePlan:
         self._trimmed_drag = drag + (aircraft.drag_elevator + aircraft.drag_elevator_alpha * alphas) * elevator
         self._trimmed_drag += aircraft.drag_elevator_size * np.abs(elevator)
         self._waiting: list[tuple[float, ...]] = []
-        self._last_m, self._level_m = -np.inf, np.inf
+        self._last_m, self._level_m, self._clear_m = -np.inf, np.inf, np.inf
         self._fits: list[_Fit] = []
 
     def see(self, x: list[float]) -> None:
@@ -91,12 +92,14 @@ class EscapePlan:
 
     def level_m(self, x: list[float], density_kgpm3: float, most_thrust_n: float) -> float:
         """Infinite if it can hold its height."""
-        if self._waiting:
+        if self._waiting and x[d.X] < self._clear_m:
             self._fits = self._fits or [_Fit(shape, x[d.X]) for shape in _SHAPES]
             for fit, sample in itertools.product(self._fits, self._waiting):
                 fit.add(*sample)
             _, burst, steady_mps = max((fit.best() for fit in self._fits), key=lambda found: found[0])
             self._waiting, self._level_m = [], self._highest_level_m(burst, steady_mps, x, density_kgpm3, most_thrust_n)
+            if self._level_m == np.inf and x[d.X] > burst.north_m + _CLEAR_RADII * burst.radius_m:
+                self._clear_m = x[d.X]
         return self._level_m
 
     def _highest_level_m(
