@@ -40,18 +40,7 @@ def install(extras: str) -> None:
     print("Installing into .venv; this happens once.", flush=True)
     if not any(PROGRAMS.glob("pip*")):
         venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
-    # Compiling every module of every dependency takes half of the time. Python compiles those that are used.
-    call(
-        "python",
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--disable-pip-version-check",
-        "--no-compile",
-        "--editable",
-        f".{extras}",
-    )
+    call("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extras}")
     stamp.touch()
 
 
