@@ -30,7 +30,7 @@ def estimate_windshear(
 
     The two filters need `aircraft`, as a card names it, and take its profile's landing configuration to be the one
     flown. `mass_kg` replaces the profile's mass; `thrust_lag_s` is the engines' lag behind the logged command.
-    The estimators "f-factor" and "shear-warning" need no aircraft.
+    The estimators "f-factor" and "shear-warning" need no aircraft, nor does "shear-ahead", whose `log` has `scans`.
 
     Returns a row for each of the log's: `time_s`, `horizontal_mps` (tailwind), `vertical_mps` (updraft), their
     `_sigma_mps`, `f_factor`, `f_factor_1km`, `alert`, `caution`, `lift_scale`, `drag_scale`, and `lost`, which is true
@@ -78,7 +78,7 @@ def _table(result: WindshearSeries, log: Log) -> pd.DataFrame:
             result.time_s[result.lost.argmax()],
         )
     ground_speed = pd.Series(np.hypot(*log.ground_velocity_mps())).ffill().to_numpy()
-    columns = {name: np.nan if values is None else values for name, values in vars(result).items()}
+    columns = {name: np.nan if values is None else values for name, values in vars(result).items() if name != "ahead"}
     table = pd.DataFrame(columns).drop(columns=["alert_f_factor", "warning"])
     table.insert(4, "f_factor_1km", mean_over_1km(result.f_factor, result.time_s, ground_speed))
     table.insert(5, "alert", result.alerts(ABORT_F_FACTOR))

@@ -5,37 +5,35 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from flighttest.assembly import fit, loop
 from flighttest.assembly.air import LaidAir
 from flighttest.assembly.control import FILTERS
-from flighttest.assembly.feedback import Feedback, Rerun
-from flighttest.assembly.measures import SOURCE, Measuring, measure_score
-from flighttest.assembly.own_pilot import OwnPilot, source_place
+from flighttest.assembly.measures import SOURCE, measure_score
+from flighttest.assembly.members import Crew
 from flighttest.assembly.parts import Parts
-from flighttest.assembly.scripting import build_script, check_names
+from flighttest.assembly.scripting import build_script, check_names, pitch_at_start
 from flighttest.control.onboard import identify
 from flighttest.control.profile import Profile
 from flighttest.estimators.entry import Estimator
 from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.logs.log import Log
-from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Maneuver, Setup
 from flighttest.maneuvers.shear_test import ShearTest
 from flighttest.physics import airdata
 from flighttest.scoring import flight as flight_scoring
-from flighttest.scoring import role
 from flighttest.scoring.lidar import SCAN_RATE
 from flighttest.scoring.truth import Score, Truth
-from flighttest.sensors.live import LiveSensors
+from flighttest.sensors.lidar import Scanner
 from flighttest.sensors.measure import Instruments
 from flighttest.sim import runner
 from flighttest.sim.script import Script
 
-_USUAL_FEEDBACK_HZ = 5.0
+if TYPE_CHECKING:
+    from flighttest.control.gust_loads.pitch_model import PitchModel
 
 
 @dataclass(frozen=True)
@@ -70,6 +68,8 @@ class Assembly:
         self.windows_s()
         if self.parts.air.fields:
             self.air.check()
+        if self.parts.control.actuator is not None:
+            self.pitch_model()
 
     def check_names(self) -> None:
         """The same for properties. It takes longer, and does not depend on the seed."""
@@ -87,7 +87,7 @@ class Assembly:
             return "it is reckoned by kinematics, without JSBSim, so no script can fly it."
         control = self.parts.control
         inside = ["the inverse-dynamics controller"] if control.inverts else []
-        inside += [f"the controller {control.controller}"] if control.is_own_python else []
+        inside += [f"the controller {control.controller}"] if control.is_own_python or control.eases_loads else []
         inside += [f"the feedback {control.feedback}"] if control.estimates else []
         if self.parts.air.fields and self.air.fed_grid is not None:
             inside.append("a wind grid too large for JSBSim's tables")
@@ -109,13 +109,15 @@ class Assembly:
         """The truth, lead-in included, of the script written in `folder`."""
         with runner.load(folder, script) as simulation:
             records = runner.Records(script)
-            return loop.run(simulation, script, records, self._members(simulation, script, records))
+            return loop.run(simulation, script, records, Crew(self, simulation, script, records).members())
 
     def check_flight(self, flight: pd.DataFrame) -> None:
         """Raise FlightFailure if it must not be scored."""
         control, checked = self.parts.control, flight
         if isinstance(self.parts.maneuver, Maneuver) and control.is_own:  # it has aims of its own
             checked = flight_scoring.excused(flight, "altitude", "speed")
+        elif control.controller == "fixed-elevator":
+            checked = flight_scoring.excused(flight, "altitude", rows=flight["time_s"] >= 0)
         elif control.inverts and control.hold != "airspeed":
             checked = flight_scoring.excused(flight, "speed", rows=flight["time_s"] >= 0)
         self.parts.maneuver.check_flight(checked, self.setup)
@@ -123,10 +125,9 @@ class Assembly:
 
     def observe(self, flight: pd.DataFrame) -> Log:
         log = self._instruments(flight).log(flight)
-        if (lidar := self.parts.equipment.lidar) is None:
+        if self.parts.equipment.lidar is None:
             return log
-        wind = self.air.wind.as_flown(flight)
-        return replace(log, scans=lidar.scans(flight, wind.velocity_mps, self._trim_alpha_rad(), self.seed))
+        return replace(log, scans=self.scanner().scans(flight, self.air.wind.as_flown(flight).velocity_mps))
 
     def truth(self, flight: pd.DataFrame) -> Truth:
         table, equipment = flight[flight["time_s"] >= 0].reset_index(drop=True), self.parts.equipment
@@ -153,20 +154,30 @@ class Assembly:
         exact = replace(identify(profile, maneuver.configuration(profile)).aircraft, thrust_lag_s=control.thrust_lag_s)
         return exact.with_errors(control.onboard.lift_error, control.onboard.drag_error)
 
+    def pitch_model(self) -> "PitchModel":
+        """As the controller is told it: of the profile's loading, and with the card's errors."""
+        told = self.parts.control.onboard
+        exact = pitch_at_start(self.parts, self.air, self.setup, {})
+        return exact.with_errors(told.lift_error, told.drag_error, told.stability_error or 0, told.elevator_error or 0)
+
     def estimator_arguments(self, estimator: str) -> dict[str, Any]:
         """Keyword arguments that an estimator would have on board, beyond its log. Never truth."""
         noise = {"fictitious_noise": self.parts.control.onboard.fictitious_noise} if estimator == FILTERS[0] else {}
         return {"aircraft": self.onboard_model(), **noise} if estimator in FILTERS else {}
 
     def _instruments(self, flight: pd.DataFrame) -> Instruments:
-        return self._instruments_for(float(flight["time_s"].iloc[-1]), list(flight))
+        return self.instruments(float(flight["time_s"].iloc[-1]), list(flight))
 
-    def _instruments_for(self, flown_s: float, columns: list[Any]) -> Instruments:
+    def instruments(self, flown_s: float, columns: list[Any]) -> Instruments:
         """Sensors in the loop draw their errors before the flight's length is known, and the log must get the same."""
         equipment, recording = self.parts.equipment, self.parts.recording
         if self.parts.control.reads_sensors:
             flown_s = max(self.parts.maneuver.duration_s(self.setup) + 2 * recording.record_period_s, flown_s)
         return Instruments(equipment.sensors, equipment.pitot, self.seed, flown_s, columns)
+
+    def scanner(self) -> Scanner:
+        assert self.parts.equipment.lidar is not None
+        return Scanner(self.parts.equipment.lidar, self._trim_alpha_rad(), self.seed)
 
     def _trim_alpha_rad(self) -> float:
         """The lidar is mounted to look along the trimmed path. Without a profile it looks along the body."""
@@ -174,44 +185,3 @@ class Assembly:
             return 0.0
         calibrated_mps = airdata.calibrated_from_true_mps(self.air.route.airspeed_mps, self.air.route.altitude_m)
         return maneuver.configuration(self.setup.profile).trim_alpha_rad(float(calibrated_mps))
-
-    def _members(self, simulation: runner.Simulation, script: Script, records: runner.Records) -> list[loop.Member]:
-        parts, control, members = self.parts, self.parts.control, list[loop.Member]()
-        if self.air.fed_grid is not None:
-            members.append(loop.GridFeed(self.air.fed_grid, simulation, script))
-        if parts.recording.measure:
-            members.append(Measuring(parts.recording.measure, self.windows_s(), simulation, script))
-        live = LiveSensors(self._instruments_for(0.0, list(script.columns)), records) if control.reads_sensors else None
-        feedback = self._feedback(live, records)
-        members += [feedback] if feedback else []
-        if feedback and isinstance(parts.maneuver, Approach) and self.setup.warned_from_python:
-            from flighttest.assembly import escape, states  # these load numba
-
-            members.append(abort := escape.Abort(parts.maneuver, feedback, simulation))
-            if control.inverts:
-                assert isinstance(feedback, states.State)
-                known = parts.maneuver, control, self.setup, self.onboard_model()
-                members.append(escape.InversePilot(*known, feedback, abort, simulation))
-        if live and self.load_controller is not None:
-            options = control.controller_options or {}
-            members.append(OwnPilot(self.load_controller(), options, live, feedback, simulation, script))
-        return members
-
-    def _feedback(self, live: LiveSensors | None, records: runner.Records) -> Feedback | None:
-        control = self.parts.control
-        if control.inverts or control.feedback in FILTERS:
-            from flighttest.assembly.states import FilteredState, PerfectState  # these load numba
-
-            return FilteredState(control, self.onboard_model(), live, records) if live else PerfectState(records)
-        if live is None or self.feedback is None:
-            return None
-        function, result = self.feedback.function, role(self.feedback.role).RESULT
-        arguments = self.feedback.arguments(self.feedback_options, "options")
-
-        def estimate(log: Log) -> Any:
-            if not isinstance(found := function(log, **arguments), result):
-                raise TypeError(f"it returned {type(found).__name__}, not {result.__name__}")
-            return found
-
-        name = f"{control.feedback}{source_place(function)}"
-        return Rerun(name, estimate, live, control.feedback_rate_hz or _USUAL_FEEDBACK_HZ)

@@ -1,23 +1,30 @@
 """The keys that say who flies, on what, and through which engines."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from flighttest.control.actuation import Servo
 from flighttest.errors import spelt_as, suggest
-from flighttest.language.quantities import Duration, Force, Frequency, Speed
+from flighttest.language.quantities import Angle, AngularRate, Duration, Force, Frequency, Speed
 from flighttest.language.schema import Schema
 
-CONTROLLERS = ("autopilot", "inverse-dynamics")
+LOAD_CONTROLLERS = ("fixed-elevator", "load-feedback", "preview")
+CONTROLLERS = ("autopilot", "inverse-dynamics", *LOAD_CONTROLLERS)
 FILTERS = ("windshear-ekf", "windshear-adaptive")  # these run in the loop sample by sample, and give the whole state
 USUAL_THRUST_LAG = "2 s"  # Mulgund and Stengel's
 
 
 class Onboard(Schema):
-    """What the filters and the inverse dynamics are told."""
+    """What the filters and the controllers that have a model are told."""
 
     lift_error: float = Field(0.0, ge=-0.4, le=0.6, description="Error of the model's lift: 0.1 is 10% too much.")
     drag_error: float = Field(0.0, ge=-0.4, le=0.6, description="Error of the model's drag: 0.1 is 10% too much.")
+    stability_error: float | None = Field(
+        None, ge=-0.4, le=0.6, description="For load-feedback and preview: error of the pitch stiffness and damping."
+    )
+    elevator_error: float | None = Field(None, ge=-0.4, le=0.6, description="For those: error of the elevator's power.")
     fictitious_noise: bool = Field(False, description="Gives windshear-ekf the paper's process noise for model error.")
     start: Literal["measurements", "truth"] = Field(
         "measurements", description="Where a filter in the loop starts. The paper's starts at the true state."
@@ -27,10 +34,22 @@ class Onboard(Schema):
     )
 
 
+class Actuator(Schema):
+    """The elevator's. The defaults are round figures for a transport's hydraulic one."""
+
+    lag_s: Duration = Field(0.06, ge=0.01, le=1, description="Its first-order lag.")
+    rate_limit_radps: AngularRate = Field(math.radians(45), ge=math.radians(1), description="Of the surface.")
+    travel_rad: Angle = Field(math.radians(15), ge=math.radians(0.1), description="To each side of trim.")
+
+    def servo(self, rad_per_command: float) -> Servo:
+        return Servo(self.lag_s, self.rate_limit_radps / rad_per_command, self.travel_rad / rad_per_command)
+
+
 class Control(Schema):
     controller: str | None = Field(
         None,
-        description='autopilot (the default), inverse-dynamics, your own "file.py:name", or a system "file.xml".',
+        description="autopilot (the default), inverse-dynamics, fixed-elevator, load-feedback, preview, "
+        'your own "file.py:name", or a system "file.xml".',
     )
     controller_options: dict[str, Any] | None = Field(None, description="Keyword arguments for a Python controller.")
     feedback: str | None = Field(
@@ -52,6 +71,9 @@ class Control(Schema):
         le=5,
         description="First-order lag put on the thrust command; it also stops the fuel burning. "
         "Default: 2 s on an approach, with a cap, or with a wind-shear filter.",
+    )
+    actuator: Actuator | None = Field(
+        None, description="Put before the elevator. fixed-elevator, load-feedback and preview always have one."
     )
     onboard: Onboard = Field(default_factory=Onboard)
 
@@ -81,10 +103,18 @@ class Control(Schema):
         return self.controller == "inverse-dynamics"
 
     @property
+    def previews(self) -> bool:
+        return self.controller == "preview"
+
+    @property
+    def eases_loads(self) -> bool:
+        return self.controller in ("load-feedback", "preview")
+
+    @property
     def estimates(self) -> bool:
         return self.feedback not in (None, "truth")
 
     @property
     def reads_sensors(self) -> bool:
         """Then the sensors change the flight, and not only its log."""
-        return self.is_own_python or self.estimates
+        return self.is_own_python or self.estimates or self.eases_loads

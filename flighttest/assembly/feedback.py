@@ -2,30 +2,39 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
-from typing import Any
+from dataclasses import fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from flighttest.assembly.loop import Member
 from flighttest.errors import CannotEstimate, FlightFailure, describe
+from flighttest.estimators.lidar.result import Preview, WindAhead
 from flighttest.estimators.wind.result import AirspeedHealth
 from flighttest.estimators.windshear.result import SETTLING_S, WindshearSeries
 from flighttest.logs.log import Log
 from flighttest.sensors.live import LiveSensors
 
+if TYPE_CHECKING:
+    from flighttest.assembly.scanning import LiveLidar
+
+_PREVIEW_PARTS = ("horizontal", "vertical", "horizontal_sigma", "vertical_sigma")
+_PREVIEW_DISTANCES_M = (100, 200, 300, 400, 500)
 _LONGEST_BLIND_S = 5.0  # a warning that has had no value for this long has failed
 
 
 class Feedback(Member):
     fresh = False  # whether this record brought a new estimate, and it has settled
     alert_f_factor = 0.0
+    preview: Preview | None = None  # the newest estimate of the wind ahead
 
     def alerts(self, threshold: float) -> bool:
         """The threshold is for an estimator that has no level of its own."""
+        if not self.fresh:
+            return False
         warning = self.values().get("warning")
-        return self.fresh and (self.alert_f_factor > threshold if warning is None else warning > 0)
+        return self.alert_f_factor > threshold if warning is None else warning > 0
 
     def values(self) -> dict[str, float]:
         """For a user's controller, by the names in the estimator's result."""
@@ -35,8 +44,11 @@ class Feedback(Member):
 class Rerun(Feedback):
     """An estimator of whole logs, run again and again on the log so far. Its newest values are the estimate."""
 
-    def __init__(self, name: str, estimate: Callable[[Log], Any], live: LiveSensors, rate_hz: float) -> None:
-        self._name, self._estimate, self._live = name, estimate, live
+    def __init__(
+        self, name: str, estimate: Callable[[Log], Any], live: LiveSensors, rate_hz: float, lidar: "LiveLidar | None"
+    ) -> None:
+        self._name, self._estimate, self._live, self._lidar = name, estimate, live, lidar
+        self._scans: list[Any] = []
         instruments = live.instruments
         self._every = max(1, round(instruments.sensors.rate_hz / rate_hz))
         self._table = np.empty((len(instruments.time_s), len(live.sampled)))
@@ -50,16 +62,22 @@ class Rerun(Feedback):
 
     def act(self) -> None:
         self.fresh = False
+        self._scans += self._lidar.ready() if self._lidar else []
         if (row := self._live.newest_row()) <= self._row:
             return
         self._row, self._table[row] = row, [read(row) for read in self._live.sampled.values()]
-        if row % self._every or (time_s := self._table[row, 0]) < SETTLING_S:
+        if row % self._every or ((time_s := self._table[row, 0]) < SETTLING_S and not self._scans):
             return
         log = self._live.instruments.as_log(
             pd.DataFrame(self._table[: row + 1], columns=[*self._live.sampled], copy=True)
         )
         try:
-            result = self._estimate(log)
+            result = self._estimate(
+                replace(log, scans=self._lidar.table(self._scans)) if self._lidar and self._scans else log
+            )
+            if isinstance(result, WindAhead):
+                self._look_ahead(result)
+                return
             self._values = _newest(result, time_s)
         except CannotEstimate as error:  # it may need a longer log
             self._values = dict.fromkeys(self._values, math.nan)
@@ -69,8 +87,14 @@ class Rerun(Feedback):
             raise FlightFailure(f"feedback {self._name}, at {time_s:.1f} s: {describe(error)}") from None
         known = any(map(math.isfinite, self._values.values()))
         self._complaint = None if known else self._complaint and "it returned NaN"
-        if isinstance(result, WindshearSeries):
+        if isinstance(result, WindshearSeries) and time_s >= SETTLING_S:
             self._warn(time_s)
+
+    def _look_ahead(self, result: WindAhead) -> None:
+        """No estimate is no failure here: a lidar may drop out."""
+        self._complaint = None
+        if (preview := result.last()) and (self.preview is None or preview.time_s > self.preview.time_s):
+            self.preview, self._values = preview, preview_values(preview)
 
     def _warn(self, time_s: float) -> None:
         values = self._values
@@ -86,6 +110,17 @@ class Rerun(Feedback):
         if self._complaint:
             raise FlightFailure(f"feedback {self._name} never gave an estimate: {self._complaint}")
         add_loop_wind(flight, self._winds)
+
+
+def preview_values(preview: Preview) -> dict[str, float]:
+    """For a user's controller: the wind at a few distances ahead, and its sigmas if there are any."""
+    parts = {name: getattr(preview, f"{name}_mps") for name in _PREVIEW_PARTS}
+    return {
+        f"{name}_{distance}m_mps": float(np.interp(distance, preview.distance_m, values, np.nan, np.nan))
+        for name, values in parts.items()
+        for distance in _PREVIEW_DISTANCES_M
+        if values is not None
+    }
 
 
 def _newest(result: Any, time_s: float) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from flighttest.assembly.control import FILTERS
+from flighttest.assembly.control import FILTERS, LOAD_CONTROLLERS
 from flighttest.assembly.parts import Parts, Recording
 from flighttest.control.onboard import identify
 from flighttest.errors import BadKey
@@ -14,6 +14,7 @@ from flighttest.maneuvers.script import OwnScript
 from flighttest.maneuvers.shear_test import ShearTest
 
 _SLOWEST_LOOP_HZ = 10  # for the wind-shear filters and the inverse dynamics
+_SLOWEST_LOAD_LOOP_HZ = 20  # a gust of 30 m is over in 0.3 s
 _STEPS_S = (0.001, 0.1)  # that the autopilot is made for
 _SHAPES = {"turns": "a flight that turns", "legs": "straight legs on several headings"}
 
@@ -22,6 +23,10 @@ def check_estimators(kind: type[Course], estimators: Mapping[str, Estimator], ke
     for name, estimator in estimators.items():
         for need in estimator.needs & set(kind.lacks):
             raise BadKey(key, f"{name} needs {_SHAPES[need]}, and this maneuver has no such part.")
+        if "far lidar" in estimator.needs and issubclass(kind, ShearTest):
+            raise BadKey(
+                key, f'{name} needs a wind field to scan, which a shear-test lacks. Use maneuver = "approach".'
+            )
         if "model" in estimator.needs and not issubclass(kind, Maneuver):
             raise BadKey(
                 key, f"{name} needs the aircraft's profile, which a script or a shear-test lacks. f-factor needs none."
@@ -85,6 +90,13 @@ def _check_controller(parts: Parts) -> None:
     control, maneuver = parts.control, parts.maneuver
     if control.controller_options and not control.is_own_python:
         raise BadKey("controller_options", 'go to a Python controller of your own. Name one, as in "mine.py:name".')
+    if control.actuator is not None and not isinstance(maneuver, Maneuver):
+        key = "controller" if control.controller in LOAD_CONTROLLERS else "actuator"
+        raise BadKey(key, 'needs the aircraft\'s profile, which this maneuver lacks. Use maneuver = "cruise".')
+    if control.eases_loads:
+        _check_load_sensors(parts)
+    elif control.controller != "fixed-elevator" and (control.onboard.stability_error or control.onboard.elevator_error):
+        raise BadKey("onboard", "stability_error and elevator_error apply to load-feedback and preview alone.")
     if not control.inverts:
         given = {
             "escape": isinstance(maneuver, Approach) and maneuver.escape == "climb",
@@ -102,6 +114,15 @@ def _check_controller(parts: Parts) -> None:
         raise BadKey("record_rate", f"is the loop's rate, and must be {_SLOWEST_LOOP_HZ} Hz or more.")
 
 
+def _check_load_sensors(parts: Parts) -> None:
+    from flighttest.assembly import load_pilot  # it loads SciPy
+
+    sensors, controller = parts.equipment.sensors, parts.control.controller
+    if missing := [name for name in sensors.omit if name in load_pilot.COLUMNS]:
+        raise BadKey("sensors.omit", f"{controller} needs {', '.join(missing)}.")
+    _check_loop_rate(parts, _SLOWEST_LOAD_LOOP_HZ)
+
+
 def _check_feedback(parts: Parts, feedback: Estimator | None) -> None:
     control = parts.control
     if control.feedback in FILTERS:
@@ -110,31 +131,38 @@ def _check_feedback(parts: Parts, feedback: Estimator | None) -> None:
         raise BadKey("onboard.start", "applies to a filter in the loop. Name one as feedback.")
     if feedback is None:
         return
-    if feedback.role == "lidar":
-        raise BadKey(
-            "feedback", "the lidar's scans are made after the flight, so its estimators cannot fly in the loop."
-        )
+    if control.previews:
+        if feedback.role != "lidar":
+            raise BadKey("feedback", "preview needs the wind ahead: truth, or an estimator of the role lidar.")
+        return
     if control.inverts and control.feedback not in FILTERS:
         raise BadKey(
             "feedback", f"the inverse dynamics need the aircraft's whole state: truth, {' or '.join(FILTERS)}."
         )
     if not control.is_own_python and not (isinstance(parts.maneuver, Approach) and feedback.role == "windshear"):
-        cause = "nothing would act on it. It takes a Python controller, or an approach and a wind-shear estimator."
+        cause = (
+            "nothing would act on it. It takes a Python controller, preview and a lidar, or an approach and a warning."
+        )
         raise BadKey("feedback", cause)
 
 
 def _check_filter_sensors(parts: Parts) -> None:
-    sensors, period_s = parts.equipment.sensors, parts.recording.record_period_s
+    sensors = parts.equipment.sensors
     if missing := [name for name in sensors.omit if name in COLUMNS]:
         raise BadKey("sensors.omit", f"the filter in the loop needs {', '.join(missing)}.")
     if sensors.airspeed is None:
         raise BadKey("sensors.airspeed", 'the filter in the loop needs it, as in airspeed = { noise = "0.5 m/s" }.')
     if sensors.recovery_factor is not None:
         raise BadKey("sensors.recovery_factor", "the filter in the loop reads static temperature. Remove this key.")
+    _check_loop_rate(parts, _SLOWEST_LOOP_HZ)
+
+
+def _check_loop_rate(parts: Parts, slowest_hz: float) -> None:
+    sensors, period_s = parts.equipment.sensors, parts.recording.record_period_s
     records = 1 / (sensors.rate_hz * period_s)
-    if sensors.rate_hz < _SLOWEST_LOOP_HZ or abs(records - round(records)) > 1e-6:
+    if sensors.rate_hz < slowest_hz or abs(records - round(records)) > 1e-6:
         raise BadKey(
             "sensors.rate",
-            f"is the loop's rate: it must be {_SLOWEST_LOOP_HZ} Hz or more, and divide the {1 / period_s:g} Hz "
+            f"is the loop's rate: it must be {slowest_hz} Hz or more, and divide the {1 / period_s:g} Hz "
             "at which the flight is recorded.",
         )

@@ -107,5 +107,5 @@ class Parts:
     def observation_keys(self) -> tuple[str, ...]:
         """Keys that change how the flight is observed but not the flight. Cases that differ in these share it."""
         if self.control.reads_sensors:
-            return ("lidar",)
+            return () if self.control.estimates else ("lidar",)
         return ("sensors", "lidar") if self.control.inverts else ("sensors", "lidar", "onboard")

@@ -8,14 +8,16 @@ from flighttest.assembly.air import LaidAir
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.own_system import checked_catalogue, own_system
 from flighttest.assembly.parts import Parts
-from flighttest.control.actuation import THRUST_COMMAND, actuation_system
+from flighttest.control.actuation import THRUST_COMMAND, actuation_system, elevator_system
 from flighttest.control.autopilot import autopilot_system
 from flighttest.control.guidance import COMMAND_COLUMNS, pitot_system
+from flighttest.control.gust_loads.pitch_model import PitchModel, pitch_model
 from flighttest.control.onboard import FROZEN_FUEL, identify
 from flighttest.control.profile import Configuration
 from flighttest.errors import BadKey
 from flighttest.maneuvers.base import Entry, Maneuver, Setup
 from flighttest.maneuvers.script import OwnScript
+from flighttest.physics import airdata
 from flighttest.physics.randomness import derive_seed
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.sim.aircraft.dataflow import plain
@@ -38,7 +40,7 @@ def build_script(parts: Parts, air: LaidAir, setup: Setup) -> Script:
         script = _given(maneuver, parts, controller, setup)
     else:
         assert isinstance(maneuver, Maneuver)
-        script = _guided(maneuver, parts, controller, setup)
+        script = _guided(maneuver, parts, controller, air, setup)
     fed = {}
     if air.fed_grid is not None:
         fed = dict(zip(FED_PROPERTIES, air.fed_grid.velocity_mps(0, 0, air.route.altitude_m).tolist(), strict=True))
@@ -46,7 +48,7 @@ def build_script(parts: Parts, air: LaidAir, setup: Setup) -> Script:
     return replace(script, properties=script.properties | fed | recording.properties, columns=script.columns | measured)
 
 
-def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: Setup) -> Script:
+def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], air: LaidAir, setup: Setup) -> Script:
     profile, entry, recording, control = setup.profile, maneuver.entry(setup), parts.recording, parts.control
     model, configuration = profile.wired_model(), maneuver.configuration(profile)
     site = Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
@@ -57,6 +59,16 @@ def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: S
     systems = [site.system(lead_in_s), setup.wind.system(recording.time_step_s), pitot_system(setup.pitot), guidance]
     systems += [autopilot_system(configuration, model.engine_count), *controller]
     systems += maneuver.inputs(model.engine_count, setup)
+    events = _restarts(model, profile.properties | configuration.properties())
+    if control.actuator is not None:
+        trimmed = pitch_at_start(parts, air, setup, recording.properties)
+        systems.append(elevator_system(control.actuator.servo(trimmed.rad_per_command), trimmed.elevator))
+        if control.controller == "fixed-elevator":
+            held = {"autopilot/elevator-manual": 1, "autopilot/elevator-manual-value": trimmed.elevator}
+            events.append(Event("hold the elevator at trim", f"site/time-s ge {-1.5 * recording.time_step_s:g}", held))
+            events.append(
+                Event("give it back for an escape", "guidance/escaping eq 1", {"autopilot/elevator-manual": 0})
+            )
     properties, columns = profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
     if not model.engine_count:  # its thrust is an external force
         columns["thrust_n"] = ("forces/fbx-external-lbs", TRUTH["thrust_n"][1])
@@ -77,12 +89,20 @@ def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], setup: S
         events=[
             Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
             Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1}),
-            *_restarts(model, properties),
+            *events,
             *maneuver.events(setup),
         ],
         columns=columns,
         lead_in_s=lead_in_s,
     )
+
+
+def pitch_at_start(parts: Parts, air: LaidAir, setup: Setup, properties: dict[str, float]) -> PitchModel:
+    """The aircraft's model in pitch at time zero, with those JSBSim properties set."""
+    assert isinstance(parts.maneuver, Maneuver)
+    altitude_m, profile = air.route.altitude_m, setup.profile
+    calibrated_mps = float(airdata.calibrated_from_true_mps(air.route.airspeed_mps, altitude_m))
+    return pitch_model(profile, parts.maneuver.configuration(profile), calibrated_mps, altitude_m, properties)
 
 
 def _restarts(model: Model, properties: dict[str, float]) -> list[Event]:

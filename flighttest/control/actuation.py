@@ -1,4 +1,6 @@
-"""What stands between a controller and the aircraft: the thrust cap and lag, and a way in for Python."""
+"""What stands between a controller and the aircraft: the elevator's actuator, the thrust's cap and lag, and a way in for Python."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,26 @@ MOST_THRUST = "actuation/most-thrust-n"
 THRUST_COMMAND = "actuation/thrust-command-n"
 
 _FIRST_SHARE = 0.25  # of full thrust, about what a glide path takes
+
+
+class Servo(NamedTuple):
+    """The elevator's actuator, in units of the command. The travel is to each side of trim."""
+
+    lag_s: float
+    rate_per_s: float
+    travel: float
+
+
+def elevator_system(servo: Servo, trim: float) -> System:
+    """Goes after every controller. It starts at trim."""
+    system = System("servo", "The elevator's actuator: a first-order lag, within a rate and a travel.")
+    wanted = clip(prop("fcs/elevator-cmd-norm") - trim, -servo.travel, servo.travel)
+    # The exact step of a lag, however short it is beside the time step.
+    step_s = np.maximum(prop("simulation/dt"), 1e-6)
+    rate = (wanted - system.signal("moved")) * (1 - np.exp(step_s / -servo.lag_s)) / step_s
+    moved = system.integral("moved", clip(rate, -servo.rate_per_s, servo.rate_per_s))
+    system.let("elevator", trim + moved, "fcs/elevator-cmd-norm")
+    return system
 
 
 def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: float | None) -> System:

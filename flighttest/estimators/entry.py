@@ -16,7 +16,8 @@ class Estimator:
     target: str  # "module:function"
     role: str  # a module of flighttest.scoring
     summary: str
-    # Of the flight: "turns" or "legs". On board: a "model" of the aircraft. The role "lidar" needs a lidar.
+    # Of the flight: "turns" or "legs". On board: a "model" of the aircraft, or a "far lidar".
+    # The role "lidar" needs a lidar too.
     needs: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     @property
@@ -28,6 +29,12 @@ class Estimator:
         hint = annotation(self.function, "options")
         kinds = (hint, *typing.get_args(hint))
         return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Schema)), None)
+
+    def on_board(self, accuracy: Mapping[str, Any], **arguments: Any) -> Any:
+        """For one of ours that can take a lidar's scans one by one: the object that does. Else None."""
+        module, _, _ = self.target.partition(":")
+        make = getattr(pkgutil.resolve_name(module), "on_board", None) if type(self) is Estimator else None
+        return make and make(accuracy, **arguments)
 
     def arguments(self, options: Mapping[str, Any], key: str) -> dict[str, Any]:
         """The keyword arguments for a card's options, which stand under `key`."""

@@ -1,6 +1,6 @@
 """Lidar scans: the table that stands beside a log, and one scan with the navigation data of its instant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,8 @@ OPTIONAL_COLUMNS = {
     "second_bin": "index of the second largest",
     "average_bin": "index of the largest value in the beam's spectrum, averaged over range",
 }
+# The log's columns that a scan is given. Only a wind-shear warning needs the last.
+NAVIGATION = ("v_north_mps", "v_east_mps", "v_down_mps", "pitch_rad", "roll_rad", "heading_rad", "altitude_m")
 _PER_BIN = ("line_of_sight_mps", *OPTIONAL_COLUMNS)
 # Navigation older than this is not carried forward to a scan. Attitude changes faster, and matters more.
 _ATTITUDE_AGE_S, _VELOCITY_AGE_S = 0.25, 1.05
@@ -38,6 +40,7 @@ class Scan:
     lost. It is the air's speed relative to the aircraft, away from it positive: about -197 in still air at 200 m/s.
     `elevation_rad` is each beam's angle above the body x axis. The optional arrays have shape (2, n): `sigma_mps`
     is the noise of each speed, and the three spectrum indices are what the validity gate needs.
+    `altitude_m` is for `shear-ahead` alone.
     """
 
     time_s: float
@@ -52,6 +55,7 @@ class Scan:
     peak_bin: Array | None = None
     second_bin: Array | None = None
     average_bin: Array | None = None
+    altitude_m: float | None = None
 
     def __post_init__(self) -> None:
         ranges = self._array("range_m", (np.size(self.range_m),))
@@ -68,6 +72,24 @@ class Scan:
             raise self._error("the beams' elevations must differ by 1° or more to tell vertical from horizontal wind.")
 
     @staticmethod
+    def of(
+        time_s: float, range_m: Array, elevation: Array, known: Mapping[str, Any], read: Mapping[str, Any]
+    ) -> "Scan":
+        """From the NAVIGATION at that time, and the arrays of its bins."""
+        north, east, down, pitch, roll, heading, altitude = (float(known[name]) for name in NAVIGATION)
+        return Scan(
+            time_s=time_s,
+            range_m=range_m,
+            elevation_rad=tuple(elevation.tolist()),
+            velocity_ned_mps=(north, east, down),
+            pitch_rad=pitch,
+            roll_rad=roll,
+            heading_rad=heading,
+            altitude_m=altitude,
+            **read,
+        )
+
+    @staticmethod
     def from_tables(scans: pd.DataFrame, log: Log | pd.DataFrame) -> Iterator["Scan"]:
         """The scans of a table in time order, each with the motion that the log had given by then.
 
@@ -76,19 +98,10 @@ class Scan:
         """
         time, ranges, elevation, cubes = _cubes(_in_radians(scans))
         measured = log if isinstance(log, Log) else Log(_in_radians(log))
-        pitch, roll, heading = (_latest(measured, f"{n}_rad", time) for n in ("pitch", "roll", "heading"))
-        velocity = np.column_stack([_latest(measured, f"v_{n}_mps", time) for n in ("north", "east", "down")])
+        known = {name: _latest(measured, name, time) for name in NAVIGATION}
         for i, time_s in enumerate(time.tolist()):
-            yield Scan(
-                time_s=time_s,
-                range_m=ranges,
-                elevation_rad=tuple(elevation[i].tolist()),
-                velocity_ned_mps=tuple(velocity[i].tolist()),
-                pitch_rad=pitch[i],
-                roll_rad=roll[i],
-                heading_rad=heading[i],
-                **{name: cube[i] for name, cube in cubes.items()},
-            )
+            now, read = ({name: values[i] for name, values in table.items()} for table in (known, cubes))
+            yield Scan.of(time_s, ranges, elevation[i], now, read)
 
     def _array(self, name: str, shape: tuple[int, ...]) -> Array:
         try:
@@ -147,17 +160,21 @@ def _numbers(scans: pd.DataFrame, column: str) -> Array:
 
 
 def _latest(log: Log, column: str, time_s: Array) -> Array:
-    """The column at these times, carried forward along its last two samples. No later sample is used."""
-    known = np.isfinite(log[column])
-    if not known.any():
+    if not (known := np.isfinite(log[column])).any():
+        if column == "altitude_m":
+            return np.full(len(time_s), np.nan)
         raise CannotEstimate(f"the log has no {column}.")
-    times, values = log["time_s"][known], log[column][known]
-    if not (np.diff(times) > 0).all():
+    if not (np.diff(times := log["time_s"][known]) > 0).all():
         raise CannotEstimate("the log's time_s must rise from row to row. Sort it.")
+    return carried_forward(column, times, log[column][known], time_s)
+
+
+def carried_forward(column: str, times_s: Array, values: Array, at_s: Array) -> Array:
+    """A column's samples at other times, along the last two before each. No later sample is used."""
     if column in CIRCULAR:
         values = np.unwrap(values)
-    rates = np.concatenate([[0.0], np.diff(values) / np.diff(times)])
-    last = np.searchsorted(times, time_s + 1e-6) - 1
-    age_s = time_s - times[last]
-    fresh = (last >= 0) & (age_s <= (_VELOCITY_AGE_S if column.startswith("v_") else _ATTITUDE_AGE_S))
+    rates = np.concatenate([[0.0], np.diff(values) / np.diff(times_s)])
+    last = np.searchsorted(times_s, at_s + 1e-6) - 1
+    age_s = at_s - times_s[last]
+    fresh = (last >= 0) & (age_s <= (_ATTITUDE_AGE_S if column.endswith("_rad") else _VELOCITY_AGE_S))
     return np.where(fresh, values[last] + rates[last] * age_s, np.nan)

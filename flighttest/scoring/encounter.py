@@ -5,7 +5,7 @@ import pandas as pd
 
 from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
-from flighttest.physics.units import FOOT_M
+from flighttest.estimators.windshear.result import LANDED_M
 from flighttest.scoring import flight, windshear
 from flighttest.scoring.truth import Score, Truth, rms, thinned
 
@@ -25,7 +25,7 @@ METRICS = flight.METRICS | {
     "loop_vertical_rmse_mps": "RMS error of the vertical wind, for the filter in the loop",
     "loop_lost": "1 if the filter in the loop found itself lost, and the autopilot took over, else 0",
 }
-END_HEIGHT_M = 50 * FOOT_M
+END_HEIGHT_M = LANDED_M
 _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
 _CRASHES = ("hit the ground", "stalled", "lost the commanded altitude", "could not hold the commanded speed")
 

@@ -8,6 +8,7 @@ import pandas as pd
 from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
 from flighttest.physics.frames import wrap_rad
+from flighttest.physics.units import GRAVITY_MPS2
 from flighttest.scoring.truth import Score, Truth, rms, thinned
 
 METRICS = {
@@ -23,15 +24,24 @@ METRICS = {
     "gust_vertical_sigma_mps": "RMS of the vertical turbulence, as flown",
     "gust_horizontal_expected_mps": "the Milspec horizontal intensity at the heights flown",
     "gust_vertical_expected_mps": "the Milspec vertical intensity at the heights flown",
+    "load_peak_g": "largest departure of the load factor from that of steady flight, at the centre of gravity",
+    "load_rms_g": "RMS of that departure",
+    "tail_load_peak_g": "largest departure at the last seats, taken as 0.8 of the way to the tailplane",
+    "tail_load_rms_g": "RMS of that departure",
+    "elevator_travel_deg": "span of the elevator's deflections",
+    "elevator_rate_max_degps": "highest rate of the elevator, between records",
+    "pitch_range_deg": "span of the pitch attitude",
+    "height_lost_m": "most height below the commanded altitude before any escape, or for a script below the start",
 }
 # A user's script gives the autopilot no commands, and its aircraft has no known stall speed.
 SCRIPT_METRICS = {name: text for name, text in METRICS.items() if "error" not in name and "stall" not in name}
 _PLOTTED = (
     "time_s", "north_m", "east_m", "altitude_m", "altitude_command_m", "ias_mps", "cas_mps", "speed_command_mps",
     "alpha_rad", "beta_rad", "pitch_rad", "roll_rad", "heading_rad", "throttle", "escaping",
-    "wind_north_mps", "wind_east_mps", "wind_down_mps",
+    "load_g", "elevator_rad", "wind_north_mps", "wind_east_mps", "wind_down_mps",
 )  # fmt: skip
 _COMMANDED = {"altitude": ("altitude_command_m", "altitude_m"), "speed": ("speed_command_mps", "ias_mps")}
+_SEATS_SHARE = 0.8  # of the tail arm: about where an airliner's cabin ends
 _STALL_DURATION_S = 1.0  # a gust can pass the stall angle for an instant without a stall developing
 _LOST_ALTITUDE_M = 150.0
 _LOST_SPEED_FRACTION = 0.15
@@ -63,7 +73,28 @@ def score_script(truth: Truth) -> Score:
         "gust_horizontal_expected_mps": rms(horizontal),
         "gust_vertical_expected_mps": rms(vertical),
     }
+    metrics |= _loads(truth)
     return Score(metrics, thinned({name: truth[name] for name in _PLOTTED if name in truth.table}))
+
+
+def _loads(truth: Truth) -> dict[str, float]:
+    """What the gusts cost, and what easing them costs."""
+    time, load, elevator = truth["time_s"], truth["load_g"], np.degrees(truth["elevator_rad"])
+    steps_s = np.diff(time)
+    pitching = np.diff(truth["pitch_rate_radps"]) / steps_s
+    tail = load[1:] - _SEATS_SHARE * truth["tail_arm_m"][1:] * pitching / GRAVITY_MPS2
+    is_guided = "altitude_command_m" in truth.table
+    below_m = (truth["altitude_command_m"] if is_guided else truth["altitude_m"][0]) - truth["altitude_m"]
+    return {
+        "load_peak_g": truth["load_peak_g"][-1],
+        "load_rms_g": rms(load),
+        "tail_load_peak_g": np.abs(tail).max(initial=0.0),
+        "tail_load_rms_g": rms(tail),
+        "elevator_travel_deg": np.ptp(elevator),
+        "elevator_rate_max_degps": np.abs(np.diff(elevator) / steps_s).max(initial=0.0),
+        "pitch_range_deg": np.degrees(np.ptp(truth["pitch_rad"])),
+        "height_lost_m": (below_m[truth["escaping"] < 0.5] if is_guided else below_m).max(initial=0.0),
+    }
 
 
 def excused(flight: pd.DataFrame, *commands: str, rows: Any = True) -> pd.DataFrame:

@@ -21,6 +21,7 @@ METRICS = {
     "no_wind_horizontal_rmse_500m_mps": "the horizontal error of assuming no wind, at the same scans",
     "availability_500m": "share of scans with an estimate of the vertical wind 500 m ahead",
     "inside_2sigma_500m": "share of those whose error is inside twice the estimator's sigma, if it gives one",
+    "inside_2sigma_strongest_500m": "the same share, in the tenth of the scans with the strongest vertical wind there",
 }
 _PARTS = ("horizontal", "vertical")
 _MOST_KEPT = 300
@@ -43,6 +44,7 @@ def score(result: WindAhead, truth: Truth) -> Score:
         "no_wind_horizontal_rmse_500m_mps": calm[0, at[500]],
         "availability_500m": available.mean(),
         "inside_2sigma_500m": np.nan,
+        "inside_2sigma_strongest_500m": np.nan,
     }
     rows, columns = slice(None, None, -(-len(time) // _MOST_KEPT)), list(at.values())
     kept = {"vertical_mps": np.array([given[1], true[1]])[:, rows][..., columns]}
@@ -50,7 +52,9 @@ def score(result: WindAhead, truth: Truth) -> Score:
         sigma = _resampled(result, result.vertical_sigma_mps, time)[:, at[500]]
         kept["sigma_500m_mps"] = sigma[rows]
         if (judged := available & np.isfinite(true[1, :, at[500]])).any():
-            metrics["inside_2sigma_500m"] = (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged].mean()
+            inside = (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged]
+            strongest = np.argsort(-np.abs(true[1, judged, at[500]]))[: max(1, round(len(inside) / 10))]
+            metrics |= {"inside_2sigma_500m": inside.mean(), "inside_2sigma_strongest_500m": inside[strongest].mean()}
     # Half precision is enough for pictures, and a card keeps these for thousands of cases.
     series = {name: np.clip(values, -6e4, 6e4).astype(np.float16) for name, values in kept.items()}
     series |= {"time_s": time[rows].astype(np.float32), "rmse_mps": np.array([rmse, calm], dtype=np.float32)}

@@ -5,6 +5,7 @@ import numpy as np
 from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WARNING_F_FACTOR, WindshearSeries, mean_over_1km
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.scoring import hazard_ahead
 from flighttest.scoring.truth import Score, Truth, rms, thinned
 
 RESULT = WindshearSeries
@@ -26,7 +27,7 @@ METRICS = {
     "lost": "1 if it found itself lost and went on without its model of the aircraft, else 0",
     "lift_scale": "its last estimate of true over modelled lift",
     "drag_scale": "its last estimate of true over modelled drag",
-}
+} | hazard_ahead.METRICS
 _ONE_ALERT_S = 10.0
 
 
@@ -114,4 +115,5 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
             metrics[name] = float(scale[np.isfinite(scale)][-1])
     kept = thinned(series | {f"true_{name}": values for name, values in true.items()})
     kept["alert_peak"][-1] = series["alert_peak"][-1]
-    return Score(metrics, kept)
+    ahead = Score({}) if result.ahead is None else hazard_ahead.score(result.ahead, truth)
+    return Score(metrics | ahead.metrics, kept | ahead.series)

@@ -1,7 +1,7 @@
 """Twin coherent Doppler lidars (Kikuchi et al.): their settings, their signal, and the scans of a flight."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 from scipy import constants
 
-from flighttest.language.quantities import Angle, Frequency, Length, Speed, Unit
+from flighttest.language.quantities import Angle, Duration, Frequency, Length, Speed, Unit
 from flighttest.language.schema import Schema
 from flighttest.physics import frames
 from flighttest.physics.randomness import stream
@@ -30,7 +30,13 @@ _APERTURE_M, _FOCUS_M, _VIGNETTING, _EFFICIENCY = 0.06, 600.0, 0.71, 0.4
 _BANDWIDTH_HZ = 192e6
 _TRANSMITTANCE_PER_KM, _STRUCTURE_CONSTANT = 0.98, 1e-16
 
+# The columns of the truth that a scan depends on.
+MOTION = (
+    "time_s", "north_m", "east_m", "altitude_m", "v_north_mps", "v_east_mps", "v_down_mps", "roll_rad", "pitch_rad",
+    "heading_rad", "tas_mps",
+)  # fmt: skip
 _GATE_NODES, _GATE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_USUAL_DELAY_S = 0.2  # the paper's budget for one estimate
 _BINS_AT_ONCE = 20_000  # bounds the memory that the spectra of a long flight take
 
 
@@ -49,6 +55,11 @@ class Lidar(Schema):
     noise_mps: Speed | None = Field(
         None, ge=0, le=20, description="If given, white noise of this sigma takes the place of the Doppler spectrum."
     )
+    delay_s: Duration | None = Field(
+        None, ge=0, le=10, description="From a scan to its estimate, for a lidar in the loop. Default: 0.2 s."
+    )
+    gap_start_s: Duration | None = Field(None, ge=0, description="When the lidar drops out. Default: never.")
+    gap_duration_s: Duration | None = Field(None, ge=0, description="For how long. Default: to the end.")
 
     @field_validator("backscatter", mode="before")
     @classmethod
@@ -87,42 +98,70 @@ class Lidar(Schema):
         snr = sent_w * returned * np.pi * _APERTURE_M**2 / (4 * r**2) / (noise_w * reduction)  # eq. 9
         return snr * 10 ** (self.gain_db / 10)
 
-    def scans(self, flight: pd.DataFrame, wind: Wind, trim_alpha_rad: float, seed: int) -> pd.DataFrame:
-        """The scans table from time zero on. The beams are fixed to the body, and follow its true motion."""
-        time = np.arange(int(flight["time_s"].iloc[-1] * self.rate_hz + 1e-6) + 1) / self.rate_hz
-        rng, ranges, elevation = stream(seed, "lidar"), self.ranges_m, self.elevations_rad - trim_alpha_rad
-        pieces = np.array_split(time, -(-2 * len(ranges) * len(time) // _BINS_AT_ONCE))
-        read = [self._read(flight, piece, elevation, wind, rng) for piece in pieces]
+    @property
+    def processing_s(self) -> float:
+        return _USUAL_DELAY_S if self.delay_s is None else self.delay_s
+
+    def is_out(self, time_s: Array) -> np.ndarray:
+        since_s = time_s - (math.inf if self.gap_start_s is None else self.gap_start_s)
+        return (since_s >= 0) & (since_s < (math.inf if self.gap_duration_s is None else self.gap_duration_s))
+
+
+class Scanner:
+    """One case's lidar. The beams are fixed to the body, and follow its true motion.
+
+    It draws its noise scan after scan, so reading them one by one in flight gives those of the log.
+    """
+
+    def __init__(self, lidar: Lidar, trim_alpha_rad: float, seed: int) -> None:
+        self.lidar, self._rng = lidar, stream(seed, "lidar")
+        self.ranges_m, self.elevation_rad = lidar.ranges_m, lidar.elevations_rad - trim_alpha_rad
+        self._receiver, self._snr = lidar.receiver, lidar.snr(self.ranges_m)
+
+    def scans(self, flight: pd.DataFrame, wind: Wind) -> pd.DataFrame:
+        """The scans table of a whole flight, from time zero on."""
+        rate_hz, true = self.lidar.rate_hz, {name: flight[name].to_numpy() for name in MOTION}
+        time = np.arange(int(true["time_s"][-1] * rate_hz + 1e-6) + 1) / rate_hz
+        pieces = np.array_split(time, -(-2 * len(self.ranges_m) * len(time) // _BINS_AT_ONCE))
+        return self.table(time, [self.read(true, piece, wind) for piece in pieces])
+
+    def table(self, time_s: Array, read: list[dict[str, Array]]) -> pd.DataFrame:
+        """A row per bin, from what `read` gave for those times."""
+        bins = len(self.ranges_m)
         columns = {
-            "time_s": np.repeat(time, 2 * len(ranges)),
-            "beam": np.tile(np.repeat(np.array([1, 2], dtype=np.int8), len(ranges)), len(time)),
-            "elevation_rad": np.tile(np.repeat(elevation, len(ranges)), len(time)),
-            "range_m": np.tile(ranges, 2 * len(time)),
+            "time_s": np.repeat(time_s, 2 * bins),
+            "beam": np.tile(np.repeat(np.array([1, 2], dtype=np.int8), bins), len(time_s)),
+            "elevation_rad": np.tile(np.repeat(self.elevation_rad, bins), len(time_s)),
+            "range_m": np.tile(self.ranges_m, 2 * len(time_s)),
         }
         return pd.DataFrame(columns | {name: np.concatenate([r[name].ravel() for r in read]) for name in read[0]})
 
-    def _read(
-        self, flight: pd.DataFrame, time_s: Array, elevation: Array, wind: Wind, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        """The measured columns, each of shape (scan, beam, range)."""
+    def read(self, motion: Mapping[str, Array], time_s: Array, wind: Wind) -> dict[str, Array]:
+        """The measured columns at these times, each of shape (scan, beam, range). `motion` is the truth about them."""
 
         def true(*columns: str) -> Array:
-            series = (np.unwrap(flight[name]) if name.endswith("_rad") else flight[name] for name in columns)
-            return np.column_stack([np.interp(time_s, flight["time_s"], values) for values in series])
+            series = (np.unwrap(motion[name]) if name.endswith("_rad") else motion[name] for name in columns)
+            return np.column_stack([np.interp(time_s, motion["time_s"], values) for values in series])
 
+        lidar, elevation = self.lidar, self.elevation_rad
         in_body = np.column_stack([np.cos(elevation), np.zeros(2), -np.sin(elevation)])
         beams = np.einsum("sij,bj->sbi", frames.body_to_ned(*true("roll_rad", "pitch_rad", "heading_rad").T), in_body)
-        reach = self.ranges_m[:, None] + _GATE_NODES * self.bin_length_m / 2
-        step = beams * [1, 1, -1]  # north, east, up
-        points = (
-            true("north_m", "east_m", "altitude_m")[:, None, None, None] + reach[..., None] * step[:, :, None, None]
+        reach = self.ranges_m[:, None] + _GATE_NODES * lidar.bin_length_m / 2
+        north, east, altitude = (
+            start[:, None, None, None] + reach * step[:, :, None, None]
+            for start, step in zip(
+                true("north_m", "east_m", "altitude_m").T, np.moveaxis(beams * [1, 1, -1], 2, 0), strict=True
+            )
         )
-        air = wind(points[..., 0], points[..., 1], points[..., 2])
         own = np.einsum("sbi,si->sb", beams, true("v_north_mps", "v_east_mps", "v_down_mps"))
-        speed = (air @ beams[:, :, None, :, None])[..., 0] @ (_GATE_WEIGHTS / 2) - own[..., None]
-        speed[points[..., 2].min(axis=-1) < 0] = np.nan  # the ground stops the beam
-        if self.noise_mps is not None:
-            noise = self.noise_mps * rng.standard_normal(speed.shape)
-            return {"line_of_sight_mps": speed + noise, "sigma_mps": np.full(speed.shape, self.noise_mps)}
-        still_air = -true("tas_mps") * np.cos(self.elevations_rad)
-        return self.receiver.read(speed, self.snr(self.ranges_m), still_air, rng)
+        air = wind(north, east, altitude).reshape(*beams.shape[:2], -1, 3) @ beams[..., None]
+        speed = air.reshape(north.shape) @ (_GATE_WEIGHTS / 2) - own[..., None]
+        if lidar.noise_mps is not None:
+            noise = lidar.noise_mps * self._rng.standard_normal(speed.shape)
+            read = {"line_of_sight_mps": speed + noise, "sigma_mps": np.full(speed.shape, lidar.noise_mps)}
+        else:
+            read = self._receiver.read(speed, self._snr, -true("tas_mps") * np.cos(lidar.elevations_rad), self._rng)
+        # The ground's hard echo shows where a beam ends, so noise beyond it is never taken for air.
+        blind = (np.minimum(altitude[..., 0], altitude[..., -1]) < 0) | lidar.is_out(time_s)[:, None, None]
+        read["line_of_sight_mps"][blind] = read["sigma_mps"][blind] = np.nan
+        return read

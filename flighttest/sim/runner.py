@@ -14,6 +14,7 @@ import pandas as pd
 from lxml import etree
 
 from flighttest.errors import FlightFailure
+from flighttest.physics.units import Array
 from flighttest.sim.catalogue_process import Complaints
 from flighttest.sim.script import SCRIPT_FILE, UNLOGGED_FILE, Script
 
@@ -126,6 +127,14 @@ class Records:
         if record != self._state[0]:
             self._state = record, dict(zip(self._names, map(mul, self.rows[record], self._factors), strict=True))
         return self._state[1]
+
+    def columns(self, names: Sequence[str], last: int) -> dict[str, Array]:
+        """Of the last few records."""
+        rows, places = self.rows[-last:], list(map(self._names.index, names))
+        values = np.array([[row[place] for place in places] for row in rows]) * [self._factors[i] for i in places]
+        return dict(zip(names, values.T, strict=True)) | {
+            "time_s": self.time_s + self.period_s * np.arange(1 - len(rows), 1)
+        }
 
     def table(self, last: int = 0) -> pd.DataFrame:
         """Of all records, or of the `last` few."""

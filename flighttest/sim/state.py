@@ -40,6 +40,9 @@ TRUTH: dict[str, tuple[str, float]] = {
     "throttle": ("fcs/throttle-cmd-norm", 1.0),
     "thrust_n": ("forces/fbx-prop-lbs", POUND_FORCE_N),
     "mass_kg": ("inertia/mass-slugs", SLUG_KG),
+    "load_g": ("site/load-g", 1.0),  # the load factor's departure from that of steady flight
+    "load_peak_g": ("site/load-peak-g", 1.0),  # its largest size since time zero, at any time step
+    "tail_arm_m": ("metrics/lh-ft", FOOT_M),
     "on_ground": ("site/on-ground", 1.0),
 }
 

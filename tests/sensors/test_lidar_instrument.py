@@ -6,7 +6,7 @@ import pytest
 from flights import fly
 from scipy.spatial.transform import Rotation
 
-from flighttest.sensors.lidar import Lidar
+from flighttest.sensors.lidar import Lidar, Scanner
 
 
 def readings(level):
@@ -33,7 +33,7 @@ def test_beams_follow_position_and_attitude():
     def wind(north, east, altitude):
         return np.stack([north, east, -altitude], axis=-1) @ gradient
 
-    scans = Lidar.parse({"noise": "0 m/s"}).scans(flight, wind, 0.03, seed=2)
+    scans = Scanner(Lidar.parse({"noise": "0 m/s"}), 0.03, seed=2).scans(flight, wind)
     assert np.degrees(scans["elevation_rad"].unique() + 0.03) == pytest.approx([10, -10])
     turned = Rotation.from_euler("ZYX", [2.0, 0.1, 0.3]) * Rotation.from_euler("Y", scans[["elevation_rad"]].to_numpy())
     beam = turned.apply([1, 0, 0])

@@ -9,15 +9,16 @@ from typing import Any
 from flighttest import scoring
 from flighttest.assembly import fit
 from flighttest.assembly.assembled import Assembly
-from flighttest.assembly.control import USUAL_THRUST_LAG
+from flighttest.assembly.control import LOAD_CONTROLLERS, USUAL_THRUST_LAG
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.parts import Parts, default_keys, shared_keys
 from flighttest.campaign.cards.card import CardTest
 from flighttest.campaign.cards.own import find_estimator
 from flighttest.campaign.cards.own_code import OwnCode, find_code
 from flighttest.control.profile import Profile
-from flighttest.errors import BadKey, suggest
+from flighttest.errors import BadKey, spelt_as, suggest
 from flighttest.estimators.entry import Estimator
+from flighttest.estimators.windshear import FAR_LIDAR
 from flighttest.language.dotted import with_value
 from flighttest.language.schema import Schema, lower_keys, merged
 from flighttest.maneuvers import MANEUVERS
@@ -30,6 +31,7 @@ from flighttest.winds.kinds import in_proportion
 
 # `turbulence = "light"` stands for `turbulence = { severity = "light" }`.
 _SHORTHANDS = {"turbulence": "severity", "sensors": "preset", "field": "kind"}
+_LOAD_LOOP_RATE = "50 Hz"
 _CASE_KEYS = ("aircraft", "estimators", "options")
 
 
@@ -129,11 +131,12 @@ class Resolver:
         given, keys = keys, merged(usual, keys)
         keys = ({} if keys.keys() & {"field", "microburst"} else kind.default_field) | keys
         keys = in_proportion(keys, profile.field_scale, profile.clean.stall_speed_mps) if profile else keys
+        keys = merged(_for_loads(keys, kind), keys)
         keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
         feedback = self._find_feedback(keys, estimators)
         for key, named in (("estimators", estimators), ("feedback", feedback)):
             fit.check_estimators(kind, named, key)
-        keys = _needs([*estimators.values(), *feedback.values()], keys) | keys
+        keys = merged(_needs([*estimators.values(), *feedback.values()], keys), keys)
         parts = Parts.parse(read, keys, folder=self.card_folder)
         if faster := _fast_enough(parts, given):
             parts = Parts.parse(read, keys | faster, folder=self.card_folder)
@@ -232,11 +235,22 @@ class Resolver:
         return found
 
 
+def _for_loads(keys: Mapping[str, Any], kind: type[Course]) -> dict[str, Any]:
+    """The three controllers that are compared on loads all get an actuator and quick sensors."""
+    if spelt_as(str(keys.get("controller")), LOAD_CONTROLLERS) not in LOAD_CONTROLLERS:
+        return {}
+    is_quick = float(kind.default_sensors["rate"].split()[0]) >= 40
+    return {"actuator": {}} | ({} if is_quick else {"sensors": {"rate": _LOAD_LOOP_RATE}})
+
+
 def _needs(estimators: list[Estimator], keys: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that a test gets for its estimators' sake."""
     lagged = "thrust_cap" in keys or any("model" in estimator.needs for estimator in estimators)
     scanned = any(estimator.role == "lidar" for estimator in estimators)
-    return ({"thrust_lag": USUAL_THRUST_LAG} if lagged else {}) | ({"lidar": {}} if scanned else {})
+    found: dict[str, Any] = ({"thrust_lag": USUAL_THRUST_LAG} if lagged else {}) | ({"lidar": {}} if scanned else {})
+    if any("far lidar" in estimator.needs for estimator in estimators):
+        found["lidar"] = {"range": FAR_LIDAR["range"]} if scanned else FAR_LIDAR  # the others need their own beams
+    return found
 
 
 def _fast_enough(parts: Parts, given: Mapping[str, Any]) -> dict[str, str]:

@@ -68,7 +68,7 @@ class Extrapolation(Tracker):
 
     def wind(self, sweeps: list[Sweep], rays: Rays, distance_m: Array, height_m: Array) -> Array:
         # Where each stored beam crosses each distance ahead: (beam, distance, sweep).
-        along, above = rays.direction.T[:, :, None]
+        along, above = rays.direction.T[:2, :, None]
         reach = (distance_m[:, None] - rays.origin_m[:, 0]) / along
         z = np.ascontiguousarray(rays.origin_m[:, 1] + reach * above)
         speed = np.empty(z.shape)
@@ -103,6 +103,10 @@ class Extrapolation(Tracker):
             steady &= opening > _LEAST_OPENING * (ahead[1] * rise[0] - ahead[0] * rise[1])
         # Past scans alone are no estimate: the current one must reach this far.
         return np.where(steady & np.isfinite(speed[:, :, 0]).all(axis=0), speeds, np.nan), forward, up
+
+
+def on_board(accuracy: object, options: ExtrapolationOptions | None = None) -> Tracker:
+    return Extrapolation(options)
 
 
 def estimate(log: Log, options: ExtrapolationOptions | None = None) -> WindAhead:

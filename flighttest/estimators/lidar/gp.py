@@ -7,15 +7,16 @@ predictions are mixed by that likelihood. Nothing but the scans is carried from 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, StrictInt
 from scipy.linalg import lapack
 
+from flighttest.estimators.lidar.cells import UPDRAFT, Cells, Navigation, gather, uniform_parts
 from flighttest.estimators.lidar.result import WindAhead
-from flighttest.estimators.lidar.tracker import Rays, Sweep, Tracker, follow, noise_mps, without
+from flighttest.estimators.lidar.tracker import Rays, Sweep, Tracker, follow, without_wild_bins
 from flighttest.language.schema import Schema
 from flighttest.logs.log import Accuracy, Log
 from flighttest.logs.scans import Scan
@@ -24,32 +25,19 @@ from flighttest.physics.units import Array
 if TYPE_CHECKING:
     from flighttest.estimators.lidar.priors import Prior
 
-_LAYER_STARTS = np.array([0, 1, 2, 4, 7, 11, 17, 26])  # older scans are farther out, and share thicker cells
-_CELL_M, _MOST_CELLS = 50.0, 20  # along the path
-_BEYOND_M = 250.0  # samples farther past the last distance asked for tell little
-_QUIETEST_MPS = 0.02
-_MEAN_SIGMA_MPS = (30.0, 1.0)  # of the uniform horizontal and vertical wind
 _NUGGET = 3e-6  # share of the prior's variance that cells differ by, for being of unequal shape
 _VARIANCES = (1e-3, 1e4)  # m²/s², the limits of a prior's intensity
-_TEMPER = 0.15  # no prior is the truth, so their likelihoods count for less than they claim
-_HOPELESS = 60.0  # a prior this far behind in log likelihood is not refined
-_SHEAR_MARGIN = 4.0  # neighbouring cells share that error, and the shear across the beam is the stronger
-_LEAST_WEIGHT = 0.01
-_OUTLIER_MPS, _OUTLIER_SIGMAS, _OUTLIER_BINS = 4.0, 3.0, 6.0
-_AIRLINER = {"pitch_rad": Accuracy(math.radians(0.02)), "v_north_mps": Accuracy(0.05), "v_down_mps": Accuracy(0.05)}
+_TEMPER = 0.3  # no prior is the truth, so their likelihoods count for less than they claim
+_HOPELESS = 20.0  # a prior this far behind in log likelihood is not refined
+_LEAST_WEIGHT, _MOST_FITS = 0.01, 6
+_LOCAL_HANDICAP = 10.0  # in log likelihood: a local prior has taken its shape from these very cells
+_SCALE_ERROR = 0.1  # of the estimate itself, for the prior's shape being wrong
+_FIRST_VARIANCE = 5.0  # m²/s²
 
 
 class GpOptions(Schema):
     past_scans: StrictInt = Field(16, ge=0, le=50, description="Scans kept, besides the current one.")
     stride: StrictInt = Field(1, ge=1, description="Take in every scan, but estimate only at every n-th.")
-
-
-@dataclass(frozen=True)
-class _Cells:
-    places: Array  # (n, 4): position along and above the path, and the beam's direction in those axes
-    wind_mps: Array
-    variance: Array  # of each cell's own noise
-    rest: Array  # the covariance of all but the prior: that noise, navigation errors and the uniform wind
 
 
 @dataclass(frozen=True)
@@ -60,131 +48,97 @@ class _Fit:
     whitened: Array
     log_determinant: float
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float:
-        return -0.5 * float(self.whitened @ self.whitened + self.log_determinant)
+        return -0.5 * float(self.whitened @ self.whitened + self.log_determinant) - _LOCAL_HANDICAP * self.prior.local
 
 
 class GaussianProcess(Tracker):
     gives_sigma = True
+    # It places every beam in three dimensions, so it can use those of a turn.
+    most_bank_rad, most_turn_rad = math.radians(50.0), math.radians(20.0)
 
     def __init__(self, options: GpOptions | None = None, accuracy: Mapping[str, Accuracy] | None = None) -> None:
         from flighttest.estimators.lidar import priors
 
         super().__init__((options or GpOptions()).past_scans)
-        self._priors = priors
-        self._pitch, self._ahead, self._down = ((accuracy or {}).get(name, usual) for name, usual in _AIRLINER.items())
+        self._priors, self._navigation = priors, Navigation.of(accuracy or {})
 
     def clean(self, sweep: Sweep, scan: Scan, order: slice) -> Sweep:
-        """Drops wild bins only. Eq. 4's test of adjacent peaks would also drop many weak but good ones."""
-        if scan.peak_bin is not None and scan.average_bin is not None:
-            sweep = without(sweep, np.abs(scan.peak_bin - scan.average_bin)[order] > _OUTLIER_BINS)
-        if not sweep.usable:
-            return sweep
-        wild, sigma = np.zeros(sweep.wind_mps.shape, dtype=bool), noise_mps(sweep)
-        for beam, wind in enumerate(sweep.wind_mps):
-            good = np.flatnonzero(np.isfinite(wind))
-            medians = np.sort(sliding_window_view(wind[good], 5))[:, 2]
-            usual = medians[np.clip(np.arange(len(good)) - 2, 0, len(medians) - 1)]
-            limit = _OUTLIER_MPS + _OUTLIER_SIGMAS * np.minimum(sigma[beam, good], np.median(sigma[beam, good]))
-            wild[beam, good] = np.abs(wind[good] - usual) > limit
-        return without(sweep, wild)
+        return without_wild_bins(sweep, scan, order)
 
     def wind(self, sweeps: list[Sweep], rays: Rays, distance_m: Array, height_m: Array) -> Array:
         newest = sweeps[0]
         ends_m = [newest.range_m[np.isfinite(wind)][[0, -1]] for wind in newest.wind_mps] * rays.direction[0, :, :1]
         seen = (distance_m >= 0) & (distance_m <= ends_m[:, 1].min())  # past scans alone are no estimate
         wind = np.full((4, len(height_m), len(distance_m)), np.nan)
-        if not seen.any() or (cells := self._cells(sweeps, rays, distance_m[seen].max())) is None:
+        if not seen.any() or (cells := gather(sweeps, rays, distance_m[seen].max(), self._navigation)) is None:
             return wind
         if not (fits := self._fits(cells)):
             return wind
-        x, z = (values.ravel() for values in np.meshgrid(distance_m[seen], height_m))
+        x, z = (np.tile(values.ravel(), 2) for values in np.meshgrid(distance_m[seen], height_m))
         sine, cosine = math.sin(newest.path_rad), math.cos(newest.path_rad)
-        axes = np.repeat([[cosine, -sine], [sine, cosine]], len(x), axis=0)  # horizontal and vertical
-        mean, variance = self._predict(cells, fits, np.column_stack([np.tile(x, 2), np.tile(z, 2), axes]), newest)
-        # A fixed error of the navigation looks just like a uniform wind.
-        unseen = [self._ahead.bias**2, self._down.bias**2 + (newest.speed_mps * self._pitch.bias) ** 2]
-        sigma = np.sqrt(variance + np.repeat(unseen, len(x)))
-        wind[:, :, seen] = np.concatenate([mean, sigma]).reshape(4, len(height_m), -1)
+        axes = np.repeat([[cosine, -sine, 0], [sine, cosine, 0]], len(x) // 2, axis=0)  # horizontal and vertical
+        mean, variance = self._predict(cells, fits, np.column_stack([x, z, 0 * x, axes]), newest)
+        wind[:, :, seen] = np.concatenate([mean, np.sqrt(variance)]).reshape(4, len(height_m), -1)
         return wind
 
-    def _cells(self, sweeps: list[Sweep], rays: Rays, farthest_m: float) -> _Cells | None:
-        sweep = np.concatenate([np.full(s.wind_mps.size, number) for number, s in enumerate(sweeps)])
-        beam = np.concatenate([np.repeat([0, 1], len(s.range_m)) for s in sweeps])
-        reach = np.concatenate([s.range_m for s in sweeps for _ in (0, 1)])
-        wind = np.concatenate([s.wind_mps.ravel() for s in sweeps])
-        sigma = np.concatenate([noise_mps(s).ravel() for s in sweeps])
-        direction = rays.direction[sweep, beam]
-        position = rays.origin_m[sweep] + reach[:, None] * direction
-        length_m = max(_CELL_M, (farthest_m + _BEYOND_M) / _MOST_CELLS)
-        station = np.floor(position[:, 0] / length_m).astype(int)
-        used = np.isfinite(wind) & (station >= 0) & (station < _MOST_CELLS)
-        if not (used & (sweep == 0)).any():
-            return None
-        layer = np.searchsorted(_LAYER_STARTS, sweep, side="right")
-        cell = np.unique(((layer * 2 + beam) * _MOST_CELLS + station)[used], return_inverse=True)[1]
-        weight = np.maximum(sigma[used], _QUIETEST_MPS) ** -2
-        total = np.bincount(cell, weight)
-        share = weight / total[cell]
-        *places, mean = (np.bincount(cell, share * values[used]) for values in (*position.T, *direction.T, wind))
-        # Each scan's navigation error is common to all its bins.
-        by_sweep = np.bincount(cell * len(sweeps) + sweep[used], share, len(total) * len(sweeps)).reshape(
-            len(total), -1
-        )
-        across_mps = math.hypot(self._down.noise, sweeps[0].speed_mps * self._pitch.noise)
-        navigation = np.hstack(
-            [by_sweep * places[2][:, None] * self._ahead.noise, by_sweep * places[3][:, None] * across_mps]
-        )
-        common = np.hstack([navigation, _uniform(np.column_stack(places[2:]), sweeps[0])])
-        # A pitch error also misplaces the beam, which matters as much as the wind changes from place to place.
-        misplaced_m = np.bincount(cell, share * reach[used]) * self._pitch.noise
-        own = 1 / total + (_SHEAR_MARGIN * _shear(sweeps[0]) * misplaced_m) ** 2 * (by_sweep**2).sum(axis=1)
-        return _Cells(np.column_stack(places), mean.astype(float), own, common @ common.T + np.diag(own))
+    def _fits(self, cells: Cells) -> list[_Fit]:
+        """A third of the cells, at a twentieth of the cost, shows which priors are worth fitting to all."""
+        trials = self._fitted(cells.every(3), dict.fromkeys(self._priors.PRIORS))
+        trials.sort(key=lambda fit: -fit.log_likelihood)
+        worthy = [fit for fit in trials[:_MOST_FITS] if fit.log_likelihood > trials[0].log_likelihood - _HOPELESS]
+        return self._fitted(cells, {fit.prior: fit.variance for fit in worthy})
 
-    def _fits(self, cells: _Cells) -> list[_Fit]:
-        pairs = self._priors.pair_geometry(cells.places, cells.places, True)
+    def _fitted(self, cells: Cells, variances: "Mapping[Prior, float | None]") -> list[_Fit]:
+        """Each prior, from that first guess of its variance."""
+        pairs, local = self._priors.pair_geometry(cells.places, cells.places, True), cells.intensity(cells.places)
         fits: list[_Fit] = []
-        for prior in self._priors.PRIORS:
-            best = max((fit.log_likelihood for fit in fits), default=-math.inf)
-            if fit := _likeliest(prior, prior.correlation(pairs), cells, best - _HOPELESS):
+        for prior, first in variances.items():
+            best = max(fits, key=lambda fit: fit.log_likelihood, default=None)
+            first = first or (best.variance * best.prior.roughness / prior.roughness if best else _FIRST_VARIANCE)
+            correlation = prior.correlation(pairs)
+            if prior.local:
+                correlation *= np.outer(local, local)
+            hopeless = best.log_likelihood - _HOPELESS if best else -math.inf
+            if fit := _likeliest(prior, correlation, cells, min(max(first, _VARIANCES[0]), _VARIANCES[1]), hopeless):
                 fits.append(fit)
         return fits
 
-    def _predict(self, cells: _Cells, fits: list[_Fit], targets: Array, newest: Sweep) -> tuple[Array, Array]:
-        """The mean and the variance of the mixture."""
+    def _predict(self, cells: Cells, fits: list[_Fit], targets: Array, newest: Sweep) -> tuple[Array, Array]:
+        """The mean and the variance of the mixture. `targets` are rows like the cells' places."""
         likelihoods = np.array([fit.log_likelihood for fit in fits])
         weights = np.exp(_TEMPER * (likelihoods - likelihoods.max()))
         weights[weights < _LEAST_WEIGHT] = 0
-        pairs, uniform = self._priors.pair_geometry(cells.places, targets, False), _uniform(targets[:, 2:], newest)
-        common = _uniform(cells.places[:, 2:], newest) @ uniform.T
+        weights /= weights.sum()
+        pairs = self._priors.pair_geometry(cells.places, targets, False)
+        uniform_here, uniform = (uniform_parts(places, newest) for places in (cells.places, targets))
+        # Air that flows round a small vortex reads as the opposite of the vertical wind between the beams.
+        gap_m, vertical = targets[:, 0] * np.ptp(newest.up / newest.forward), targets[:, 4] > 0.5
+        between = vertical * (1 - 1 / (1 + (gap_m / self._priors.FINE_M) ** 4))
+        fine = sum(weight for fit, weight in zip(fits, weights, strict=True) if fit.prior.is_fine)
+        # Nor does the wind near by then tell of the wind ahead. In quiet air, a steady updraft is likelier a bias.
+        mean_doubt = np.maximum(fine**2 * between, cells.bias_share)
         first, second = np.zeros((2, len(targets)))
-        for fit, weight in zip(fits, weights / weights.sum(), strict=True):
+        for fit, weight in zip(fits, weights, strict=True):
             if weight > 0:
-                gain = lapack.dtrtrs(fit.factor, fit.variance * fit.prior.correlation(pairs) + common, trans=1)[0]
-                mean = fit.whitened @ gain
-                before = fit.variance * (1 + fit.prior.unresolved + _NUGGET) + (uniform**2).sum(axis=1)
+                prior, explaining = fit.prior, lapack.dtrtrs(fit.factor, fit.whitened)[0]
+                here, there = map(cells.intensity, (cells.places, targets)) if prior.local else (np.ones(1),) * 2
+                shared = fit.variance * prior.correlation(pairs) * np.outer(here, there)
+                gain = lapack.dtrtrs(fit.factor, shared + uniform_here @ uniform.T, trans=1)[0]
+                before = fit.variance * there**2 * (1 + prior.unresolved + _NUGGET) + (uniform**2).sum(axis=1)
+                doubted = mean_doubt * (explaining @ uniform_here[:, UPDRAFT]) * uniform[:, UPDRAFT]
+                doubted += prior.is_fine * between * (explaining @ shared)
+                mean = fit.whitened @ gain - doubted
                 first += weight * mean
-                second += weight * (mean**2 + before - (gain**2).sum(axis=0))
-        return first, np.maximum(second - first**2, 0)
+                second += weight * (mean**2 + doubted**2 + np.maximum(before - (gain**2).sum(0), 0) * prior.margin**2)
+        return first, np.maximum(second - (1 - _SCALE_ERROR**2) * first**2, 0)
 
 
-def _shear(sweep: Sweep) -> float:
-    """The RMS change of the wind along the beams, in 1/s, over a few bins so that noise counts for little."""
-    slopes = (sweep.wind_mps[:, 4:] - sweep.wind_mps[:, :-4]) / (sweep.range_m[4:] - sweep.range_m[:-4])
-    return float(np.sqrt(np.nansum(slopes**2) / max(np.isfinite(slopes).sum(), 1)))
-
-
-def _uniform(directions: Array, newest: Sweep) -> Array:
-    """What one sigma of uniform horizontal, and of uniform vertical wind adds along these directions: (n, 2)."""
-    sine, cosine = math.sin(newest.path_rad), math.cos(newest.path_rad)
-    return directions @ np.array([[cosine, sine], [-sine, cosine]]) * _MEAN_SIGMA_MPS
-
-
-def _likeliest(prior: "Prior", correlation: Array, cells: _Cells, hopeless: float) -> _Fit | None:
+def _likeliest(prior: "Prior", correlation: Array, cells: Cells, variance: float, hopeless: float) -> _Fit | None:
     """The prior at its likeliest intensity, by MacKay's iteration: variance ← signal explained / degrees of freedom."""
     correlation.flat[:: len(correlation) + 1] += _NUGGET
-    variance, last, best = 5.0, None, None
+    last, best = None, None
     for _ in range(4):
         covariance = correlation * variance
         covariance += cells.rest
@@ -202,13 +156,16 @@ def _likeliest(prior: "Prior", correlation: Array, cells: _Cells, hopeless: floa
         else:
             freedom = (fit.log_determinant - last.log_determinant) / math.log(variance / last.variance)
         freedom = max(freedom, 1.0)
-        last, variance = fit, float(np.clip(variance * explained / freedom, *_VARIANCES))
+        last, variance = fit, min(max(variance * explained / freedom, _VARIANCES[0]), _VARIANCES[1])
         step = math.log(variance / last.variance)
         if abs(step) < 0.3 or fit.log_likelihood + explained / 2 + freedom * max(-step, 0) / 2 < hopeless:
             break
     return best
 
 
+def on_board(accuracy: Mapping[str, Accuracy], options: GpOptions | None = None) -> Tracker:
+    return GaussianProcess(options, accuracy)
+
+
 def estimate(log: Log, options: GpOptions | None = None) -> WindAhead:
-    options = options or GpOptions()
-    return follow(log, GaussianProcess(options, log.accuracy), options.stride)
+    return follow(log, GaussianProcess(options, log.accuracy), (options or GpOptions()).stride)

@@ -10,16 +10,31 @@ from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
 _STEP_M, _FARTHEST_M = 0.5, 6000.0
+FINE_M = 100.0
+_ROLL_LENGTH_M = 500.0  # a roll or a wave is taken to be much the same over this distance along its axis
 
 
 @dataclass(frozen=True)
 class Prior:
-    """`dimensions` is 3 for turbulence, and 2 for air that moves in the beams' plane, as in a roll or a wave."""
+    """`dimensions` is 3 for turbulence, 2 for air that moves in the beams' plane, as in a roll or a wave, and 1 for
+    air that changes only along the path, as in a column that rises."""
 
     dimensions: int
     inner_m: float  # eddies smaller than this are smoothed away
     outer_m: float = 1000.0
     unresolved: float = 0.0  # share of the variance that a point has and a cell's mean lacks
+    local: bool = False  # its intensity follows that which the beams see at each distance
+    margin: float = 1.15  # on its sigma, so that this also holds where the wind is strongest
+
+    @property
+    def is_fine(self) -> bool:
+        """Its features can lie wholly between the beams, which then see only the air that flows round them."""
+        return self.dimensions > 1 and (self.local or self.outer_m <= FINE_M)
+
+    @cached_property
+    def roughness(self) -> float:
+        """How much of its variance two cells differ by. Priors that fit the same scans have the same difference."""
+        return float(1 - self.table[round(FINE_M / _STEP_M)].sum())
 
     @cached_property
     def table(self) -> Array:
@@ -28,40 +43,57 @@ class Prior:
         s = np.hypot(r, self.inner_m) / self.outer_m
         f = s ** (1 / 3) * special.kv(1 / 3, s)
         r_df_dr = -(s ** (-2 / 3)) * special.kv(2 / 3, s) * (r / self.outer_m) ** 2
-        g = f + r_df_dr / (self.dimensions - 1)  # continuity
+        g = f + r_df_dr / (self.dimensions - 1) if self.dimensions > 1 else f  # continuity
         return np.column_stack([f - g, g]) / f[0]
 
     def correlation(self, pairs: Array) -> Array:
-        return _correlation(pairs, self.table)
+        return _correlation(pairs[3 - self.dimensions], self.table)
 
 
+_ROUGH = 1.5  # most of such a wind is unseen, and its strongest tenth lies beyond 1.64 sigmas
+# The likelier ones come first in each family, since those far behind the best so far are not refined.
 PRIORS = (
-    Prior(3, 22.0, unresolved=0.08),
-    Prior(3, 22.0, 300.0, unresolved=0.17),
-    Prior(3, 80.0, unresolved=0.02),
-    Prior(3, 250.0),
-    Prior(3, 600.0),
-    Prior(2, 100.0),
-    Prior(2, 250.0),
+    Prior(3, 22.0, unresolved=0.08, margin=_ROUGH),
     Prior(2, 500.0),
     Prior(2, 1000.0),
+    Prior(2, 250.0),
+    Prior(2, 100.0),
+    Prior(3, 600.0),
+    Prior(3, 250.0),
+    Prior(3, 80.0, unresolved=0.02),
+    Prior(3, 22.0, 300.0, unresolved=0.17, margin=_ROUGH),
+    Prior(3, 22.0, 100.0, unresolved=0.4, margin=_ROUGH),
+    # A vortex's core is several times faster than the air that the beams see.
+    Prior(2, 25.0, 300.0, unresolved=6.0, local=True),
+    Prior(2, 60.0, unresolved=6.0, local=True),
+    Prior(1, 60.0, 100.0, unresolved=0.05, local=True),
 )
 
 
 @compiled()
 def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
-    """For rows of (x, z, direction x, direction z): each pair's distance in table steps, and its two projections.
+    """For rows of a place and a direction, each along, above and right of the path: shape (3, first, second, 3).
 
-    With `lower`, only the lower triangle is filled, which is all that a Cholesky factorisation reads.
+    It holds each pair's distance in table steps, the product of its directions' shares along the line between them,
+    and their scalar product: in three dimensions, in the vertical plane, and along the path. With `lower`, only the lower
+    triangle is filled, which is all that a Cholesky factorisation reads.
     """
-    pairs = np.zeros((len(first), len(second), 3))
+    pairs = np.zeros((3, len(first), len(second), 3))
     for i in range(len(first)):
+        a = first[i]
         for j in range(i + 1 if lower else len(second)):
-            x, z = first[i, 0] - second[j, 0], first[i, 1] - second[j, 1]
-            squared = x * x + z * z + 1e-12
-            pairs[i, j, 0] = np.sqrt(squared) / _STEP_M
-            pairs[i, j, 1] = (first[i, 2] * x + first[i, 3] * z) * (second[j, 2] * x + second[j, 3] * z) / squared
-            pairs[i, j, 2] = first[i, 2] * second[j, 2] + first[i, 3] * second[j, 3]
+            b = second[j]
+            x, z, y = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+            flat, own, other = x * x + z * z + 1e-12, a[3] * x + a[4] * z, b[3] * x + b[4] * z
+            scalar, alike = a[3] * b[3] + a[4] * b[4] + a[5] * b[5], 1 / (1 + y * y / _ROLL_LENGTH_M**2)
+            pairs[0, i, j, 0] = np.sqrt(flat + y * y) / _STEP_M
+            pairs[0, i, j, 1] = (own + a[5] * y) * (other + b[5] * y) / (flat + y * y)
+            pairs[0, i, j, 2] = scalar
+            pairs[1, i, j, 0] = np.sqrt(flat) / _STEP_M
+            pairs[1, i, j, 1] = own * other / flat * alike
+            pairs[1, i, j, 2] = scalar * alike
+            pairs[2, i, j, 0] = (abs(x) + 1e-6) / _STEP_M
+            pairs[2, i, j, 2] = scalar
     return pairs
 
 

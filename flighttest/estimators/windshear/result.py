@@ -10,7 +10,23 @@ ABORT_F_FACTOR = 0.075
 HAZARD_F_FACTOR, MUST_ALERT_F_FACTOR = 0.10, 0.13  # of the mean over 1 km
 WARNING_F_FACTOR = 0.105  # of that mean, or of the mean over 10 s: the usual level of a warning
 SETTLING_S = 3.0  # no alert counts before an estimator has run this long
-_AVERAGING_M = 1000.0
+AVERAGING_M = 1000.0
+LANDED_M = 15.24  # 50 ft: an approach ends there, and so does a warning's duty
+
+
+@dataclass(frozen=True)
+class HazardAhead:
+    """F on the path ahead at each scan, averaged over the kilometre that ends at each distance.
+
+    The arrays have shape (times, distances), with NaN where there is no estimate. `bowles_f_factor` takes the
+    downdraft from Bowles's formula, for comparison.
+    """
+
+    time_s: Array
+    distance_m: Array
+    f_factor: Array
+    sigma: Array
+    bowles_f_factor: Array
 
 
 @dataclass(frozen=True)
@@ -22,7 +38,7 @@ class WindshearSeries:
     or else `f_factor`, passes the threshold. The scales are true over modelled lift and drag.
     `lost` is true where a filter has given up its model of the aircraft, and estimates without one.
     An estimator with a level of its own gives `warning`, true while it sounds, and no threshold then applies.
-    `caution` is the same for a shear that gives energy.
+    `caution` is the same for a shear that gives energy. One that looks forward also gives `ahead`.
     """
 
     time_s: Array
@@ -37,6 +53,7 @@ class WindshearSeries:
     lost: np.ndarray | None = None
     warning: np.ndarray | None = None
     caution: np.ndarray | None = None
+    ahead: HazardAhead | None = None
 
     def alert_level(self) -> Array:
         """What is set against the threshold: NaN while the estimator settles."""
@@ -55,7 +72,7 @@ def mean_over_1km(f_factor: Array, time_s: Array, ground_speed_mps: Array) -> Ar
 
     def last_kilometre(values: Array) -> Array:
         total = np.cumsum(values * step_m)
-        return total - np.interp(distance_m - _AVERAGING_M, distance_m, total, left=np.nan)
+        return total - np.interp(distance_m - AVERAGING_M, distance_m, total, left=np.nan)
 
     covered_m = last_kilometre(np.isfinite(f_factor).astype(float))
-    return last_kilometre(np.nan_to_num(f_factor)) / np.where(covered_m >= 0.9 * _AVERAGING_M, covered_m, np.nan)
+    return last_kilometre(np.nan_to_num(f_factor)) / np.where(covered_m >= 0.9 * AVERAGING_M, covered_m, np.nan)

@@ -10,7 +10,13 @@ from flighttest.report.pages.blocks import Table
 from flighttest.scoring import flight
 from flighttest.sim.model import stock_names
 
-_NEEDS = {"turns": "turns", "legs": "GPS legs", "lidar": "a lidar", "model": "the aircraft's profile"}
+_NEEDS = {
+    "turns": "turns",
+    "legs": "GPS legs",
+    "lidar": "a lidar",
+    "far lidar": "a lidar",
+    "model": "the aircraft's profile",
+}
 
 
 def catalogue() -> list[Table]:

@@ -1,0 +1,104 @@
+"""What a test puts into the loop, in the order in which it acts."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from flighttest.assembly import loop
+from flighttest.assembly.control import FILTERS
+from flighttest.assembly.feedback import Feedback, Rerun
+from flighttest.assembly.measures import Measuring
+from flighttest.assembly.own_pilot import OwnPilot, source_place
+from flighttest.assembly.scanning import LiveLidar, LiveWind, ScanByScan
+from flighttest.logs.log import Log
+from flighttest.maneuvers.approach import Approach
+from flighttest.maneuvers.base import Maneuver
+from flighttest.scoring import role
+from flighttest.sensors.live import LiveSensors
+from flighttest.sim import runner
+from flighttest.sim.script import Script
+
+if TYPE_CHECKING:
+    from flighttest.assembly.assembled import Assembly
+    from flighttest.control.gust_loads.law import Law
+
+_USUAL_FEEDBACK_HZ = 5.0
+
+
+class Crew:
+    """The imports inside its methods load numba or SciPy, which most flights can do without."""
+
+    def __init__(
+        self, case: "Assembly", simulation: runner.Simulation, script: Script, records: runner.Records
+    ) -> None:
+        self._case, self._simulation, self._script, self._records = case, simulation, script, records
+        self._control = case.parts.control
+
+    def members(self) -> list[loop.Member]:
+        case, control, simulation, members = self._case, self._control, self._simulation, list[loop.Member]()
+        if case.air.fed_grid is not None:
+            members.append(loop.GridFeed(case.air.fed_grid, simulation, self._script))
+        if measures := case.parts.recording.measure:
+            members.append(Measuring(measures, case.windows_s(), simulation, self._script))
+        members += [feedback] if (feedback := self._feedback()) else []
+        if feedback and isinstance(approach := case.parts.maneuver, Approach) and case.setup.warned_from_python:
+            from flighttest.assembly import escape, states
+
+            members.append(abort := escape.Abort(approach, feedback, simulation))
+            if control.inverts:
+                assert isinstance(feedback, states.State)
+                known = approach, control, case.setup, case.onboard_model()
+                members.append(escape.InversePilot(*known, feedback, abort, simulation))
+        if control.eases_loads:
+            from flighttest.assembly.load_pilot import LoadPilot
+
+            members.append(LoadPilot(self._law, case.pitch_model(), self._live, feedback, simulation))
+        if case.load_controller is not None:
+            known_to_it = control.controller_options or {}, self._live, feedback, simulation, self._script
+            members.append(OwnPilot(case.load_controller(), *known_to_it))
+        return members
+
+    @cached_property
+    def _live(self) -> LiveSensors:
+        return LiveSensors(self._case.instruments(0.0, list(self._script.columns)), self._records)
+
+    @cached_property
+    def _lidar(self) -> LiveLidar:
+        return LiveLidar(self._case.scanner(), LiveWind(self._case.air.wind, self._records), self._live, self._records)
+
+    @cached_property
+    def _law(self) -> "Law":
+        from flighttest.control.gust_loads.law import Law
+
+        case, instruments = self._case, self._live.instruments
+        assert isinstance(maneuver := case.parts.maneuver, Maneuver) and self._control.actuator is not None
+        servo = self._control.actuator.servo(case.pitch_model().rad_per_command)
+        bandwidth = maneuver.configuration(case.setup.profile).speed_bandwidth
+        return Law(case.pitch_model(), servo, bandwidth, instruments.accuracy, 1 / instruments.sensors.rate_hz)
+
+    def _feedback(self) -> Feedback | None:
+        case, control = self._case, self._control
+        if control.inverts or control.feedback in FILTERS:
+            from flighttest.assembly.states import FilteredState, PerfectState
+
+            if not control.estimates:
+                return PerfectState(self._records)
+            return FilteredState(control, case.onboard_model(), self._live, self._records)
+        if case.feedback is None and control.previews:
+            from flighttest.assembly.load_pilot import TrueWindAhead
+
+            return TrueWindAhead(LiveWind(case.air.wind, self._records), self._records, self._law.ahead_s)
+        if case.feedback is None:
+            return None
+        rate_hz, lidar = control.feedback_rate_hz or _USUAL_FEEDBACK_HZ, case.parts.equipment.lidar
+        arguments = case.feedback.arguments(case.feedback_options, "options")
+        if lidar is not None and (take := case.feedback.on_board(self._live.instruments.accuracy, **arguments)):
+            return ScanByScan(take, max(1, round(lidar.rate_hz / rate_hz)), self._lidar)
+        function, result = case.feedback.function, role(case.feedback.role).RESULT
+
+        def estimate(log: Log) -> Any:
+            if not isinstance(found := function(log, **arguments), result):
+                raise TypeError(f"it returned {type(found).__name__}, not {result.__name__}")
+            return found
+
+        name = f"{control.feedback}{source_place(function)}"
+        return Rerun(name, estimate, self._live, rate_hz, None if lidar is None else self._lidar)

@@ -1,0 +1,182 @@
+"""`shear-ahead`: the F-factor on the path ahead, averaged over 1 km, from a lidar's scans, and a warning on it.
+
+The beams measure the tailwind's growth directly. The downdraft is almost at right angles to them, so it comes from the
+microbursts that fit the outflow which the lower beam has swept through (`burst_fit`).
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from flighttest.errors import CannotEstimate
+from flighttest.estimators.lidar.tracker import FEWEST_BINS, ScanStore, Sweep, noise_mps, path_axes, without_wild_bins
+from flighttest.estimators.windshear.result import (
+    AVERAGING_M,
+    LANDED_M,
+    WARNING_F_FACTOR,
+    HazardAhead,
+    WindshearSeries,
+)
+from flighttest.language.quantities import Length
+from flighttest.language.schema import Schema
+from flighttest.logs.log import Accuracy, Log
+from flighttest.logs.scans import Scan
+from flighttest.physics.units import GRAVITY_MPS2, Array
+
+STEP_M = 100.0
+DISTANCES_M = np.arange(0.0, 4001.0, STEP_M)  # to the far end of each kilometre
+_WINDOW = round(AVERAGING_M / STEP_M)
+_AGES = (0, 1, 3, 6, 10)  # of the stored scans that are used, which lie 140 m apart
+_CELL_M, _BEHIND_M, _LOWEST_M = 150.0, 1000.0, 5.0
+_PERIOD_S = 0.5  # a faster lidar's scans are not all used
+_PATH_MEMORY_M = 1500.0  # the path ahead continues the line flown over this distance, and not a gust's wobble
+_HOLD_S, _STALE_S = 3.0, 5.0
+# A distant hazard must be sure, since there is time to look again: by the distance to its kilometre's far end, how many
+# sigmas it must stand above the level. 1,400 m leaves over 10 s at any approach speed.
+_DOUBT_M, _DOUBT_SIGMAS = (1400.0, 2600.0), (0.5, 2.5)
+
+
+class AheadOptions(Schema):
+    ground_m: Length = Field(0.0, description="The altitude of the ground under the approach.")
+
+
+class Outlook(NamedTuple):
+    """One estimate. The arrays are at DISTANCES_M, and NaN past the beams' reach or the landing."""
+
+    f_factor: Array
+    sigma: Array
+    bowles_f_factor: Array
+    level: float  # what is set against WARNING_F_FACTOR
+    here: tuple[float, float, float]  # at the aircraft: the tailwind, the updraft and F
+
+
+class ShearAhead(ScanStore):
+    """Takes scans one by one, as on board."""
+
+    most_bank_rad, spacing_m = math.radians(35.0), 140.0
+
+    def __init__(self, options: AheadOptions | None = None) -> None:
+        from flighttest.estimators.windshear import burst_fit  # it loads numba
+
+        super().__init__(_AGES[-1])
+        self._fit, self._ground_m = burst_fit.fit_wind, (options or AheadOptions()).ground_m
+        self._track: deque[tuple[float, float, float]] = deque()  # north, east and up, by dead reckoning
+        self._estimated_s = self._over_s = -math.inf
+        self.outlook: Outlook | None = None
+
+    def clean(self, sweep: Sweep, scan: Scan, order: slice) -> Sweep:
+        return without_wild_bins(sweep, scan, order)
+
+    def is_usable(self, sweep: Sweep) -> bool:
+        """Low down, the ground leaves one beam."""
+        return bool(sweep.good_bins.max() >= FEWEST_BINS)
+
+    def update(self, scan: Scan) -> dict[str, float]:
+        """The newest values of a WindshearSeries. NaN where there is no estimate."""
+        self.add(scan)
+        self._track.append(self._position_m)
+        while math.dist(self._track[0], self._position_m) > _PATH_MEMORY_M:
+            self._track.popleft()
+        age_s = scan.time_s - self._estimated_s
+        height_m = math.nan if scan.altitude_m is None else scan.altitude_m - self._ground_m
+        if self._newest is not None and height_m > 0 and age_s >= _PERIOD_S - 1e-6:
+            self._estimated_s, self.outlook = scan.time_s, self._look(self._newest, height_m)
+            if self.outlook is not None and self.outlook.level > WARNING_F_FACTOR:
+                self._over_s = scan.time_s
+        elif age_s > _STALE_S:
+            self.outlook = None
+        known = (*self.outlook.here, self.outlook.level) if self.outlook else (math.nan,) * 4
+        values = dict(zip(("horizontal_mps", "vertical_mps", "f_factor", "alert_f_factor"), known, strict=True))
+        return values | {"warning": float(scan.time_s - self._over_s <= _HOLD_S)}
+
+    def _look(self, newest: Sweep, height_m: float) -> Outlook | None:
+        track_rad, slope = self._course(newest)
+        stored = [newest, *self._past]
+        sweeps = [stored[age] for age in _AGES if age < len(stored)]
+        cells = np.vstack([_cells(sweep, newest, track_rad, height_m, number) for number, sweep in enumerate(sweeps)])
+        nearest = np.nanmedian(newest.wind_mps[:, :3] / newest.forward[:, None]) if len(cells) > _WINDOW else np.nan
+        if not (airspeed_mps := newest.speed_mps - nearest) > 1:
+            return None
+        along_m = np.arange(-_WINDOW, len(DISTANCES_M)) * STEP_M
+        path_m = np.column_stack([along_m, height_m + slope * along_m])
+        path_m = path_m[(along_m <= 0) | ((path_m[:, 1] >= LANDED_M) & (along_m <= cells[:, 0].max()))]
+        path_m[:, 1] = np.maximum(path_m[:, 1], _LOWEST_M)
+        wind = self._fit(cells, path_m)
+        tailwind, updraft = wind.mean_mps.reshape(2, -1)
+        weights = kilometre_weights(tailwind, airspeed_mps)
+        f_factor, sigma = weights @ wind.mean_mps, wind.sigma_of(weights)
+        # Bowles: continuity in the core of a round burst, with the same shear at every height below the path.
+        shear_per_s = np.gradient(tailwind, STEP_M)
+        guessed = -np.where(shear_per_s > 0, 2.0, 1.0) * path_m[:, 1] * shear_per_s
+        doubt = np.interp(DISTANCES_M[: len(f_factor)], _DOUBT_M, _DOUBT_SIGMAS)
+        now = (airspeed_mps + tailwind[_WINDOW]) * shear_per_s[_WINDOW] / GRAVITY_MPS2 - updraft[_WINDOW] / airspeed_mps
+        found = f_factor, sigma, weights @ np.concatenate([tailwind, guessed])
+        first, second, third = (np.append(v, np.full(len(DISTANCES_M) - len(v), np.nan)) for v in found)
+        here = float(tailwind[_WINDOW]), float(updraft[_WINDOW]), float(now)
+        return Outlook(first, second, third, float((f_factor - doubt * sigma).max()), here)
+
+    def _course(self, newest: Sweep) -> tuple[float, float]:
+        """The track, and the climb per metre."""
+        north, east, up = (np.array(self._track) - self._position_m).T
+        if math.hypot(north[0], east[0]) < _CELL_M:
+            return newest.heading_rad + math.atan2(newest.drift_mps, newest.speed_mps), math.tan(newest.path_rad)
+        behind_m = np.hypot(north, east)
+        recent = int(np.flatnonzero(behind_m >= min(2 * _CELL_M, behind_m[0]))[-1])
+        return math.atan2(-east[recent], -north[recent]), float(-np.polyfit(behind_m, up, 1)[0])
+
+
+def kilometre_weights(tailwind_mps: Array, airspeed_mps: float) -> Array:
+    """F over each kilometre is these times the tailwinds, then the updrafts, at points STEP_M apart.
+
+    Shape (n - 10, 2n). The aircraft enters each at its airspeed, and its inertia keeps that ground speed.
+    """
+    count = len(tailwind_mps)
+    first, last = np.eye(count)[:-_WINDOW], np.eye(count)[_WINDOW:]
+    ground_mps = airspeed_mps + first @ tailwind_mps
+    inside = np.cumsum(first - last, axis=1) + (last - first) / 2  # the trapezoid rule
+    return (
+        np.hstack([(last - first) * ground_mps[:, None] / GRAVITY_MPS2, -inside * STEP_M / airspeed_mps]) / AVERAGING_M
+    )
+
+
+def _cells(sweep: Sweep, newest: Sweep, track_rad: float, height_m: float, number: int) -> Array:
+    """Rows of `burst_fit.CELL_COLUMNS`, from the ground under the aircraft."""
+    axes = path_axes(track_rad, 0.0)
+    origin = np.subtract(sweep.position_m, newest.position_m) @ axes + [0.0, height_m, 0.0]
+    stretch, rows = ((sweep.range_m - sweep.range_m[0]) / _CELL_M + 0.25).astype(int), []
+    beams = zip(sweep.beams_neu @ axes, sweep.whole_wind_mps, noise_mps(sweep), strict=True)
+    for direction, wind, sigma in beams:
+        weight = np.where(np.isfinite(wind), np.maximum(sigma, 0.05) ** -2.0, 0.0)
+        total, reach, speed = (np.bincount(stretch, weight * v) for v in (1.0, sweep.range_m, np.nan_to_num(wind)))
+        reach, speed, total = (values[total > 0] for values in (reach, speed, total))
+        places = origin + (reach / total)[:, None] * direction
+        found = np.column_stack([places, 0 * places + direction, speed / total, 1 / total, 0 * total + number])
+        rows.append(found[(places[:, 0] > -_BEHIND_M) & (places[:, 1] > _LOWEST_M)])
+    return np.vstack(rows)
+
+
+def on_board(accuracy: Mapping[str, Accuracy], options: AheadOptions | None = None) -> ShearAhead:
+    return ShearAhead(options)
+
+
+def estimate(log: Log, options: AheadOptions | None = None) -> WindshearSeries:
+    if log.scans is None or log.scans.empty:
+        raise CannotEstimate("the log has no lidar scans.")
+    if "altitude_m" not in log.table:
+        raise CannotEstimate("the log has no altitude_m, which places the scans above the ground.")
+    watch, times, values, outlooks = ShearAhead(options), [], [], []
+    blank = (np.full(len(DISTANCES_M), np.nan),) * 3
+    for scan in Scan.from_tables(log.scans, log.table):
+        values.append(watch.update(scan))
+        times.append(scan.time_s)
+        outlooks.append(watch.outlook[:3] if watch.outlook else blank)
+    time = log["time_s"]
+    latest = np.searchsorted(times, time + 1e-6) - 1
+    known = (latest >= 0) & (time - np.array(times)[latest] <= _STALE_S)
+    held = {name: np.where(known, np.array([each[name] for each in values])[latest], np.nan) for name in values[0]}
+    warning, ahead = held.pop("warning") > 0, HazardAhead(np.array(times), DISTANCES_M, *np.swapaxes(outlooks, 0, 1))
+    return WindshearSeries(time, **held, warning=warning, ahead=ahead)

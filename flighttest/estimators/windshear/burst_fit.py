@@ -1,0 +1,151 @@
+"""The wind on the path, from lidar cells: a mean wind, turbulence, and perhaps a microburst of a loosely known shape.
+
+Thousands of Oseguera–Bowles bursts are tried on the cells. The best few are then let change shape, by adding bursts of
+other sizes about each, which conserves mass. Their predictions, and that of no burst at all, are mixed by likelihood.
+Positions are along the track, above the ground, and to the right.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from flighttest.estimators.lidar.priors import Prior, pair_geometry
+from flighttest.physics.units import Array
+
+# A position, a unit vector, the wind along it, that wind's variance, and the number of its scan.
+CELL_COLUMNS = PLACE, WIND, VARIANCE, SCAN = slice(0, 6), 6, 7, 8
+
+_TURBULENCE = Prior(3, 50.0, 400.0)  # Milspec's scale at the heights of an approach, averaged over a cell
+_CALMEST_MPS = 0.3  # also stands for what no burst explains
+_GUST_MARGIN = 1.7  # on its variance: the eddies that move a 1 km mean are larger than those that it is metered on
+_SCAN_ERROR_MPS = 0.1  # of the navigation, common to a scan's cells
+# Sigmas of the mean wind: horizontal and vertical, and its growth for each e-fold of height and for each 100 m.
+_MEAN_MPS, _MEAN_UPDRAFT_MPS, _PROFILE_MPS = 30.0, 0.2, (1.5, 1.0)
+# The bursts to choose from span those of the wind-shear standard's tests.
+_RADII_M, _OUTFLOW_HEIGHTS_M, _RADII_ASIDE = np.geomspace(230, 3000, 11), (30.0, 50.0, 85.0), (-0.6, 0.0, 0.6)
+_OUTFLOW_MPS = 15.0  # the sigma of a burst's strength
+_ODDS_AGAINST = 2000.0  # any one of them, against no burst
+_BEST, _TEMPER = 10, 0.5  # the turbulence's model is rough, so likelihoods count for less than they claim
+# A change of shape: factors on the radius and on the outflow's height, then moves ahead and aside, in radii.
+_CHANGES = np.array(
+    [(*sizes, 0, 0) for sizes in itertools.product((1.0, 0.65, 1.5), (1.0, 0.6, 1.7))]
+    + [(1, 1, 0.4, 0), (1, 1, -0.4, 0), (1, 1, 0, 0.5), (1, 1, 0, -0.5)]
+)
+_CHANGE_SIGMA = 0.3  # of each, as a share of the burst's own strength
+_DOWNDRAFT_ERROR = 0.15  # for a burst that is not round, which no scan along the track can show
+
+
+def _bank() -> Array:
+    """Rows of radius, outflow height, and the core's distance ahead and aside."""
+    return np.array(
+        [
+            (radius, height, ahead, aside * radius)
+            for radius in _RADII_M
+            for ahead in np.arange(-800.0, 3600.0 + radius, radius / 2.5)
+            for aside in _RADII_ASIDE
+            for height in _OUTFLOW_HEIGHTS_M
+        ]
+    )
+
+
+_BANK = _bank()
+_BANK_PIECES = np.array_split(_BANK, 16)  # each stays in the cache
+
+
+def burst_wind(bursts: Array, places: Array) -> Array:
+    """Oseguera and Bowles's wind along each place's direction, for 1 m/s of outflow: shape (bursts, places)."""
+    radius, outflow_height, ahead, aside = bursts.astype(np.float32).T[:, :, None]
+    x, z, y, along, up, right = places.astype(np.float32).T
+    x, y, z_star = x - ahead, y - aside, outflow_height / 0.22
+    spread = np.maximum((x * x + y * y) / radius**2, 1e-3)
+    column, outer, inner = (
+        np.exp(-np.minimum(spread, 50)),
+        np.exp(-z / z_star),
+        np.exp(-np.minimum(12.5 * z / z_star, 50)),
+    )
+    outflow = (1 - column) / (2 * spread) * (outer - inner) * (x * along + y * right)
+    return (outflow - column * z_star * (1 - outer - (1 - inner) / 12.5) * up) / (0.2357 * radius)
+
+
+@dataclass(frozen=True)
+class PathWind:
+    """The tailwind at each point of the path, then the updraft."""
+
+    mean_mps: Array
+    covariance: Array
+
+    def sigma_of(self, weights: Array) -> Array:
+        return np.sqrt(np.maximum(((weights @ self.covariance) * weights).sum(axis=1), 0.0))
+
+
+def fit_wind(cells: Array, path_m: Array) -> PathWind:
+    """`path_m` has rows of distance ahead and height."""
+    count, places = len(path_m), cells[:, PLACE]
+    targets = np.zeros((2 * count, 6))
+    targets[:, :2], targets[:count, 3], targets[count:, 4] = np.tile(path_m, (2, 1)), 1.0, 1.0
+    every, seen = np.vstack([places, targets]), len(cells)
+    background = _background(every, _turbulence_variance(cells))
+    noise = np.diag(cells[:, VARIANCE] + 0.01) + _SCAN_ERROR_MPS**2 * (cells[:, SCAN, None] == cells[:, SCAN])
+    factor = cholesky(background[:seen, :seen] + noise, lower=True, check_finite=False)
+    whiten = solve_triangular(factor, np.eye(seen), lower=True, check_finite=False)
+    data, gain = whiten @ cells[:, WIND], whiten @ background[:seen, seen:]
+
+    tried = np.vstack([burst_wind(some, places) for some in _BANK_PIECES]) @ whiten.T.astype(np.float32)
+    precision, agreement = (tried * tried).sum(axis=1) + _OUTFLOW_MPS**-2, np.maximum(tried @ data.astype("f4"), 0)
+    best = np.argsort(np.log(precision) - agreement**2 / precision)[:_BEST]
+    parts = _shapes(_BANK[best], agreement[best] / precision[best], every)  # (burst, part, place)
+
+    explained = parts[..., :seen] @ whiten.T
+    unexplained = parts[..., seen:] - explained @ gain  # what a part adds on the path, beyond the background's guess
+    information = explained @ explained.transpose(0, 2, 1) + np.eye(parts.shape[1])
+    spread, pull = np.linalg.inv(information), explained @ data
+    amounts = np.einsum("kij,kj->ki", spread, pull)
+    evidence = ((amounts * pull).sum(axis=1) - np.linalg.slogdet(information)[1]) / 2
+    scores = np.append(_TEMPER * evidence - math.log(_ODDS_AGAINST), 0.0)
+    weights = np.exp(scores - scores.max())
+    weights /= weights.sum()
+
+    added = np.vstack([np.einsum("ki,kip->kp", amounts, unexplained), np.zeros(2 * count)])
+    mean = weights @ added
+    within = (weights[:-1, None, None] * spread @ unexplained).reshape(-1, 2 * count).T @ unexplained.reshape(
+        -1, 2 * count
+    )
+    covariance = background[seen:, seen:] - gain.T @ gain + within + (added - mean).T * weights @ (added - mean)
+    covariance[count:, count:] += _DOWNDRAFT_ERROR**2 * np.outer(mean[count:], mean[count:])
+    return PathWind(data @ gain + mean, covariance)
+
+
+def _shapes(bursts: Array, outflows_mps: Array, places: Array) -> Array:
+    """One sigma of each burst, and of each change to it."""
+    radius, height, ahead, aside = bursts.T[:, :, None]
+    wider, higher, further, across = _CHANGES.T
+    changed = np.stack([radius * wider, height * higher, ahead + radius * further, aside + radius * across], axis=-1)
+    winds = burst_wind(changed.reshape(-1, 4), places).astype(float).reshape(len(bursts), len(_CHANGES), -1)
+    winds[:, 1:] = (winds[:, 1:] - winds[:, :1]) * _CHANGE_SIGMA * outflows_mps[:, None, None]
+    winds[:, 0] *= _OUTFLOW_MPS
+    return winds
+
+
+def _background(places: Array, variance: float) -> Array:
+    """The covariance of the turbulence and of a mean wind that grows with height."""
+    lower = _TURBULENCE.correlation(pair_geometry(places, places, True))
+    height_m, along, up, right = places[:, 1], *places[:, 3:].T
+    profiles = _MEAN_MPS, _PROFILE_MPS[0] * np.log(height_m / 100), _PROFILE_MPS[1] * (height_m / 100 - 1)
+    mean = np.column_stack([_MEAN_UPDRAFT_MPS * up, *(axis * each for axis in (along, right) for each in profiles)])
+    return variance * (lower + np.tril(lower, -1).T) + mean @ mean.T
+
+
+def _turbulence_variance(cells: Array) -> float:
+    """From third differences along the beams, to which a burst adds little, and only in a few places."""
+    same_beam = (cells[3:, 3:6] == cells[:-3, 3:6]).all(axis=1)
+    if same_beam.sum() < 3:
+        return _CALMEST_MPS**2
+    line = np.zeros((4, 6))
+    line[:, 0], line[:, 3] = np.arange(4) * np.median(np.abs(np.diff(cells[:, 0]))), 1.0
+    third = np.array([-1, 3, -3, 1])
+    share = third @ _TURBULENCE.correlation(pair_geometry(line, line, False)) @ third
+    scatter = (1.4826 * np.median(np.abs(np.diff(cells[:, WIND], 3)[same_beam]))) ** 2  # a median's sigma
+    return float(max((scatter - 20 * np.median(cells[:, VARIANCE])) / share, 0.0) * _GUST_MARGIN + _CALMEST_MPS**2)
