@@ -8,7 +8,8 @@ from flighttest.assembly.control import FILTERS
 from flighttest.assembly.feedback import Feedback, Rerun
 from flighttest.assembly.measures import Measuring
 from flighttest.assembly.own_pilot import OwnPilot, source_place
-from flighttest.assembly.scanning import LiveLidar, LiveWind, ScanByScan
+from flighttest.assembly.scanning import NEAR_M, LiveLidar, LiveWind, ScanByScan
+from flighttest.estimators.lidar.tracker import DISTANCES_M
 from flighttest.logs.log import Log
 from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Maneuver
@@ -92,7 +93,8 @@ class Crew:
         rate_hz, lidar = control.feedback_rate_hz or _USUAL_FEEDBACK_HZ, case.parts.equipment.lidar
         arguments = case.feedback.arguments(case.feedback_options, "options")
         if lidar is not None and (take := case.feedback.on_board(self._live.instruments.accuracy, **arguments)):
-            return ScanByScan(take, max(1, round(lidar.rate_hz / rate_hz)), self._lidar)
+            every = max(1, round(lidar.rate_hz / rate_hz))
+            return ScanByScan(take, NEAR_M if control.previews else DISTANCES_M, every, self._lidar)
         function, result = case.feedback.function, role(case.feedback.role).RESULT
 
         def estimate(log: Log) -> Any:

@@ -19,7 +19,8 @@ from flighttest.winds.field import WindField
 if TYPE_CHECKING:
     from flighttest.estimators.windshear.ahead import ShearAhead
 
-_PREVIEWED_M = np.concatenate([np.arange(25.0, 300.0, 25.0), np.arange(300.0, 751.0, 50.0)])  # finest where it counts
+# The elevator acts on the next second or two, so its estimate is best spent on a fine view of the air near by.
+NEAR_M = np.arange(12.5, 351.0, 25.0)
 _ROWS_BACK_S = 2.5  # holds two samples of a sensor as slow as a GPS
 
 
@@ -80,9 +81,9 @@ class LiveLidar:
 class ScanByScan(Feedback):
     """One of our estimators, on each scan as it comes. A Tracker stores them all, and estimates at every n-th."""
 
-    def __init__(self, estimator: "Tracker | ShearAhead", every: int, lidar: LiveLidar) -> None:
+    def __init__(self, estimator: "Tracker | ShearAhead", distance_m: Array, every: int, lidar: LiveLidar) -> None:
         self._estimator, self._every, self._lidar, self._count = estimator, every, lidar, 0
-        self._values: dict[str, float] = {}
+        self._distance_m, self._values = distance_m, dict[str, float]()
 
     def values(self) -> dict[str, float]:
         return preview_values(self.preview) if self.preview else self._values
@@ -96,4 +97,4 @@ class ScanByScan(Feedback):
                 continue
             self._estimator.add(scan)
             if (self._count - 1) % self._every == 0:
-                self.preview = self._estimator.preview(_PREVIEWED_M)
+                self.preview = self._estimator.preview(self._distance_m)

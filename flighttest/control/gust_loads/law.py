@@ -22,8 +22,10 @@ _MOTION, _ERRORS, _STATES = slice(0, 8), slice(10, 13), 13
 _RATES = slice(0, 3)
 
 _ALTITUDE_RATE_PER_S = 0.1  # how fast it returns to its altitude: slow beside any gust that loads it
-_FULL_RATE_G = 0.5  # the load that is as bad as the elevator moving at its limit
-_MOST_GAIN_RADPS = 6.0  # of the pitch loop, which a wrong model and a late sensor must not make unstable
+_FULL_RATE_G = 0.2  # the load that is as bad as the elevator moving at its limit
+# The pitch loop's bandwidth, which a wrong model and a late sensor must not make unstable: at most this, or for a small
+# aircraft this share of its short-period frequency.
+_MOST_GAIN_RADPS, _MOST_GAIN_SHARE = 10.0, 2.5
 _PREVIEW_S = 4.0
 _GUST_DRIFT = 4.0  # m²/s³: the density of the noise that moves the wind, as in moderate turbulence
 
@@ -115,9 +117,11 @@ def _gains(step: Array, seen: Array, model: PitchModel, servo: Servo, step_s: fl
     costs = np.array([load, np.eye(_STATES)[HEIGHT] * _ALTITUDE_RATE_PER_S**2 / GRAVITY_MPS2])
     a, b, e = step[_MOTION, _MOTION], step[_MOTION, COMMAND], step[_MOTION, TAILWIND:]
     c, g = costs[:, _MOTION], costs[:, TAILWIND:]
-    # Cheap control would put the poles at the fourth root of (load per command's third integral) over its price.
+    # At high frequency the load is the third integral of the elevator's rate, times this. So a price sets a bandwidth.
     authority = abs(model.by_elevator[2] * model.by_alpha[1]) * model.speed_mps / GRAVITY_MPS2
-    price = max(_FULL_RATE_G / servo.rate_per_s, authority / _MOST_GAIN_RADPS**3) / step_s
+    short_period_radps = abs(model.by_alpha[1] * model.by_pitch_rate[2] - model.by_alpha[2]) ** 0.5
+    most_radps = max(_MOST_GAIN_RADPS, _MOST_GAIN_SHARE * short_period_radps)
+    price = max(_FULL_RATE_G / servo.rate_per_s, authority / most_radps**3) / step_s
     p = solve_discrete_are(a, b[:, None], c.T @ c, np.array([[price**2]]))
     m = price**2 + b @ p @ b
     k = b @ p @ a / m

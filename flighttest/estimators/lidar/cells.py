@@ -15,7 +15,7 @@ from flighttest.logs.log import Accuracy
 from flighttest.physics.units import Array
 
 _LAYER_STARTS = np.array([0, 1, 2, 4, 7, 11, 17, 26])  # older scans are farther out, and share thicker cells
-_CELL_M, _MOST_CELLS = 50.0, 20  # along the path
+_CELL_M, _MOST_CELLS = 25.0, 20  # along the path: the shortest cell, which grows with the distance asked for
 _BEYOND_M = 250.0  # samples farther past the last distance asked for tell little
 _QUIETEST_MPS = 0.02
 _UNIFORM_SIGMA_MPS = (30.0, 1.0, 30.0)  # of the mean wind: along the heading, up, and across

@@ -54,6 +54,7 @@ _ROUGH = 1.5  # most of such a wind is unseen, and its strongest tenth lies beyo
 # The likelier ones come first in each family, since those far behind the best so far are not refined.
 PRIORS = (
     Prior(3, 22.0, unresolved=0.08, margin=_ROUGH),
+    Prior(3, 12.0, unresolved=0.05, margin=_ROUGH),  # for shorter cells
     Prior(2, 500.0),
     Prior(2, 1000.0),
     Prior(2, 250.0),
