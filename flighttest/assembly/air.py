@@ -11,7 +11,9 @@ from flighttest.errors import BadKey, FlightFailure
 from flighttest.language.schema import Schema
 from flighttest.physics.units import Array
 from flighttest.sensors.lidar import Lidar
+from flighttest.sim.system import System
 from flighttest.winds.field import Anchored, Sum, WindField
+from flighttest.winds.frozen import Waves
 from flighttest.winds.grid import GridWind
 from flighttest.winds.gridfile import GridField
 from flighttest.winds.kinds import Fields
@@ -65,8 +67,27 @@ class LaidAir:
         built = [field.build(route, own) for field, own in zip(air.fields, self._seeds, strict=True)]
         built += [air.microburst] if air.microburst else []
         self.grids = [field for field in built if isinstance(field, GridWind)]
-        laid = built if route.straight or not built else [Anchored(Sum(tuple(built)))]
-        self.wind: WindField = Sum((air.wind, *laid))
+        waves = [field for field in built if isinstance(field, Waves)]
+        self.waves = Waves.joined(waves) if waves else None
+
+        def laid(fields: list[WindField]) -> WindField:
+            return Sum((air.wind, *(fields if route.straight or not built else [Anchored(Sum(tuple(fields)))])))
+
+        others = [field for field in built if not isinstance(field, Waves)]
+        self.wind, self._without_waves = laid(built), laid(others)
+
+    @property
+    def place(self) -> list[str]:
+        """The properties that say where in the fields the aircraft will be at the next step."""
+        origin = "" if self.route.straight else "-of-origin"
+        return [f"wind/{name}-m" for name in (f"north{origin}", f"east{origin}", "altitude")]
+
+    def systems(self, time_step_s: float, steady_every: int, *, waves_from_start: bool, fed: bool) -> list[System]:
+        """With `fed` the waves are left to Python, which sums them ten times faster."""
+        found = [self._without_waves.system(time_step_s, 1 if self.waves else steady_every)]
+        if self.waves is not None and (waves_from_start or not fed):
+            found.append(self.waves.added_system(self.place, waves_from_start))
+        return found
 
     @property
     def fed_grid(self) -> GridWind | None:

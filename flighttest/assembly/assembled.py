@@ -44,6 +44,7 @@ class Assembly:
     load_controller: Callable[[], Any] | None = None  # gives the function or class of a user's Python controller
     feedback: Estimator | None = None
     feedback_options: dict[str, Any] = field(default_factory=dict)
+    _drawn: dict[Any, Instruments] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
     def _unlaid(self) -> Setup:
@@ -95,8 +96,9 @@ class Assembly:
             return None
         return f"its loop runs in Python beside JSBSim ({' and '.join(inside)}), so no script can fly it."
 
-    def script(self) -> Script:
-        return build_script(self.parts, self.air, self.setup)
+    def script(self, *, fed: bool = False) -> Script:
+        """A `fed` one is for `fly` alone: it is quicker, and flies the same, but may need the loop."""
+        return build_script(self.parts, self.air, self.setup, fed=fed)
 
     def reckoned(self) -> pd.DataFrame | None:
         """The truth of a flight that needs no JSBSim."""
@@ -127,7 +129,7 @@ class Assembly:
         log = self._instruments(flight).log(flight)
         if self.parts.equipment.lidar is None:
             return log
-        return replace(log, scans=self.scanner().scans(flight, self.air.wind.as_flown(flight).velocity_mps))
+        return replace(log, scans=self.scanner().scans(flight, self.air.wind.as_flown(flight).along_beams_mps))
 
     def truth(self, flight: pd.DataFrame) -> Truth:
         table, equipment = flight[flight["time_s"] >= 0].reset_index(drop=True), self.parts.equipment
@@ -173,7 +175,9 @@ class Assembly:
         equipment, recording = self.parts.equipment, self.parts.recording
         if self.parts.control.reads_sensors:
             flown_s = max(self.parts.maneuver.duration_s(self.setup) + 2 * recording.record_period_s, flown_s)
-        return Instruments(equipment.sensors, equipment.pitot, self.seed, flown_s, columns)
+        if (key := (flown_s, tuple(columns))) not in self._drawn:
+            self._drawn[key] = Instruments(equipment.sensors, equipment.pitot, self.seed, flown_s, columns)
+        return self._drawn[key]
 
     def scanner(self) -> Scanner:
         assert self.parts.equipment.lidar is not None

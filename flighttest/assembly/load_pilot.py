@@ -34,11 +34,15 @@ class TrueWindAhead(Feedback):
             self._ahead_s,
             time_s + _TRUTH_PERIOD_S,
         )
-        north, east, down = self._wind.velocity_mps(
-            true["north_m"] + true["v_north_mps"] * ahead_s,
-            true["east_m"] + true["v_east_mps"] * ahead_s,
-            true["altitude_m"] - true["v_down_mps"] * ahead_s,
-        ).T
+        north, east, down = (
+            self._wind.now()
+            .velocity_mps(
+                true["north_m"] + true["v_north_mps"] * ahead_s,
+                true["east_m"] + true["v_east_mps"] * ahead_s,
+                true["altitude_m"] - true["v_down_mps"] * ahead_s,
+            )
+            .T
+        )
         tailwind = north * math.cos(true["heading_rad"]) + east * math.sin(true["heading_rad"])
         distance_m = math.hypot(true["v_north_mps"], true["v_east_mps"]) * ahead_s
         self.preview = Preview(time_s, distance_m, tailwind, -down, 0 * down, 0 * down)

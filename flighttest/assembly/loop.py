@@ -8,6 +8,8 @@ import pandas as pd
 from flighttest.physics.units import FOOT_M
 from flighttest.sim import runner
 from flighttest.sim.script import Script
+from flighttest.winds.field import AXES
+from flighttest.winds.frozen import Waves
 from flighttest.winds.grid import FED_PROPERTIES, GridWind
 
 
@@ -37,15 +39,38 @@ def run(
     return flight
 
 
+class WaveFeed(Member):
+    """Adds frozen turbulence to the gust between two steps, just as the waves' own system would."""
+
+    def __init__(self, waves: Waves, place: Sequence[str], simulation: runner.Simulation) -> None:
+        self._waves, self._place, self._simulation = waves, place, simulation
+
+    def stepper(self, step: Callable[[], bool]) -> Callable[[], bool]:
+        waves, simulation = self._waves, self._simulation
+        to_phase = np.vstack([waves.wavenumber.T * [[1], [1], [-1]], waves.phase_rad])
+        sizes_fps, sin, dot = np.ascontiguousarray(waves.amplitude_mps.T / FOOT_M), np.sin, np.dot
+        north, east, altitude = map(simulation.reader, self._place)
+        gusts = [(simulation.reader(f"wind/{a}-fps"), simulation.writer(f"atmosphere/gust-{a}-fps")) for a in AXES]
+
+        def fed_step() -> bool:
+            flying = step()
+            added = dot(sizes_fps, sin(dot((north(), east(), altitude(), 1.0), to_phase))).tolist()
+            for (read, write), more in zip(gusts, added, strict=True):
+                write(read() + more)
+            return flying
+
+        return fed_step
+
+
 class GridFeed(Member):
     """Writes the wind of a grid that is too large for JSBSim's tables."""
 
-    def __init__(self, grid: GridWind, simulation: runner.Simulation, script: Script) -> None:
-        self._grid, self._simulation, self._step_s = grid, simulation, script.time_step_s
+    def __init__(self, grid: GridWind, place: Sequence[str], simulation: runner.Simulation, script: Script) -> None:
+        self._grid, self._place, self._simulation, self._step_s = grid, place, simulation, script.time_step_s
 
     def stepper(self, step: Callable[[], bool]) -> Callable[[], bool]:
-        simulation, origin = self._simulation, "" if self._grid.placement.route.straight else "-of-origin"
-        position = [simulation.reader(f"wind/{name}-m") for name in (f"north{origin}", f"east{origin}", "altitude")]
+        simulation = self._simulation
+        position = list(map(simulation.reader, self._place))
         velocity = [simulation.reader(f"velocities/{name}-fps") for name in ("v-north", "v-east", "h-dot")]
         writers = [simulation.writer(name) for name in FED_PROPERTIES]
 

@@ -37,7 +37,9 @@ class Crew:
     def members(self) -> list[loop.Member]:
         case, control, simulation, members = self._case, self._control, self._simulation, list[loop.Member]()
         if case.air.fed_grid is not None:
-            members.append(loop.GridFeed(case.air.fed_grid, simulation, self._script))
+            members.append(loop.GridFeed(case.air.fed_grid, case.air.place, simulation, self._script))
+        if case.air.waves is not None and not simulation.has("waves/north-fps"):
+            members.append(loop.WaveFeed(case.air.waves, case.air.place, simulation))
         if measures := case.parts.recording.measure:
             members.append(Measuring(measures, case.windows_s(), simulation, self._script))
         members += [feedback] if (feedback := self._feedback()) else []

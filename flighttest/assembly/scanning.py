@@ -31,11 +31,11 @@ class LiveWind:
         self._wind, self._records = wind, records
         self._placed: WindField | None = None
 
-    def velocity_mps(self, north_m: Array, east_m: Array, altitude_m: Array) -> Array:
+    def now(self) -> WindField:
         if self._placed is None or self._wind.follows_path:
             flown = self._records.columns(MOTION, len(self._records.rows) - self._records.zero)
             self._placed = self._wind.as_flown(pd.DataFrame(flown))
-        return self._placed.velocity_mps(north_m, east_m, altitude_m)
+        return self._placed
 
 
 class LiveLidar:
@@ -52,7 +52,9 @@ class LiveLidar:
         now_s, ready = self._records.time_s + 1e-6, []
         if (time_s := self._taken / self._rate_hz) <= now_s:
             motion, self._taken = self._records.columns(MOTION, 2), self._taken + 1
-            self._waiting.append((time_s, self._scanner.read(motion, np.array([time_s]), self._wind.velocity_mps)))
+            self._waiting.append(
+                (time_s, self._scanner.read(motion, np.array([time_s]), self._wind.now().along_beams_mps))
+            )
         while self._waiting and self._waiting[0][0] + self._delay_s <= now_s:
             ready.append(self._waiting.popleft())
         return ready

@@ -9,7 +9,7 @@ from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.own_system import checked_catalogue, own_system
 from flighttest.assembly.parts import Parts
 from flighttest.control.actuation import THRUST_COMMAND, actuation_system, elevator_system
-from flighttest.control.autopilot import autopilot_system
+from flighttest.control.autopilot import OUTER_STEPS, autopilot_system
 from flighttest.control.guidance import COMMAND_COLUMNS, pitot_system
 from flighttest.control.gust_loads.pitch_model import PitchModel, pitch_model
 from flighttest.control.onboard import FROZEN_FUEL, identify
@@ -24,7 +24,7 @@ from flighttest.sim.aircraft.dataflow import plain
 from flighttest.sim.model import RUNNING, Model
 from flighttest.sim.properties import bare_script, catalogue
 from flighttest.sim.script import Event, Script, Start
-from flighttest.sim.site import Site
+from flighttest.sim.site import Pace, Site
 from flighttest.sim.state import TRUTH
 from flighttest.sim.system import System
 from flighttest.winds.grid import FED_PROPERTIES
@@ -33,31 +33,40 @@ _FEEDS = re.compile(rb"propulsion/tank[^<]*/(external-flow-rate|priority)|<outpu
 _AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
 
 
-def build_script(parts: Parts, air: LaidAir, setup: Setup) -> Script:
+def build_script(parts: Parts, air: LaidAir, setup: Setup, *, fed: bool = False) -> Script:
+    """With `fed`, it may leave to the loop what Python does faster."""
     maneuver, recording = parts.maneuver, parts.recording
     controller = [own_system(parts.folder / file)] if (file := parts.control.system_file) else []
     if isinstance(maneuver, OwnScript):
-        script = _given(maneuver, parts, controller, setup)
+        script = _given(maneuver, parts, controller, air, setup)
     else:
         assert isinstance(maneuver, Maneuver)
-        script = _guided(maneuver, parts, controller, air, setup)
-    fed = {}
+        script = _guided(maneuver, parts, controller, air, setup, fed)
+    grid = {}
     if air.fed_grid is not None:
-        fed = dict(zip(FED_PROPERTIES, air.fed_grid.velocity_mps(0, 0, air.route.altitude_m).tolist(), strict=True))
+        grid = dict(zip(FED_PROPERTIES, air.fed_grid.velocity_mps(0, 0, air.route.altitude_m).tolist(), strict=True))
     measured = {f"{SOURCE}.{name}": (each.property, 1.0) for name, each in recording.measure.items()}
-    return replace(script, properties=script.properties | fed | recording.properties, columns=script.columns | measured)
+    return replace(
+        script, properties=script.properties | grid | recording.properties, columns=script.columns | measured
+    )
 
 
-def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], air: LaidAir, setup: Setup) -> Script:
+def _guided(
+    maneuver: Maneuver, parts: Parts, controller: list[System], air: LaidAir, setup: Setup, fed: bool
+) -> Script:
     profile, entry, recording, control = setup.profile, maneuver.entry(setup), parts.recording, parts.control
     model, configuration = profile.wired_model(), maneuver.configuration(profile)
     site = Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
-    guidance = System("guidance", maneuver.summary)
+    pace = Pace.of(OUTER_STEPS * profile.time_step_s, recording.time_step_s, recording.steps_per_record)
+    if controller:  # a user's system may read any of ours, at every step
+        pace = pace._replace(read=1)
+    guidance = System("guidance", maneuver.summary, pace.read if maneuver.guides_slowly else 1)
     maneuver.guide(guidance, setup).publish(guidance)
     # A whole number of records, so that time zero is recorded.
     lead_in_s = round(recording.lead_in_s / recording.record_period_s) * recording.record_period_s
-    systems = [site.system(lead_in_s), setup.wind.system(recording.time_step_s), pitot_system(setup.pitot), guidance]
-    systems += [autopilot_system(configuration, model.engine_count), *controller]
+    winds = air.systems(recording.time_step_s, pace.slow, waves_from_start=not lead_in_s, fed=fed)
+    systems = [site.system(lead_in_s, pace), *winds, pitot_system(setup.pitot, pace.read), guidance]
+    systems += [autopilot_system(configuration, model.engine_count, pace.slow), *controller]
     systems += maneuver.inputs(model.engine_count, setup)
     events = _restarts(model, profile.properties | configuration.properties())
     if control.actuator is not None:
@@ -74,7 +83,9 @@ def _guided(maneuver: Maneuver, parts: Parts, controller: list[System], air: Lai
         columns["thrust_n"] = ("forces/fbx-external-lbs", TRUTH["thrust_n"][1])
     if control.thrust_lag_s is not None:
         engines = identify(profile, configuration).engines
-        systems.append(actuation_system(engines, model.engine_count, control.thrust_lag_s, control.thrust_cap_n))
+        systems.append(
+            actuation_system(engines, model.engine_count, control.thrust_lag_s, control.thrust_cap_n, pace.read)
+        )
         properties, columns = properties | FROZEN_FUEL, columns | {"thrust_command_n": (THRUST_COMMAND, 1.0)}
     turbulence = parts.air.turbulence.settings(derive_seed(setup.seed, "turbulence"))
     return Script(
@@ -134,14 +145,14 @@ def _start(entry: Entry, site: Site, configuration: Configuration, setup: Setup)
     return Start(*position, entry.altitude_m, velocity, bank_rad, path_rad + alpha_rad, entry.heading_rad)
 
 
-def _given(maneuver: OwnScript, parts: Parts, controller: list[System], setup: Setup) -> Script:
+def _given(maneuver: OwnScript, parts: Parts, controller: list[System], air: LaidAir, setup: Setup) -> Script:
     """The user's script. It gets a wind, turbulence and seeds only where the card asks for them."""
     start, recording, turbulence = maneuver.start(setup), parts.recording, parts.air.turbulence
     altitude_m = start["ic/h-sl-ft"] * FOOT_M
     systems = [Site(start["ic/lat-geod-rad"], start["ic/long-gc-rad"], altitude_m).system(maneuver.bundle.start_s)]
     properties, events = dict(recording.properties), []
     if not parts.air.is_still:
-        systems.append(setup.wind.system(recording.time_step_s))
+        systems += air.systems(recording.time_step_s, 1, waves_from_start=True, fed=False)
         north, east, _ = setup.wind.velocity_mps(0, 0, altitude_m) / FOOT_M
         properties |= {"atmosphere/gust-north-fps": north, "atmosphere/gust-east-fps": east}  # for JSBSim's start-up
         if start["ic/h-agl-ft"] > _AIRBORNE_FT and start["ic/vt-fps"] > 0:  # it keeps its airspeed

@@ -1,4 +1,4 @@
-"""What stands between a controller and the aircraft: the elevator's actuator, the thrust's cap and lag, and a way in for Python."""
+"""Between a controller and the aircraft: the elevator's actuator, the thrust's cap and lag, and a way in for Python."""
 
 from typing import NamedTuple
 
@@ -39,11 +39,12 @@ def elevator_system(servo: Servo, trim: float) -> System:
     return system
 
 
-def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: float | None) -> System:
+def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: float | None, every: int) -> System:
     """Goes after the autopilot, whose throttle it replaces."""
     system = System("actuation", "Caps the thrust and gives it a first-order lag. Python can take the controls here.")
     engaged, stick, demand = (system.setting(name.split("/")[1], 0.0) for name in (ENGAGED, STICK, THRUST_DEMAND))
     system.let("elevator", choose(engaged > 0, stick, prop("fcs/elevator-cmd-norm")), "fcs/elevator-cmd-norm")
+    system.channel("thrust", every)
     speed, altitude = system.let("speed-mps", truth("tas_mps")), system.let("altitude-m", truth("altitude_m"))
     axes = (speed, engines.speeds_mps), (altitude, engines.altitudes_m)
     idle = system.let("idle-thrust-n", lookup(engines.idle_n.round(1), *axes))
@@ -55,5 +56,7 @@ def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: f
     first_n = round(_FIRST_SHARE * float(engines.full_n.mean()))
     thrust = first_n + system.lagged("thrust-change-n", command - first_n, lag_s)  # eq. 37
     share = system.let("thrust-share", (thrust - idle) / (full - idle))
-    system.let("throttle", lookup(engines.throttles, (share, shares)), *levers("throttle", engine_count))
+    throttle = system.let("throttle", lookup(engines.throttles, (share, shares)))
+    system.channel("levers", 1)
+    system.let("levers", throttle, *levers("throttle", engine_count))
     return system

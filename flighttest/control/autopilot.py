@@ -2,7 +2,11 @@
 
 Each control C of elevator, aileron, rudder and throttle can be taken over on its own. While `autopilot/C-manual` is 1,
 C follows `autopilot/C-manual-value` and its integrators stand still. `autopilot/C` is the command actually given.
+
+Only the feedback of the attitude, its rates, the sideslip and the speed runs at every time step. The rest is slower.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,18 +26,42 @@ PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path 
 ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
 
 
-def autopilot_system(configuration: Configuration, engine_count: int) -> System:
-    loops = _Loops(configuration)
+OUTER_STEPS = 5  # of the profile's time step, between two runs of the outer loops
+
+
+class _Demand(NamedTuple):
+    """A surface's command is a part that changes slowly, less gains times what changes fast."""
+
+    slow: Term
+    fast: Term = 0.0
+
+
+_MADE: dict[tuple[str, int, int], System] = {}
+
+
+def autopilot_system(configuration: Configuration, engine_count: int, every: int) -> System:
+    """The same for every case of an aircraft, and so made once in a process. Do not change it."""
+    if (key := (configuration.model_dump_json(), engine_count, every)) not in _MADE:
+        _MADE[key] = _made(configuration, engine_count, every)
+    return _MADE[key]
+
+
+def _made(configuration: Configuration, engine_count: int, every: int) -> System:
+    loops = _Loops(configuration, every)
     loops.altitude()
     loops.lateral()
     loops.airspeed(engine_count)
+    loops.system.channel("controls", 1)
+    for name, (command_given, *outputs) in loops.given.items():
+        loops.system.let(name, command_given, *outputs)
     return loops.system
 
 
 class _Loops:
-    def __init__(self, configuration: Configuration) -> None:
+    def __init__(self, configuration: Configuration, every: int) -> None:
         self.configuration = configuration
-        self.system = System("autopilot", "Follows guidance/*. An integrator stops while it would wind up.")
+        self.system = System("autopilot", "Follows guidance/*. An integrator stops while it would wind up.", every)
+        self.given: dict[str, tuple[Any, ...]] = {}  # by control: its command, then the properties that take it
         self.manual = {name: self.system.setting(f"{name}-manual", 0) > 0 for name in CONTROLS}
         self.system.channel("speeds")
         self.true_speed = self.system.let("true-speed-mps", np.maximum(truth("tas_mps"), 1.0))
@@ -55,24 +83,27 @@ class _Loops:
         escaping = command("escaping") > 0
         pitch = self.limited("path", level, drift, -0.35, highest, escaping | self.manual["elevator"])
         escape = np.minimum(command("escape_pitch_rad"), highest)
-        error = system.let("pitch-error-rad", choose(escaping, escape, pitch) - truth("pitch_rad"))
-        pitch_rate = truth("pitch_rate_radps") - truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
-        gain = self.gain("pitch_gain")
-        direct = self.trim("elevator") + gain * error - self.gain("pitch_rate_gain") * pitch_rate
-        self.surface("elevator", direct, INNER_INTEGRAL_RATE * gain * error)
+        wanted = system.let("pitch-command-rad", choose(escaping, escape, pitch))
+        gain, damping = self.gain("pitch_gain"), self.gain("pitch_rate_gain")
+        turning = truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
+        demand = _Demand(
+            self.trim("elevator") + gain * wanted + damping * turning,
+            gain * truth("pitch_rad") + damping * truth("pitch_rate_radps"),
+        )
+        self.surface("elevator", demand, INNER_INTEGRAL_RATE * gain * (wanted - truth("pitch_rad")))
 
     def lateral(self) -> None:
         """The ailerons bank and the rudder holds the sideslip at zero, unless one control has to do both."""
         if (only := self.configuration.steering) is None:
             self.surface("aileron", *self.banking(self.trim("aileron")))
-            self.surface("rudder", *self.yawing(self.trim("rudder")))
+            self.surface("rudder", *self.yawing(_Demand(self.trim("rudder"))))
         else:
-            direct, rate = self.banking(self.trim(only))
-            self.surface(only, self.yawing(direct)[0], rate)
+            demand, rate = self.banking(self.trim(only))
+            self.surface(only, self.yawing(demand)[0], rate)
             other = "rudder" if only == "aileron" else "aileron"
             self.give(other, 0.0, -1, *levers(other, 0))
 
-    def banking(self, trim: Term) -> tuple[Term, Term]:
+    def banking(self, trim: Term) -> tuple[_Demand, Term]:
         """Heading error commands a turn rate, that a bank angle, and that a surface: its command and its drift."""
         system, bandwidth = self.system, self.configuration.heading_bandwidth
         system.channel("heading")
@@ -82,17 +113,16 @@ class _Loops:
             drift = 0.2 * bandwidth**2 * clip(offset, -_SLIP_OFFSET_RAD, _SLIP_OFFSET_RAD)
             turn_rate = turn_rate + system.integral("heading-integral", drift, self.manual[only])
         bank = clip(np.arctan(turn_rate * self.true_speed / GRAVITY_MPS2), -_BANK_LIMIT_RAD, _BANK_LIMIT_RAD)
-        error = system.let("bank-error-rad", bank - truth("roll_rad"))
-        gain = self.gain("roll_gain")
-        direct = trim + gain * error - self.gain("roll_rate_gain") * truth("roll_rate_radps")
-        return direct, INNER_INTEGRAL_RATE * gain * error
+        wanted, gain = system.let("bank-command-rad", bank), self.gain("roll_gain")
+        fast = gain * truth("roll_rad") + self.gain("roll_rate_gain") * truth("roll_rate_radps")
+        return _Demand(trim + gain * wanted, fast), INNER_INTEGRAL_RATE * gain * (wanted - truth("roll_rad"))
 
-    def yawing(self, trim: Term) -> tuple[Term, Term]:
+    def yawing(self, base: _Demand) -> tuple[_Demand, Term]:
         self.system.channel("sideslip")
         coordinated = GRAVITY_MPS2 * np.sin(truth("roll_rad")) * np.cos(truth("pitch_rad")) / self.true_speed
-        slip = self.gain("sideslip_gain") * truth("beta_rad")
-        direct = trim + slip + self.gain("yaw_rate_gain") * (coordinated - truth("yaw_rate_radps"))
-        return direct, INNER_INTEGRAL_RATE * slip
+        slip, damping = self.gain("sideslip_gain") * truth("beta_rad"), self.gain("yaw_rate_gain")
+        fast = base.fast + damping * truth("yaw_rate_radps") - slip
+        return _Demand(base.slow + damping * coordinated, fast), INNER_INTEGRAL_RATE * slip
 
     def airspeed(self, engine_count: int) -> None:
         system, bandwidth = self.system, self.configuration.speed_bandwidth
@@ -104,7 +134,9 @@ class _Loops:
         escaping = command("escaping") > 0
         drift = 0.2 * bandwidth**2 * gain * error
         throttle = self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
-        self.give("throttle", choose(escaping, 1.0, throttle), 0, *levers("throttle", engine_count))
+        self.give(
+            "throttle", system.let("thrust", choose(escaping, 1.0, throttle)), 0, *levers("throttle", engine_count)
+        )
         if self.configuration.mixture is not None:
             mixture = self.configuration.mixture * truth("static_pressure_pa") / SEA_LEVEL_PRESSURE_PA
             system.let("mixture", mixture, *(f"fcs/mixture-cmd-norm[{engine}]" for engine in range(engine_count)))
@@ -122,12 +154,14 @@ class _Loops:
         speeds, values = self.configuration.scheduled(name)
         return lookup(values, (speed, speeds)) if len(set(values)) > 1 else values[0]
 
-    def surface(self, name: str, direct: Term, rate: Term) -> None:
-        self.give(name, self.limited(name, direct, rate, -1, 1, self.manual[name]), -1, f"fcs/{name}-cmd-norm")
+    def surface(self, name: str, demand: _Demand, rate: Term) -> None:
+        self.limited(name, demand.slow - demand.fast, rate, -1, 1, self.manual[name])
+        held = self.system.let(f"{name}-held", self.system.signal(f"{name}-unlimited") + demand.fast)
+        self.give(name, held - demand.fast, -1, f"fcs/{name}-cmd-norm")
 
     def give(self, name: str, automatic: Term, least: float, *outputs: str) -> None:
-        by_hand = clip(self.system.setting(f"{name}-manual-value", 0), least, 1)
-        self.system.let(name, choose(self.manual[name], by_hand, automatic), *outputs)
+        by_hand = self.system.setting(f"{name}-manual-value", 0)
+        self.given[name] = clip(choose(self.manual[name], by_hand, automatic), least, 1), *outputs
 
     def limited(self, name: str, direct: Term, rate: Term, low: Term, high: Term, paused: Expr) -> Expr:
         """`direct` plus the integral of `rate`, within limits. The integral never pushes further past one."""

@@ -39,8 +39,8 @@ class Commands:
             guidance.let(field.name.replace("_", "-"), getattr(self, field.name))
 
 
-def pitot_system(pitot: Pitot) -> System:
-    system = System("pitot", "The airspeed indicator, with its installation error. The speed loop flies on it.")
+def pitot_system(pitot: Pitot, every: int) -> System:
+    system = System("pitot", "The airspeed indicator, with its installation error. The speed loop flies on it.", every)
     impact = system.let("impact-pa", impact_at_probe_pa(truth("mach"), truth("beta_rad"), truth("static_pressure_pa")))
     measured = system.let("measured-impact-pa", pitot.curve.measured_pa(impact))
     system.let("indicated-speed-mps", airdata.calibrated_speed_mps(measured))

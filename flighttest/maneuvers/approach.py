@@ -41,6 +41,7 @@ class Approach(Maneuver):
     default_sensors: ClassVar[dict[str, Any]] = _SENSORS
     default_field: ClassVar[dict[str, Any]] = {"microburst": {}}
     lacks = ("turns", "legs")
+    guides_slowly = True
     metrics: ClassVar[dict[str, str]] = encounter.METRICS
 
     altitude_m: Length = Field(950 * FOOT_M, ge=50, le=2000, description="At time zero. The ground is at sea level.")

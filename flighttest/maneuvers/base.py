@@ -97,6 +97,9 @@ class Course(Schema):
 class Maneuver(Course):
     """A flight on the autopilot. Its fields are card keys: `bank_rad: Angle` is the key `bank`."""
 
+    # Its guidance only gives commands, so it need not run at every time step.
+    guides_slowly: ClassVar[bool] = False
+
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         """Card keys, of any part of the test, that suit it on this aircraft. The profile's own come on top."""

@@ -32,6 +32,7 @@ class Cruise(Maneuver):
     )
     default_field: ClassVar[dict[str, Any]] = {"field": {}}
     lacks = ("turns", "legs")
+    guides_slowly = True
 
     altitude_m: Length = Field(
         ge=_ALTITUDES_M[0], le=_ALTITUDES_M[1], description="Above sea level, at time zero. Default: the profile's."

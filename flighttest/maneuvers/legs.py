@@ -25,6 +25,7 @@ _OF_THE_TURN_ALONE = ("turns", "speed_cycles", "turn_rate", "dwells", "reversals
 
 class Legs(Maneuver):
     summary = "Straight legs around a triangle or a square, at each of a few airspeeds"
+    guides_slowly = True
     default_estimators = ("legs",)
 
     altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")

@@ -52,6 +52,7 @@ class Turn(Maneuver):
     summary = "A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed"
     default_estimators = ("calibration", "triangle")
     lacks = ("legs",)
+    guides_slowly = True
 
     altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")
     mean_speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's.")

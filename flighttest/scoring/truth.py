@@ -1,6 +1,7 @@
 """What scoring knows and estimators do not, and what scoring gives."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,14 @@ class Truth:
     facts: dict[str, float] = field(default_factory=dict)  # single numbers that one part of the test adds
 
     def __getitem__(self, column: str) -> Array:
-        return self.table[column].to_numpy(dtype=float)
+        return self._columns[column]
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        """pandas takes longer to find a column than NumPy takes to score it."""
+        values = np.array(self.table.to_numpy(dtype=float).T, order="C")
+        values.flags.writeable = False
+        return dict(zip(self.table, values, strict=True))
 
     def at(self, column: str, time_s: ArrayLike) -> Array:
         return np.interp(np.asarray(time_s, dtype=float), self["time_s"], self[column])

@@ -13,12 +13,13 @@ from scipy import constants
 from flighttest.language.quantities import Angle, Duration, Frequency, Length, Speed, Unit
 from flighttest.language.schema import Schema
 from flighttest.physics import frames
+from flighttest.physics.beams import Gates
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import Array
 from flighttest.sensors.lidar_spectrum import Receiver
 
 Backscatter = Annotated[float, Unit("1/m/sr", "1.8e-11 1/m/sr")]
-Wind = Callable[[Array, Array, Array], Array]  # north, east and altitude to the air's velocity, shape (..., 3)
+Wind = Callable[[Array, Array, Gates], Array]  # as WindField.along_beams_mps
 
 # The paper's levels. Its text is cut off before the value of (e), which is our choice.
 BACKSCATTER = {"standard": 1.8e-8, "a": 1.8e-11, "b": 1.35e-11, "c": 0.9e-11, "d": 0.45e-11, "e": 0.18e-11}
@@ -35,7 +36,6 @@ MOTION = (
     "time_s", "north_m", "east_m", "altitude_m", "v_north_mps", "v_east_mps", "v_down_mps", "roll_rad", "pitch_rad",
     "heading_rad", "tas_mps",
 )  # fmt: skip
-_GATE_NODES, _GATE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _USUAL_DELAY_S = 0.2  # the paper's budget for one estimate
 _BINS_AT_ONCE = 20_000  # bounds the memory that the spectra of a long flight take
 
@@ -71,8 +71,12 @@ class Lidar(Schema):
         return f"{BACKSCATTER[level]!r} 1/m/sr"
 
     @property
+    def gates(self) -> Gates:
+        return Gates(self.bin_length_m, int(self.range_m / self.bin_length_m + 1e-9))
+
+    @property
     def ranges_m(self) -> Array:
-        return np.arange(1, int(self.range_m / self.bin_length_m + 1e-9) + 1, dtype=float) * self.bin_length_m
+        return self.gates.ranges_m
 
     @property
     def elevations_rad(self) -> Array:
@@ -146,22 +150,16 @@ class Scanner:
         lidar, elevation = self.lidar, self.elevation_rad
         in_body = np.column_stack([np.cos(elevation), np.zeros(2), -np.sin(elevation)])
         beams = np.einsum("sij,bj->sbi", frames.body_to_ned(*true("roll_rad", "pitch_rad", "heading_rad").T), in_body)
-        reach = self.ranges_m[:, None] + _GATE_NODES * lidar.bin_length_m / 2
-        north, east, altitude = (
-            start[:, None, None, None] + reach * step[:, :, None, None]
-            for start, step in zip(
-                true("north_m", "east_m", "altitude_m").T, np.moveaxis(beams * [1, 1, -1], 2, 0), strict=True
-            )
-        )
+        origin, step = np.repeat(true("north_m", "east_m", "altitude_m"), 2, axis=0), beams.reshape(-1, 3) * [1, 1, -1]
         own = np.einsum("sbi,si->sb", beams, true("v_north_mps", "v_east_mps", "v_down_mps"))
-        air = wind(north, east, altitude).reshape(*beams.shape[:2], -1, 3) @ beams[..., None]
-        speed = air.reshape(north.shape) @ (_GATE_WEIGHTS / 2) - own[..., None]
+        speed = wind(origin, step, lidar.gates).reshape(len(time_s), 2, -1) - own[..., None]
+        lowest_m = origin[:, 2:] + step[:, 2:] * (self.ranges_m + lidar.gates.offsets_m[-1])
         if lidar.noise_mps is not None:
             noise = lidar.noise_mps * self._rng.standard_normal(speed.shape)
             read = {"line_of_sight_mps": speed + noise, "sigma_mps": np.full(speed.shape, lidar.noise_mps)}
         else:
             read = self._receiver.read(speed, self._snr, -true("tas_mps") * np.cos(lidar.elevations_rad), self._rng)
         # The ground's hard echo shows where a beam ends, so noise beyond it is never taken for air.
-        blind = (np.minimum(altitude[..., 0], altitude[..., -1]) < 0) | lidar.is_out(time_s)[:, None, None]
+        blind = (lowest_m < 0).reshape(speed.shape) | lidar.is_out(time_s)[:, None, None]
         read["line_of_sight_mps"][blind] = read["sigma_mps"][blind] = np.nan
         return read

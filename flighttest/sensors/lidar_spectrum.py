@@ -9,6 +9,7 @@ from flighttest.physics.units import Array
 _WIDTH_BINS = 0.55  # sigma of the Gaussian line that stands for the pulse and the gate's window together
 _DETECTION_SIGMAS = 2.5  # a lower peak is a dropout; noise alone passes this in about one bin of six
 _FITTED = np.arange(-2, 3)  # the bins about the peak that the fit uses
+_STRONG_SIGMAS, _STRONG_WIDTH = 100.0, 7  # a line this far above the noise shows in its two largest values for sure
 _RESOLUTION_MPS = 1 / 256
 
 
@@ -24,12 +25,21 @@ class Receiver:
         The band is centred on `still_air_mps`, shape (scan, beam). A NaN speed gives noise alone.
         """
         first = np.round(still_air_mps / self.bin_mps)[..., None] - self.bins // 2
-        spectra = self.spectra(speed_mps / self.bin_mps - first, snr, rng)
+        centre = speed_mps / self.bin_mps - first
+        # Noise cannot outgrow a strong line, so then only the values about it are drawn.
+        width = _STRONG_WIDTH if self._heights(snr).min() * np.sqrt(self.pulses) > _STRONG_SIGMAS else self.bins
+        lowest = np.clip(np.round(np.nan_to_num(centre)) - width // 2, 0, self.bins - width).astype(int)
+        spectra = self.spectra(centre - lowest, snr, rng, width)
         peak = spectra.argmax(axis=-1)
-        second = np.where(np.arange(self.bins) == peak[..., None], 0, spectra).argmax(axis=-1)
+        near = np.take_along_axis(spectra, (peak[..., None] + _FITTED) % width, axis=-1)
         # In logarithms, so that the strongest few ranges do not outvote the rest.
-        average = np.log(spectra).mean(axis=-2).argmax(axis=-1)[..., None]
-        near = np.take_along_axis(spectra, (peak[..., None] + _FITTED) % self.bins, axis=-1)
+        places = (np.arange(first.size) * self.bins).reshape(first.shape) + lowest
+        sums = np.bincount(
+            (places[..., None] + np.arange(width)).ravel(), np.log(spectra).ravel(), first.size * self.bins
+        )
+        average = sums.reshape(*first.shape, self.bins).argmax(axis=-1)
+        np.put_along_axis(spectra, peak[..., None], 0, axis=-1)
+        peak, second = lowest + peak, lowest + spectra.argmax(axis=-1)
         detected = near[..., 2] > 1 + _DETECTION_SIGMAS / np.sqrt(self.pulses)
         offset, sigma = np.full((2, *peak.shape), np.nan)
         offset[detected], sigma[detected] = self._fit(np.ascontiguousarray(near[detected].T))
@@ -42,12 +52,19 @@ class Receiver:
             "average_bin": np.broadcast_to(first + average, peak.shape).astype(np.int16),
         }
 
-    def spectra(self, centre_bins: Array, snr: Array, rng: np.random.Generator) -> Array:
+    def spectra(self, centre_bins: Array, snr: Array, rng: np.random.Generator, width: int | None = None) -> Array:
         """Power over the noise floor, shape (..., bins). A mean of exponential powers has a gamma distribution."""
-        apart = np.arange(self.bins, dtype=np.float32) - np.nan_to_num(centre_bins, nan=1e3).astype("f4")[..., None]
-        height = (snr * self.bins / (_WIDTH_BINS * np.sqrt(2 * np.pi))).astype(np.float32)[:, None]
+        apart = (
+            np.arange(width or self.bins, dtype=np.float32)
+            - np.nan_to_num(centre_bins, nan=1e3).astype("f4")[..., None]
+        )
+        height = self._heights(snr).astype(np.float32)[:, None]
         mean = 1 + height * np.exp(np.maximum(apart**2 / (-2 * _WIDTH_BINS**2), -60))
         return mean * rng.standard_gamma(self.pulses, mean.shape, dtype=np.float32) / self.pulses
+
+    def _heights(self, snr: Array) -> Array:
+        """Of the line, over the noise floor."""
+        return snr * self.bins / (_WIDTH_BINS * np.sqrt(2 * np.pi))
 
     def _fit(self, power: Array) -> tuple[Array, Array]:
         """The line's centre and its sigma, in bins from the peak, by Fisher scoring. `power` has shape (5, n)."""

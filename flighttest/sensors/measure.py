@@ -111,7 +111,7 @@ class Instruments:
         self._at_onset_pa = float(impact_pa), float(static_pa)
 
     def _flown(self, truth: pd.DataFrame) -> dict[str, Array]:
-        true = {str(name): column.to_numpy() for name, column in truth.items()}
+        true = dict(zip(map(str, truth), np.array(truth.to_numpy(dtype=float).T, order="C"), strict=True))
         if self.fault_start_s <= true["time_s"][-1]:
             self.start_fault(true)
         return true

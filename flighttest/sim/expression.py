@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 _UFUNC_TAGS = {
     "add": "sum", "subtract": "difference", "multiply": "product", "divide": "quotient", "power": "pow",
     "sqrt": "sqrt", "exp": "exp", "log": "ln", "sin": "sin", "cos": "cos", "tan": "tan", "arcsin": "asin",
-    "arctan": "atan", "arctan2": "atan2", "absolute": "abs", "sign": "sign", "floor": "floor",
+    "arctan": "atan", "arctan2": "atan2", "absolute": "abs", "sign": "sign", "floor": "floor", "fmod": "fmod",
     "minimum": "min", "maximum": "max", "greater": "gt", "less": "lt", "greater_equal": "ge",
     "less_equal": "le", "bitwise_and": "and", "bitwise_or": "or",
 }  # fmt: skip

@@ -2,10 +2,12 @@
 
 import ctypes
 import math
+import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
-from operator import mul
+from itertools import starmap
+from operator import call, mul
 from pathlib import Path
 
 import jsbsim
@@ -111,6 +113,7 @@ class Records:
         self.zero = round(script.lead_in_s / self.period_s)  # the record at time zero
         self._names = list(script.columns)
         self._factors = [factor for _, factor in script.columns.values()]
+        self._packing = struct.Struct(f"{len(self._names)}d")  # four times quicker than NumPy on lists
         self._state: tuple[int, dict[str, float]] = -1, {}
 
     @property
@@ -138,13 +141,14 @@ class Records:
 
     def table(self, last: int = 0) -> pd.DataFrame:
         """Of all records, or of the `last` few."""
-        table = pd.DataFrame(np.array(self.rows[-last:]) * np.array(self._factors), columns=self._names)
-        time = table["time_s"].to_numpy()
+        rows = self.rows[-last:]
+        values = np.frombuffer(b"".join(starmap(self._packing.pack, rows))).reshape(len(rows), -1) * self._factors
+        time = values[:, self._names.index("time_s")]
         # A user's script may reset the simulation, and its clock with it.
         lost_s = np.where(np.diff(time, prepend=-np.inf) > 0, 0.0, self.period_s - np.diff(time, prepend=time[0]))
         # JSBSim's clock is a running sum, and drifts in its last digits.
-        table["time_s"] = (time + np.cumsum(lost_s)).round(6) + 0.0
-        return table
+        time[:] = (time + np.cumsum(lost_s)).round(6) + 0.0
+        return pd.DataFrame(values, columns=self._names)
 
 
 def record(
@@ -158,7 +162,7 @@ def record(
     ]
     altitude, clock = simulation.reader("position/h-sl-ft"), simulation.reader("simulation/sim-time-sec")
     step, steps, rows = simulation.step, range(script.steps_per_record), records.rows
-    rows.append([read() for read in readers])
+    rows.append(list(map(call, readers)))
     flying = True
     # run() goes on returning True after a NaN.
     while flying and math.isfinite(altitude()):
@@ -170,7 +174,7 @@ def record(
                 flying = False
                 break
         if clock() != before_s:
-            rows.append([read() for read in readers])
+            rows.append(list(map(call, readers)))
     return records.table()
 
 

@@ -2,15 +2,33 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from flighttest.physics.geodesy import metres_per_radian
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.sim.expression import prop, wrapped
-from flighttest.sim.system import System
+from flighttest.sim.system import System, due
 
 _START_UP_S = 0.05  # JSBSim's Nz is not yet right in its first steps
+_GEAR_REACH_FT = 100.0  # beyond the wing span, and a second of sinking
+_FAR_FROM_DATE_LINE_RAD, _FAR_FROM_POLE_RAD = 1.0, 1.0  # from within these, no flight of four hours gets to either
+
+
+class Pace(NamedTuple):
+    """In time steps: how often the outer loops run, and how often what they and the records both read is renewed."""
+
+    slow: int
+    read: int
+
+    @classmethod
+    def of(cls, slow_s: float, time_step_s: float, steps_per_record: int) -> "Pace":
+        slow = max(1, int(slow_s / time_step_s + 1e-6))
+        return cls(slow, math.gcd(slow, steps_per_record))
+
+
+EVERY_STEP = Pace(1, 1)
 
 
 @dataclass(frozen=True)
@@ -25,19 +43,30 @@ class Site:
         per_lat, per_lon = metres_per_radian(self.lat_rad, self.altitude_m)
         return float(self.lat_rad + north_m / per_lat), float(self.lon_rad + east_m / per_lon)
 
-    def system(self, lead_in_s: float) -> System:
+    def system(self, lead_in_s: float, pace: Pace = EVERY_STEP) -> System:
         system = System("site", "Time since the end of the lead-in, position from the origin, ground contact and load.")
+        for every in sorted(set(pace) - {1}):
+            system.let(due(every).removeprefix("site/"), np.fmod(prop("simulation/frame"), every) < 0.5)
         per_lat, per_lon = metres_per_radian(self.lat_rad, self.altitude_m)
         time = system.let("time-s", prop("simulation/sim-time-sec") - lead_in_s)
         system.let("north-m", (prop("position/lat-geod-rad") - self.lat_rad) * float(per_lat))
-        turned = system.let("longitude-change-rad", prop("position/long-gc-rad") - self.lon_rad)
-        system.let("east-m", wrapped(turned) * np.float64(per_lon))
+        turned = prop("position/long-gc-rad") - self.lon_rad
+        if abs(self.lon_rad) > _FAR_FROM_DATE_LINE_RAD or abs(self.lat_rad) > _FAR_FROM_POLE_RAD:
+            turned = wrapped(system.let("longitude-change-rad", turned))
+        system.let("east-m", turned * np.float64(per_lon))
+        system.channel("what changes slowly", pace.slow)
         # gear/wow misses a belly landing, and a model with no contact points feels no force at all.
-        touching = (np.abs(prop("forces/fbz-gear-lbs")) > 0) | (prop("position/h-agl-ft") < 1 / FOOT_M)
+        height_ft = prop("position/h-agl-ft")
+        touching = (np.abs(prop("forces/fbz-gear-lbs")) > 0) | (height_ft < 1 / FOOT_M)
         system.let("on-ground", touching | system.signal("on-ground"))
         # Nz in steady flight, level or in a coordinated turn. Past 60° of bank, no turn counts as steady.
-        steady = np.cos(prop("attitude/theta-rad")) / np.maximum(np.cos(prop("attitude/phi-rad")), 0.5)
-        load = system.let("load-g", prop("accelerations/Nz") - self.gravity_ratio * steady)
+        level = self.gravity_ratio * np.cos(prop("attitude/theta-rad"))
+        steady = system.let("steady-load-g", level / np.maximum(np.cos(prop("attitude/phi-rad")), 0.5))
+        if pace.slow > 1:  # the ground's forces cost a sixth of a step, and far above it they are zero
+            reach_ft = _GEAR_REACH_FT + prop("metrics/bw-ft") + np.abs(prop("velocities/v-down-fps"))
+            system.let("near-ground", height_ft < reach_ft, "simulation/models/FGGroundReactions/enabled")
+        system.channel("load", 1)
+        load = system.let("load-g", prop("accelerations/Nz") - steady)
         started = time > max(0.0, _START_UP_S - lead_in_s)
         system.let("load-peak-g", np.maximum(system.signal("load-peak-g"), np.abs(load) * started))
         return system

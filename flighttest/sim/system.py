@@ -5,11 +5,19 @@ from lxml import etree
 from flighttest.sim.expression import Expr, Term, number, prop, text_element, to_xml
 
 
-class System:
-    """Components run in the order added. Each creates the property `<system name>/<component name>`."""
+def due(every: int) -> str:
+    """The property that is 1 at every n-th time step, from the first."""
+    return f"site/every-{every}"
 
-    def __init__(self, name: str, description: str) -> None:
-        self.name = name
+
+class System:
+    """Components run in the order added. Each creates the property `<system name>/<component name>`.
+
+    With `every` above 1 they run only at every n-th time step, which the site's system counts.
+    """
+
+    def __init__(self, name: str, description: str, every: int = 1) -> None:
+        self.name, self.every = name, every
         self.root = etree.Element("system", name=name)
         self.root.append(etree.Comment(f" {description.replace('--', '–')} "))
 
@@ -20,9 +28,12 @@ class System:
         system.root.extend(given)
         return system
 
-    def channel(self, name: str) -> None:
-        """Start a group of components, for the reader."""
-        etree.SubElement(self.root, "channel", name=name)
+    def channel(self, name: str, every: int | None = None) -> None:
+        """Start a group of components. From here on they run at `every`, if that is given."""
+        self.every = every or self.every
+        etree.SubElement(
+            self.root, "channel", {"name": name} | ({"execute": due(self.every)} if self.every > 1 else {})
+        )
 
     def signal(self, name: str) -> Expr:
         """A property of this system. Read before it is computed, it holds the last step's value."""
@@ -46,7 +57,7 @@ class System:
         trigger = None if hold is None else self.let(f"{name}-hold", hold)
         component = self._component("pid", name)
         component.append(text_element("input", source.parts[0]))
-        component.append(text_element("ki", "1", type="rect"))
+        component.append(text_element("ki", str(self.every), type="rect"))
         if trigger is not None:
             component.append(text_element("trigger", trigger.parts[0]))
         return self.signal(name)
@@ -56,7 +67,7 @@ class System:
         source = self.let(f"{name}-input", value)
         component = self._component("lag_filter", name)
         component.append(text_element("input", source.parts[0]))
-        component.append(text_element("c1", number(1 / time_constant_s)))
+        component.append(text_element("c1", number(self.every / time_constant_s)))
         return self.signal(name)
 
     def _component(self, tag: str, name: str) -> etree._Element:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from flighttest.physics.beams import Gates
 from flighttest.physics.units import FOOT_M, Array
 from flighttest.sim.expression import Node, choose, prop
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
 Let = Callable[[str, Any], Any]
+AXES = ("north", "east", "down")
 FLOWN_DISTANCE = "wind/flown-m"  # over the ground since time zero; only there for a field that `follows_path`
 _LEAD_IN_ENDS_S = 1e-6  # JSBSim's clock drifts in its last digits
 
@@ -33,6 +35,10 @@ class WindField(ABC):
     def follows_path(self) -> bool:
         return False
 
+    @property
+    def is_uniform(self) -> bool:
+        return False
+
     def as_flown(self, flight: pd.DataFrame) -> "WindField":
         """A field that takes its place from the flight knows it in Python only afterwards."""
         return self
@@ -43,8 +49,21 @@ class WindField(ABC):
         parts = self.components(north, east, altitude, lambda _, value: value)
         return np.stack([np.broadcast_to(part, north.shape) for part in parts], axis=-1)
 
-    def system(self, time_step_s: float) -> System:
-        system = System("wind", "The mean wind. It goes in as a gust, which JSBSim's start-up leaves alone.")
+    def along_beams_mps(self, origin_m: Array, step: Array, gates: Gates) -> Array:
+        """The wind along each beam, averaged over each gate: shape (beams, gates).
+
+        `origin_m` and the unit vectors `step` have shape (beams, 3): north, east and up.
+        """
+        reach = gates.ranges_m[:, None] + gates.offsets_m
+        places = origin_m.T[:, :, None, None] + reach * step.T[:, :, None, None]
+        north, east, down = self.components(places[0], places[1], places[2], lambda _, value: value)
+        along = north * step[:, :1, None] + east * step[:, 1:2, None] - down * step[:, 2:, None]
+        return np.broadcast_to(along, (len(step), *reach.shape)) @ gates.weights
+
+    def system(self, time_step_s: float, steady_every: int = 1) -> System:
+        """A wind that is the same everywhere is written only at every n-th step."""
+        about = "The mean wind. It goes in as a gust, which JSBSim's start-up leaves alone."
+        system = System("wind", about, steady_every if self.is_uniform else 1)
         # JSBSim applies the wind in the next step, so it is taken where the aircraft will be then.
         north = system.let("north-m", truth("north_m") + truth("v_north_mps") * time_step_s)
         east = system.let("east-m", truth("east_m") + truth("v_east_mps") * time_step_s)
@@ -53,7 +72,7 @@ class WindField(ABC):
             ground_mps = np.sqrt(truth("v_north_mps") ** 2 + truth("v_east_mps") ** 2)
             system.integral("flown-m", ground_mps * (truth("time_s") > -_LEAD_IN_ENDS_S))
         parts = self.components(north, east, altitude, system.let)
-        for axis, part in zip(("north", "east", "down"), parts, strict=True):
+        for axis, part in zip(AXES, parts, strict=True):
             system.let(f"{axis}-fps", part / FOOT_M, f"atmosphere/gust-{axis}-fps")
         return system
 
@@ -65,6 +84,13 @@ class Sum(WindField):
     @property
     def follows_path(self) -> bool:
         return any(part.follows_path for part in self.parts)
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(part.is_uniform for part in self.parts)
+
+    def along_beams_mps(self, origin_m: Array, step: Array, gates: Gates) -> Array:
+        return sum((part.along_beams_mps(origin_m, step, gates) for part in self.parts), np.zeros(1))
 
     def as_flown(self, flight: pd.DataFrame) -> WindField:
         return Sum(tuple(part.as_flown(flight) for part in self.parts))
@@ -98,6 +124,10 @@ class Anchored(WindField):
         north, east = (float(np.interp(0.0, flight["time_s"], flight[name])) for name in ("north_m", "east_m"))
         moved = flight.assign(north_m=flight["north_m"] - north, east_m=flight["east_m"] - east)
         return Anchored(self.field.as_flown(moved), (north, east))
+
+    def along_beams_mps(self, origin_m: Array, step: Array, gates: Gates) -> Array:
+        assert self.origin_m is not None
+        return self.field.along_beams_mps(origin_m - [*self.origin_m, 0.0], step, gates)
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
         place = []

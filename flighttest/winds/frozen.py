@@ -1,23 +1,29 @@
 """Frozen, isotropic von Kármán turbulence, as a sum of random divergence-free waves."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
+from lxml import etree
 from pydantic import Field, field_validator
 
 from flighttest.language.quantities import Length, Speed
+from flighttest.physics.beams import Gates
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import FOOT_M, Array
-from flighttest.sim.expression import Node
-from flighttest.winds.field import Let, WindField
+from flighttest.sim.system import System
+from flighttest.winds.field import AXES, Let, WindField
 from flighttest.winds.route import Route, RouteField
 from flighttest.winds.turbulence import LEVELS, Turbulence
 
 _EDDY_PER_SCALE = 1.339  # MIL-F-8785C's spectra are functions of 1.339·L·Ω
 _SHORTEST_WAVE_M = 12.0  # half a range bin, and less than an airliner's span
 _WAVES_PER_OCTAVE = 28
+_EXACT_EVERY = 20
+# As text, since thousands of elements would take longer to build than the flight takes to fly.
+_FUNCTION = '<fcs_function name="waves/{}"><function>{}</function>{}</fcs_function>\n'
 _POINTS_AT_ONCE = 512  # keeps the table of phases in the cache
 
 
@@ -55,12 +61,51 @@ class Waves(WindField):
         return Waves(self.wavenumber[felt], (self.amplitude_mps * kept[:, None])[felt], self.phase_rad[felt])
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
-        if isinstance(north_m, Node):
-            north, east, down = self._expressions(north_m, east_m, altitude_m, let)
-        else:
-            points = np.stack([north_m, east_m, -altitude_m, np.ones_like(north_m)], axis=-1)
-            north, east, down = self._velocity_mps(points.reshape(-1, 4)).T.reshape(3, *np.shape(north_m))
+        """For arrays only. In JSBSim, waves have a system of their own."""
+        points = np.stack([north_m, east_m, -altitude_m, np.ones_like(north_m)], axis=-1)
+        north, east, down = self._velocity_mps(points.reshape(-1, 4)).T.reshape(3, *np.shape(north_m))
         return north, east, down
+
+    def along_beams_mps(self, origin_m: Array, step: Array, gates: Gates) -> Array:
+        """From gate to gate each wave's phase grows evenly, so its sines follow from two by a recurrence."""
+        to_up = self.wavenumber.T * [[1], [1], [-1]]
+        first, per_m = ((origin_m @ to_up + self.phase_rad) % (2 * np.pi)).astype("f4"), (step @ to_up).astype("f4")
+        averaged = gates.weights[1] + 2 * gates.weights[0] * np.cos(per_m * float(gates.offsets_m[0]))
+        size, turn = (step * [1, 1, -1] @ self.amplitude_mps.T * averaged).astype("f4"), per_m * float(gates.length_m)
+        twice, along = 2 * np.cos(turn), np.empty((gates.number, len(step)))
+        for gate in range(gates.number):
+            if gate % _EXACT_EVERY == 0:  # single precision would drift
+                before, now = size * np.sin(first + gate * turn), size * np.sin(first + (gate + 1) * turn)
+            else:
+                before, now = now, twice * now - before
+            along[gate] = now @ np.ones(now.shape[1], dtype="f4")
+        return along.T
+
+    @classmethod
+    def joined(cls, several: Sequence["Waves"]) -> "Waves":
+        return cls(*(np.concatenate([getattr(each, part.name) for each in several]) for part in fields(cls)))
+
+    def added_system(self, place: Sequence[str], from_start: bool) -> System:
+        """Goes after the wind's system, and adds to its gust. `place` names the north, east and altitude properties.
+
+        Unless `from_start`, it leaves out JSBSim's start-up, so that Python can do the very same between the steps.
+        """
+        value = "<value>{:.17g}</value>".format
+        inputs = [f"<property>{name}</property>" for name in place]
+        lines, waves = [], [f"<property>waves/sine-{number}</property>" for number in range(len(self.phase_rad))]
+        for number, (*k, phase) in enumerate(np.column_stack([self.wavenumber * [1, 1, -1], self.phase_rad]).tolist()):
+            terms = "".join(f"<product>{at}{value(size)}</product>" for at, size in zip(inputs, k, strict=True))
+            lines.append(_FUNCTION.format(f"sine-{number}", f"<sin><sum>{terms}{value(phase)}</sum></sin>", ""))
+        for axis, sizes in zip(AXES, (self.amplitude_mps.T / FOOT_M).tolist(), strict=True):
+            terms = "".join(
+                f"<product>{wave}{value(size)}</product>\n" for wave, size in zip(waves, sizes, strict=True)
+            )
+            total, output = f"<sum><property>wind/{axis}-fps</property>{terms}</sum>", f"atmosphere/gust-{axis}-fps"
+            lines.append(_FUNCTION.format(f"{axis}-fps", total, f"<output>{output}</output>"))
+        system = System("waves", "Frozen turbulence, as a sum of waves.")
+        gate = "" if from_start else ' execute="simulation/frame"'
+        system.root.append(etree.fromstring(f'<channel name="waves"{gate}>\n{"".join(lines)}</channel>'))
+        return system
 
     def _velocity_mps(self, points: Array) -> Array:
         to_phase, amplitude = np.vstack([self.wavenumber.T, self.phase_rad]), self.amplitude_mps.astype(np.float32)
@@ -70,16 +115,6 @@ class Waves(WindField):
             # The sine is ten times faster in single precision, which costs under 1 mm/s.
             velocity[rows] = np.sin((points[rows] @ to_phase).astype(np.float32)) @ amplitude
         return velocity
-
-    def _expressions(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> list[Node]:
-        waves = [
-            let(f"wave-{number}", np.sin(north_m * k[0] + east_m * k[1] + altitude_m * -k[2] + phase))
-            for number, (k, phase) in enumerate(zip(self.wavenumber.tolist(), self.phase_rad.tolist(), strict=True))
-        ]
-        return [
-            Node("sum", tuple(Node("product", pair) for pair in zip(waves, amplitudes, strict=True)))
-            for amplitudes in self.amplitude_mps.T.tolist()
-        ]
 
 
 def _unit(vectors: Array) -> Array:

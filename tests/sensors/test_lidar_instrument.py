@@ -7,6 +7,7 @@ from flights import fly
 from scipy.spatial.transform import Rotation
 
 from flighttest.sensors.lidar import Lidar, Scanner
+from flighttest.winds.field import WindField
 
 
 def readings(level):
@@ -30,10 +31,11 @@ def test_beams_follow_position_and_attitude():
     flight = pd.DataFrame([{"time_s": 0.0, "altitude_m": 3000.0, **state, **velocity}])
     gradient = np.array([[1, -2, 3], [2, 1, -1], [-3, 2, 1]]) * 1e-3
 
-    def wind(north, east, altitude):
-        return np.stack([north, east, -altitude], axis=-1) @ gradient
+    class Linear(WindField):
+        def components(self, north, east, altitude, let):
+            return np.moveaxis(np.stack([north, east, -altitude], axis=-1) @ gradient, -1, 0)
 
-    scans = Scanner(Lidar.parse({"noise": "0 m/s"}), 0.03, seed=2).scans(flight, wind)
+    scans = Scanner(Lidar.parse({"noise": "0 m/s"}), 0.03, seed=2).scans(flight.assign(tas_mps=200.0), Linear().along_beams_mps)
     assert np.degrees(scans["elevation_rad"].unique() + 0.03) == pytest.approx([10, -10])
     turned = Rotation.from_euler("ZYX", [2.0, 0.1, 0.3]) * Rotation.from_euler("Y", scans[["elevation_rad"]].to_numpy())
     beam = turned.apply([1, 0, 0])

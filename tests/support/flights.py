@@ -61,7 +61,7 @@ def checked(maneuver, seed=2, **keys):
 @cache
 def _flight(name, seed, keys):
     assembly = prepare(name, seed, **json.loads(keys))
-    script = assembly.script()
+    script = assembly.script(fed=True)
     with tempfile.TemporaryDirectory() as folder:
         script.write(Path(folder))
         return assembly.fly(Path(folder), script)

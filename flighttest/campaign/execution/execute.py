@@ -116,7 +116,7 @@ def _finish(plan: Plan, groups: list[list[Case]], store: Store, workers: Workers
             if flight:
                 ready.extendleft(([other], flight) for other in reversed(waiting))
                 waiting = []
-            running[workers.submit(_job(plan, case, flight, bool(waiting)))] = case, waiting, flight
+            running[workers.submit(job_of(plan, case, flight, bool(waiting)))] = case, waiting, flight
         # The time-out lets Ctrl-C through on every platform, and a growing cluster get more cases.
         for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
             case, waiting, given = running.pop(future)
@@ -128,7 +128,7 @@ def _finish(plan: Plan, groups: list[list[Case]], store: Store, workers: Workers
             yield given is None
 
 
-def _job(plan: Plan, case: Case, flight: bytes | None, shared: bool) -> Job:
+def job_of(plan: Plan, case: Case, flight: bytes | None, shared: bool) -> Job:
     conditions = case.conditions
     return Job(
         kind=conditions.kind,
