@@ -14,7 +14,8 @@ from flighttest.cli.terminal import progress_bar
 from flighttest.report.pages.blocks import Block, Picture, Section, Text
 from flighttest.report.pages.markdown import to_markdown
 from flighttest.report.pages.plotting import UNITS
-from flighttest.report.run.page import requirements_table, study_blocks, tally
+from flighttest.report.run.page import study_blocks, tally
+from flighttest.report.run.requirements import requirements_table
 
 ROOT = Path(__file__).resolve().parent.parent
 PICTURES = ROOT / "reports" / "pictures"

@@ -43,5 +43,29 @@ def rms(values: ArrayLike) -> float:
 
 
 def thinned(series: dict[str, Array], most: int = 600) -> dict[str, np.ndarray]:
-    """Time series of one length, cut to at most `most` samples each."""
-    return {name: values[:: -(-len(values) // most) or 1].astype(np.float32) for name, values in series.items()}
+    """Time series of one length, cut to at most `most` samples each, with both ends and the peaks.
+
+    The rows that are kept depend on the length alone, so the results of two calls line up. A peak between two of
+    them takes the place of the nearer one: its height is exact, and its time is good to about a kept sample.
+    """
+
+    def stand_out(heights: Array, reach: int = 4) -> np.ndarray:
+        """Whether each is the highest within `reach` of it."""
+        padded = np.pad(np.where(np.isnan(heights), -np.inf, heights), reach, constant_values=-np.inf)
+        return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).argmax(axis=1) == reach
+
+    def cut(values: Array) -> Array:
+        if len(values) <= most:
+            return values
+        rows = np.r_[0 : len(values) - 1 : -(-(len(values) - 1) // (most - 1)), len(values) - 1]
+        starts = np.r_[0, (rows[:-1] + rows[1:]) // 2 + 1]  # of the rows that are nearest to each kept one
+        highs, lows = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+        kept, crests, troughs = values[rows], stand_out(highs), stand_out(-1.0 * lows)
+        # Where a crest and a trough want the same sample, the trough takes its neighbour.
+        wanted = np.flatnonzero(troughs)
+        moved = np.where(wanted + 1 < len(rows), wanted + 1, wanted - 1)
+        kept[np.where((crests & (lows < highs))[wanted], moved, wanted)] = lows[wanted]
+        kept[crests] = highs[crests]
+        return kept
+
+    return {name: cut(values).astype(np.float32) for name, values in series.items()}

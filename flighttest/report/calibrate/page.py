@@ -40,7 +40,7 @@ def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Pag
             blocks: list[Block] = [
                 *warnings,
                 correction_table(own, units),
-                *_flight_sections(own, units, f"reading-{number}"),
+                *_flight_sections(own, units, f"reading-{number}", len(result.pooled)),
             ]
             sections.append(Section(own.file.path.name, blocks, f"flight-{number}", folded=True))
         files = [each.result.file for each in result.pooled if each.result]
@@ -51,8 +51,8 @@ def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Pag
     return Page(title, _VERDICTS[result.verdict][0], headline(result), summary_text(result, units), sections, origin)
 
 
-def _flight_sections(result: CalibrationResult, units: Units, anchor: str) -> list[Section]:
-    sections = _turn_sections(result, units) if result.method == "turns" else _leg_sections(result, units)
+def _flight_sections(result: CalibrationResult, units: Units, anchor: str, logs: int = 1) -> list[Section]:
+    sections = _turn_sections(result, units, logs) if result.method == "turns" else _leg_sections(result, units)
     if result.deviation:
         sections.append(Section("Deviation card", [deviation_table(result.deviation)]))
     return [*sections, _method_section(result), reading_section(result.file, anchor)]
@@ -182,7 +182,7 @@ def _static_table(result: CalibrationResult, units: Units) -> Table:
     return Table("At the mean altitude flown.", columns, rows)
 
 
-def _turn_sections(result: CalibrationResult, units: Units) -> list[Section]:
+def _turn_sections(result: CalibrationResult, units: Units, logs: int) -> list[Section]:
     speed = units.speed
     rows = [
         [
@@ -198,11 +198,11 @@ def _turn_sections(result: CalibrationResult, units: Units) -> list[Section]:
     ]
     columns = ["Part", "Flight", "Time, s", f"Altitude, {units.height.unit}", "Arc", f"Speed, {speed.unit}", "Wind"]
     used: list[Block] = [Table("Each part has its own wind; all share the curve.", columns, rows)]
-    used.append(plots.parts_used(result, units))
+    used.append(plots.parts_used(result, units, logs))
     if result.dropped:
         left_out = [[reason[0].upper() + reason[1:], f"{count:,}"] for reason, count in result.dropped.items()]
         used.append(Table("Airborne rows left out of the fit", ["Reason", "Rows"], left_out))
-    return [Section("Wind, and the parts used", used), Section("Residuals", [plots.residuals(result, units)])]
+    return [Section("Wind, and the parts used", used), Section("Residuals", [plots.residuals(result, units, logs)])]
 
 
 def _leg_sections(result: CalibrationResult, units: Units) -> list[Section]:

@@ -1,4 +1,7 @@
-"""The pictures of a calibration from a real flight."""
+"""The plots of a calibration from a real flight."""
+
+import re
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -6,134 +9,145 @@ import pandas as pd
 from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.logs.checks import motion
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
-from flighttest.report.pages.blocks import Picture
-from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, ORANGE, PALETTE, TRUTH, Units, figure, picture
+from flighttest.report.pages.chart import Axis, Band, Chart, Dots, Event, Level, Line, Mark, Panel, has_values, strokes
+from flighttest.report.pages.log_blocks import LOG_TIME
+from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, ORANGE, PALETTE, TRUTH, Units
+from flighttest.report.pages.thinning import LogPen, distinct
 
-_MOST_POINTS = 3000
+_MOST_DOTS = 1500
+_FAULT = re.compile(r"From (-?\d+) s the airspeed looks faulty")  # a result keeps its faults only as warnings
+_LEFT_OUT_S = 5.0  # a stretch with no fitted row for this long was not used
+_MOST_SHADED = 200
 
 
-def curve(result: CalibrationResult, units: Units) -> Picture:
+def curve(result: CalibrationResult, units: Units) -> Chart:
     speed = units.speed
     indicated, calibrated, sigma = result.curve[CURVE_COLUMNS].to_numpy().T
     x, y, band = speed(indicated), speed(calibrated - indicated), speed(BAND_SIGMAS * sigma)
-    made, axes = figure()
-    span = indicated[[0, -1]]
+    span, marks = indicated[[0, -1]], list[Mark]()
     if result.method == "turns" and len(indicated) > 3:
-        axes.plot(x, y, color=BLUE, label="Correction")
-        axes.fill_between(x, y - band, y + band, color=BLUE, alpha=0.22, linewidth=0, label="95% band")
+        marks += [Line(x, y, BLUE, "correction"), Band(x, y - band, y + band, BLUE, "95% band")]
     else:
-        shown = slice(1, 2) if result.method == "turns" else slice(None)
-        axes.errorbar(x[shown], y[shown], band[shown], fmt="o", color=BLUE, capsize=4, label="Correction, 95% band")
+        x, y, band = (values[1:2] if result.method == "turns" else values for values in (x, y, band))
+        marks += [strokes([x, x], [y - band, y + band], BLUE), Dots(x, y, BLUE, "correction, 95% band")]
         span = span * [0.93, 1.07]
     speeds = np.linspace(span[0], span[1], 40)
     limit = speed(result.limit(speeds + np.interp(speeds, indicated, calibrated - indicated)))
-    axes.plot(speed(speeds), limit, "--", color=LIMIT, label=f"{result.limit} limit")
-    axes.plot(speed(speeds), -limit, "--", color=LIMIT)
-    axes.axhline(0, color=FAINT, linewidth=0.8)
-    axes.set(xlabel=f"Indicated airspeed, {speed.unit}", ylabel=f"Calibrated − indicated, {speed.unit}")
+    marks += [Line(speed(speeds), side * limit, LIMIT, f"{result.limit} limit", "dash") for side in (1, -1)]
     caption = "The system passes where the whole band lies between the dashed limits. Nothing is known beyond the ends."
-    return picture(made, "Airspeed correction", caption)
+    return Chart("Airspeed correction", caption, [_correction_panel([*marks, Level(0, FAINT)], units)])
 
 
-def flights(result: CalibrationResult, units: Units) -> Picture:
-    speed = units.speed
-    made, axes = figure(height_in=4.6)
-    indicated, calibrated, sigma = speed(result.curve[CURVE_COLUMNS].to_numpy().T)
-    band = calibrated - indicated + BAND_SIGMAS * sigma * np.array([[-1], [1]])
-    axes.fill_between(indicated, *band, color=FAINT, alpha=0.3, linewidth=0, label="Pooled, 95% band")
-    for index, each in enumerate(result.pooled):
+def flights(result: CalibrationResult, units: Units) -> Chart:
+    indicated, calibrated, sigma = units.speed(result.curve[CURVE_COLUMNS].to_numpy().T)
+    low, high = calibrated - indicated + BAND_SIGMAS * sigma * np.array([[-1], [1]])
+    marks: list[Mark] = [Band(indicated, low, high, FAINT, "pooled, 95% band")]
+    for each, colour in zip(result.pooled, cycle(PALETTE)):
         if each.result is not None:
-            own = each.result.curve
-            indicated, calibrated, sigma = speed(own[CURVE_COLUMNS].to_numpy().T)
-            style = ("-" if each.result.method == "turns" else "o") if each.agrees else "--"
-            colour, best = PALETTE[index % len(PALETTE)], sigma.argmin()
-            axes.plot(indicated, calibrated - indicated, style, color=colour, label=f" {each.path.name[-28:]}")
-            axes.errorbar(
-                indicated[best], (calibrated - indicated)[best], BAND_SIGMAS * sigma[best], color=colour, capsize=3
-            )
-    axes.set(xlabel=f"Indicated airspeed, {speed.unit}", ylabel=f"Calibrated − indicated, {speed.unit}")
+            x, calibrated, sigma = units.speed(each.result.curve[CURVE_COLUMNS].to_numpy().T)
+            y, best, name = calibrated - x, sigma.argmin(), each.path.name[-28:]
+            if each.agrees and each.result.method == "legs":
+                marks.append(Dots(x, y, colour, name))
+            else:
+                marks.append(Line(x, y, colour, name, "solid" if each.agrees else "dash"))
+            marks.append(Line(x[[best, best]], y[best] + BAND_SIGMAS * sigma[best] * np.array([-1, 1]), colour))
     caption = (
         "Each flight's own curve, with its 95% band where that is narrowest. A dashed one disagrees with the rest."
     )
-    return picture(made, "Each flight against the pooled curve", caption)
+    return Chart("Each flight against the pooled curve", caption, [_correction_panel(marks, units)])
 
 
-def static_error(error: pd.DataFrame) -> Picture:
-    made, axes = figure(height_in=3.2)
+def _correction_panel(marks: list[Mark], units: Units) -> Panel:
+    return Panel(Axis("Indicated airspeed", units.speed.unit), Axis("Calibrated − indicated", units.speed.unit), marks)
+
+
+def static_error(error: pd.DataFrame) -> Chart:
     mach, share, band = error["mach"], error["static_error"], BAND_SIGMAS * error["sigma"]
-    axes.plot(mach, share, color=BLUE, label="Static error")
-    axes.fill_between(mach, share - band, share + band, color=BLUE, alpha=0.22, linewidth=0, label="95% band")
-    axes.axhline(0, color=FAINT, linewidth=0.8)
-    axes.set(xlabel="Indicated Mach number", ylabel="(Ps − Pa)/Ps")
+    line, about = Line(mach, share, BLUE, "static error"), Band(mach, share - band, share + band, BLUE, "95% band")
+    panel = Panel(Axis("Indicated Mach number"), Axis("(Ps − Pa)/Ps"), [line, about, Level(0, FAINT)])
     caption = "Above zero the static port reads too high, so the airspeed and the altimeter both read low."
-    return picture(made, "Static pressure error", caption)
+    return Chart("Static pressure error", caption, [panel])
 
 
-def parts_used(result: CalibrationResult, units: Units) -> Picture:
-    made, axes = figure(3, sharex=True, height_in=5.0)
-    used_flights = set(result.segments["flight"])
-    for flight in (flight for flight in result.file.flights if flight.number in used_flights):
-        log, _ = motion.thinned({str(name): flight.log[str(name)] for name in flight.log.table})
+def parts_used(result: CalibrationResult, units: Units, logs: int) -> Chart:
+    """`logs` is how many share the page."""
+    numbers, fitted = set(result.segments["flight"]), result.residuals.sort_values("time_s")
+    used = [flight.log for flight in result.file.flights if flight.number in numbers]
+    faults = [Event(float(found[1]), LIMIT, "airspeed fault") for found in map(_FAULT.match, result.warnings) if found]
+    pen, whole = LogPen(logs * len(used), faults), LogPen(logs, faults)
+    speeds, heights, directions, left_out = [], [], [], []
+    for log in used:
         time = log["time_s"]
         direction = log["heading_rad"] if log.has("heading_rad") else np.angle(motion.ground_vector_mps(log))
-        series = units.speed(motion.indicated_mps(log)), units.height(motion.height_m(log)), np.degrees(direction) % 360
-        own = result.segments.loc[result.segments["flight"] == flight.number, "segment"]
-        fitted_s = np.sort(result.residuals.loc[result.residuals["segment"].isin(own), "time_s"])
-        nearest = np.rint(np.interp(time, fitted_s, np.arange(len(fitted_s)))).astype(int)
-        used = np.abs(fitted_s[nearest] - time) < 2.5
-        for each, values in zip(axes, series, strict=True):
-            for rows, colour, label in ((~used, FAINT, "Left out"), (used, BLUE, "Used")):
-                if rows.any():
-                    each.plot(time[rows], values[rows], ".", markersize=1.6, color=colour)
-                    each.plot([], [], "o", color=colour, label=label)
-    axes[0].set(ylabel=f"Airspeed, {units.speed.unit}")
-    axes[1].set(ylabel=f"Altitude, {units.height.unit}")
-    axes[2].set(ylabel="Direction, °", xlabel="Time, s", yticks=[0, 180, 360])
+        speeds.append(pen.line(time, units.speed(motion.indicated_mps(log)), BLUE, "airspeed"))
+        heights.append(pen.line(time, units.height(motion.height_m(log)), BLUE, "altitude"))
+        directions.append(pen.direction(time, np.degrees(direction) % 360, BLUE, "direction"))
+        edges = np.r_[time[0], fitted["time_s"][fitted["time_s"].between(time[0], time[-1])], time[-1]]
+        left_out += [(edges[row], edges[row + 1]) for row in np.flatnonzero(np.diff(edges) > _LEFT_OUT_S)]
+    longest = sorted(left_out, key=lambda ends: ends[0] - ends[1])[: _MOST_SHADED // logs + 1]
+    events = [*faults, *(Event(start, FAINT, "" if n else "left out", end) for n, (start, end) in enumerate(longest))]
+    leaves = [whole.line(fitted["time_s"], units.speed(fitted[n]), c, label, 1.0) for n, c, label in _sides(fitted)]
+    shown = [
+        (Axis("Airspeed", units.speed.unit), speeds),
+        (Axis("Altitude", units.height.unit, least_span=10), heights),
+        (Axis("Direction", "deg", 0, 360, compass=True), directions),
+        (Axis("Residual", units.speed.unit), leaves),
+    ]
+    panels = [
+        Panel(LOG_TIME, axis, lines, events) for axis, lines in shown if any(has_values(each.y) for each in lines)
+    ]
     caption = (
-        "Blue is what the fit used. If it includes another flap setting or a change of air mass, "
+        "The fit used what is not shaded. If that includes another flap setting or a change of air mass, "
         "choose the times with --start and --end."
     )
-    return picture(made, "The flight, and the parts used", caption)
+    return Chart("The flight, and the parts used", caption, panels, clock=str(result.file.path))
 
 
-def residuals(result: CalibrationResult, units: Units) -> Picture:
-    shown = result.residuals.iloc[:: len(result.residuals) // _MOST_POINTS + 1]
-    speed = units.speed
-    made, axes = figure(2, sharey=True, height_in=4.6)
-    against = {
-        f"Indicated airspeed, {speed.unit}": speed(shown["indicated_mps"]),
-        "Heading, °": np.degrees(shown["heading_rad"]),
-    }
-    for each, (label, x) in zip(axes, against.items(), strict=True):
-        if shown["across_mps"].any():
-            each.plot(x, speed(shown["across_mps"]), ".", markersize=2.5, color=ORANGE, label="Across the flight path")
-        each.plot(x, speed(shown["along_mps"]), ".", markersize=2.5, color=BLUE, label="Along it")
-        each.axhline(0, color=TRUTH, linewidth=0.8)
-        each.set(xlabel=label, ylabel=f"Residual, {speed.unit}")
-    axes[1].set(xticks=np.arange(0, 361, 90), xlim=(0, 360))
-    rms = speed(np.sqrt(np.mean(result.residuals["along_mps"] ** 2)))
+def _sides(residuals: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The column, colour and label of each residual. A fit with no heading has none across the path."""
+    across = [("across_mps", ORANGE, "across the flight path")] if residuals["across_mps"].any() else []
+    return [*across, ("along_mps", BLUE, "along the flight path")]
+
+
+def residuals(result: CalibrationResult, units: Units, logs: int) -> Chart:
+    table, speed, panels = result.residuals, units.speed, []
+    against = (
+        (Axis("Indicated airspeed", speed.unit), speed(table["indicated_mps"])),
+        (Axis("Heading", "deg", 0, 360, compass=True), np.degrees(table["heading_rad"].to_numpy())),
+    )
+    for across, x in against:
+        marks: list[Mark] = [Level(0, TRUTH, dash="solid")]
+        for column, colour, label in _sides(table):
+            y = speed(table[column])
+            rows = distinct(x, y, max(_MOST_DOTS // logs, 50))
+            names = [f"{time_s:.1f} s" for time_s in table["time_s"].iloc[rows]]
+            marks.append(Dots(x[rows], y[rows], colour, label, names, size=3.5))
+        panels.append(Panel(across, Axis("Residual", speed.unit), marks))
+    rms = speed(np.sqrt(np.mean(table["along_mps"] ** 2)))
     caption = (
         f"GPS velocity minus the fit: {rms:.2f} {speed.unit} RMS along the path. Gusts scatter about zero. A pattern "
-        "against speed means the curve is too stiff; one against heading, a changing wind or a compass error."
+        "against speed means the curve is too stiff; one against heading, a changing wind or a compass error. "
+        "Dots that others would hide are left out."
     )
-    return picture(made, "What the fit leaves", caption)
+    return Chart("What the fit leaves", caption, panels)
 
 
-def leg_circles(result: CalibrationResult, units: Units) -> Picture:
-    speed = units.speed
-    made, axes = figure(height_in=5.2)
+def leg_circles(result: CalibrationResult, units: Units) -> Chart:
+    speed, marks = units.speed, list[Mark]()
     around = np.exp(1j * np.linspace(0, 2 * np.pi, 120))
-    for index, row in enumerate(result.segments.to_dict("records")):
-        legs, colour = result.residuals[result.residuals["segment"] == row["segment"]], PALETTE[index % len(PALETTE)]
+    for row, colour in zip(result.segments.to_dict("records"), cycle(PALETTE)):
+        legs, name = result.residuals[result.residuals["segment"] == row["segment"]], f"set {row['segment']}"
         wind = -row["speed_mps"] * np.exp(1j * np.radians(row["from_deg"]))
         ground = wind + (row["true_airspeed_mps"] + legs["along_mps"]) * np.exp(1j * legs["air_heading_rad"])
-        label = f"Set {row['segment']}" if index < len(PALETTE) else None
-        for points, style, name in (
-            (wind + row["true_airspeed_mps"] * around, "-", None),
-            (ground, "o", label),
-            ([wind], "+", None),
-        ):
-            axes.plot(speed(np.imag(points)), speed(np.real(points)), style, color=colour, markersize=7, label=name)
-    axes.set(xlabel=f"East, {speed.unit}", ylabel=f"North, {speed.unit}", aspect="equal")
-    caption = "The legs of a set lie on a circle. Its radius is the true airspeed, and its centre (+) the wind."
-    return picture(made, "Ground velocity of each leg", caption)
+        circle, ends, centre = (
+            (speed(np.imag(points)), speed(np.real(points)))
+            for points in (wind + row["true_airspeed_mps"] * around, ground, [wind])
+        )
+        marks += [
+            Line(*circle, colour, width=1.0),
+            Dots(*ends, colour, name, [f"leg {leg}" for leg in legs["leg"]], size=9),
+            Dots(*centre, colour, names=[f"wind of {name}"], size=5),
+        ]
+    panel = Panel(Axis("East", speed.unit), Axis("North", speed.unit), marks, to_scale=True)
+    caption = "The legs of a set lie on a circle. Its radius is the true airspeed, and its centre the wind."
+    return Chart("Ground velocity of each leg", caption, [panel])

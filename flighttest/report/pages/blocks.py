@@ -1,9 +1,13 @@
 """What every report is made of. All strings are plain text; the renderers escape them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
+
+from flighttest.report.pages.chart import Chart
 
 Status = Literal["good", "bad", "warning", "neutral"]
 
@@ -25,7 +29,8 @@ class Command:
 class Cell:
     text: str
     status: Status = "neutral"
-    anchor: str | None = None  # links to the Section with this anchor
+    anchor: str | None = None  # links to the Section or the View with this anchor
+    note: str = ""  # small print, on the page only
 
 
 Row = Sequence[str | float | Cell | None]  # numbers are rounded for display
@@ -36,6 +41,21 @@ class Table:
     caption: str
     columns: Sequence[str]
     rows: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Named facts in a box, as at the head of a flight-test card."""
+
+    entries: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table of any length that the reader sorts. A column holds numbers or text, and the first names a case."""
+
+    caption: str
+    columns: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -53,7 +73,23 @@ class Section:
     folded: bool = False  # closed until clicked
 
 
-Block = Text | Command | Table | Picture | Section
+@dataclass(frozen=True)
+class View:
+    label: str
+    anchor: str
+    blocks: "Sequence[Block]"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Shows one of its views at a time, at first the one numbered `first`."""
+
+    label: str
+    views: Sequence[View]
+    first: int = 0
+
+
+Block = Text | Command | Facts | Table | Listing | Picture | Chart | Choice | Section
 
 
 @dataclass(frozen=True)
@@ -64,6 +100,7 @@ class Page:
     detail: str  # and in a sentence or two
     sections: Sequence[Section]
     provenance: dict[str, str] = field(default_factory=dict)
+    replay: str = ""  # the command that flies a case again, but for the case's name
 
 
 def figure_text(value: float | None) -> str:

@@ -11,6 +11,9 @@ from flighttest.estimators.deviation import Deviation
 from flighttest.logs.flight import Flight, LogFile
 from flighttest.logs.notes import Kind
 from flighttest.report.pages.blocks import Block, Row, Section, Table, Text
+from flighttest.report.pages.chart import Axis
+
+LOG_TIME = Axis("Time on the log's clock", "s")
 
 
 def reading_section(file: LogFile, anchor: str = "reading") -> Section:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
-from flighttest.report.pages.blocks import Block, Cell, Command, Picture, Table, Text, as_cell
+from flighttest.report.pages.blocks import Block, Cell, Command, Picture, Section, Table, Text, as_cell
 
 # Markup, and what a forge would turn into a link, a mention or a formula. An underscore inside a word is safe.
 _SPECIAL = re.compile(r"[\\`*\[\]|~$@#!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=](?![\d.])|(?<=^\d)[.)](?= )")
@@ -16,7 +16,10 @@ def escape(text: str) -> str:
 
 
 def to_markdown(blocks: Iterable[Block], level: int = 2, save: Callable[[Picture], str] | None = None) -> str:
-    """Sections get headings of `level`. `save` stores a picture and gives its address; without it they are left out."""
+    """Sections get headings of `level`. `save` stores a picture and gives its address; without it they are left out.
+
+    So are the blocks that only a page shows, such as charts.
+    """
     parts = []
     for block in blocks:
         if isinstance(block, Text):
@@ -27,7 +30,7 @@ def to_markdown(blocks: Iterable[Block], level: int = 2, save: Callable[[Picture
             parts += [escape(block.caption), _table(block)]
         elif isinstance(block, Picture):
             parts += [f"![{escape(block.title)}]({save(block)})", escape(block.caption)] if save else []
-        else:
+        elif isinstance(block, Section):
             parts += [f"{'#' * level} {escape(block.title)}", to_markdown(block.blocks, level + 1, save).rstrip("\n")]
     return "\n\n".join(part for part in parts if part) + "\n"
 

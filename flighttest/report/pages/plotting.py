@@ -1,19 +1,17 @@
-"""One look for every plot, and the units that a reader sees."""
+"""One look for every plot, and the units that a reader sees. Only a static picture loads matplotlib, which is slow."""
 
 import io
 import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
-from cycler import cycler
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PIL import Image
 
 from flighttest.physics.units import FOOT_M, KNOT_MPS
 from flighttest.report.pages.blocks import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
@@ -24,7 +22,7 @@ SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 _STYLE: dict[Any, Any] = {
     "font.size": 10.5, "axes.titlesize": 10.5, "axes.grid": True, "grid.alpha": 0.3, "axes.axisbelow": True,
     "axes.spines.top": False, "axes.spines.right": False, "lines.linewidth": 1.3,
-    "axes.formatter.useoffset": False, "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.useoffset": False, "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
 }  # fmt: skip
 _WIDTH_IN, _DPI = 5.8, 130
 
@@ -54,15 +52,22 @@ UNITS = {
 }
 
 
-def figure(rows: int = 1, columns: int = 1, *, height_in: float | None = None, **shared: Any) -> tuple[Figure, Any]:
+def figure(rows: int = 1, columns: int = 1, *, height_in: float | None = None, **shared: Any) -> tuple["Figure", Any]:
     """A figure narrow enough to read on a phone, with its axes as `Figure.subplots` gives them."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_STYLE):
         made = Figure(figsize=(_WIDTH_IN, height_in or 2.3 + 1.3 * rows), dpi=_DPI, layout="constrained")
         return made, made.subplots(rows, columns, **shared)
 
 
-def picture(made: Figure, title: str, caption: str) -> Picture:
+def picture(made: "Figure", title: str, caption: str) -> Picture:
     """Finish a figure. Labelled artists get one legend, below the axes, where it covers nothing."""
+    import matplotlib
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
     with matplotlib.rc_context(_STYLE):
         made.suptitle(plain(textwrap.fill(title, 56)), fontweight="bold", fontsize=11)
         for axes in made.axes:
@@ -88,16 +93,6 @@ def picture(made: Figure, title: str, caption: str) -> Picture:
     buffer = io.BytesIO()
     image.save(buffer, "PNG")
     return Picture(title, caption, buffer.getvalue())
-
-
-def with_peaks(values: Any, most: int) -> Any:
-    """The rows of at most about `most` values to draw: the lowest and the highest of each stretch."""
-    size = -(-2 * len(values) // most)
-    if size <= 2:
-        return np.arange(len(values))
-    stretches = np.pad(np.asarray(values, dtype=float), (0, -len(values) % size), mode="edge").reshape(-1, size)
-    ends = [np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
-    return np.unique(np.minimum(size * np.arange(len(stretches)) + ends, len(values) - 1))
 
 
 def plain(text: str) -> str:

@@ -4,13 +4,11 @@ import math
 import textwrap
 from collections import Counter
 
-from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
-
 from flighttest.campaign.judging.compare import ALARMS, PAIRED, STATISTICAL, Change, Comparison
 from flighttest.campaign.judging.evidence import FALSE_ALARM_RATE
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Cell, Page, Picture, Section, Status, Table, Text
-from flighttest.report.pages.plotting import Units
+from flighttest.report.pages.blocks import Block, Cell, Page, Section, Status, Table, Text
+from flighttest.report.pages.chart import Axis, Chart, Dots, Level, Line, Mark, Panel
+from flighttest.report.pages.plotting import BLUE, FAINT, TRUTH, VERMILION, Units
 from flighttest.report.run.words import amount, capped, counted, place, replay, scale_of, span, versions_text
 
 _STATUS: dict[str, Status] = {**dict.fromkeys(ALARMS, "bad"), "too few cases": "warning", "better": "good"}
@@ -65,7 +63,7 @@ def blocks(comparison: Comparison, units: Units, *, pictures: bool) -> list[Bloc
     else:
         shown.append(Text("The card and all versions are the same as the baseline's."))
     if pictures and any(_plottable(change) for change in changes):
-        shown.append(_picture(changes))
+        shown.append(_chart(changes))
     shown += [
         _replay_section(comparison, number, change) for number, change in enumerate(_replayed(alarms).values(), 1)
     ]
@@ -148,37 +146,20 @@ def _plottable(change: Change) -> bool:
     return bool(change.method) and change.old > 0 and change.new > 0 and abs(change.relative) >= 0.005
 
 
-def _ticks(low: float, high: float) -> list[float]:
-    """Round ratios, few enough to read."""
-    locator = MaxNLocator(5) if high / low < 4 else LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,))
-    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
-
-
-def _picture(changes: list[Change]) -> Picture:
+def _chart(changes: list[Change]) -> Chart:
     plotted = list(filter(_plottable, changes))[:_MOST_PLOTTED]
-    figure, axes = plotting.figure(height_in=1.5 + 0.52 * len(plotted))
+    marks: list[Mark] = []
     for row, change in enumerate(plotted):
-        alarm = change.verdict in ALARMS
-        colour, label = (plotting.VERMILION, "regression") if alarm else (plotting.BLUE, "no alarm")
+        colour, label = (VERMILION, "regression") if change.verdict in ALARMS else (BLUE, "no alarm")
         ends = [max(1 + end / change.old, 0.1 * change.new / change.old) for end in (change.low, change.high)]
-        axes.plot(ends, [row, row], color=colour)
-        axes.plot(change.new / change.old, row, "D" if alarm else "o", color=colour, label=label)
-        name = textwrap.shorten(f"{change.metric}, {place(change.test, change.point)}", 84, placeholder="…")
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-        axes.text(
-            0.0,
-            row - 0.22,
-            plotting.plain(name),
-            transform=axes.get_yaxis_transform(),
-            fontsize=8.5,
-            bbox=box,
-            in_layout=False,
-        )
-    axes.axvline(1.0, color=plotting.TRUTH, linewidth=1)
-    axes.set(xscale="log", yticks=[], ylim=(len(plotted) - 0.5, -0.7), xlabel="New over old")
-    axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(FixedLocator(_ticks(*axes.get_xlim())))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.minorticks_off()
+        name = f"{change.metric}, {place(change.test, change.point)}"
+        marks += [
+            Level(-row, FAINT, textwrap.shorten(name, 72, placeholder="…")),
+            Line(ends, [-row, -row], colour, width=2.5),
+            Dots([change.new / change.old], [-row], colour, label, [name]),
+        ]
+    low, high = 0.6 - len(plotted), 0.9
+    marks.append(Line([1, 1], [low, high], TRUTH, width=1))
+    panel = Panel(Axis("New over old", log=True), Axis(low=low, high=high, ticks={}), marks)
     caption = "Regressions first. Where a 95% interval crosses the line at 1, other flights might move the other way."
-    return plotting.picture(figure, "The largest changes", caption)
+    return Chart("The largest changes", caption, [panel])

@@ -43,7 +43,7 @@ def write_report(run: Run, units: str | None = None) -> None:
         write_atomic(folder / "comparison.csv", _csv(run.comparison.table))
     page = run_page.run_page(run, units_name)
     write_html(page, folder / "report.html")
-    brief = replace(page, sections=run_page.verdict_sections(run, UNITS[units_name], pictures=False))
+    brief = replace(page, sections=run_page.verdict_sections(run, UNITS[units_name]))
     warnings = [f"{name}: {text}" for name, test in run.tests.items() for text in test.record["warnings"]]
     write_atomic(folder / "summary.md", _markdown(brief, warnings))
     write_atomic(folder / "summary.json", to_json(_full_summary(run)) + "\n")

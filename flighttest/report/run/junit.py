@@ -11,7 +11,7 @@ from flighttest.campaign.storage.results import Run
 from flighttest.campaign.storage.store import read_times
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run.comparison import relative_text
-from flighttest.report.run.page import finding, wording
+from flighttest.report.run.requirements import finding
 from flighttest.report.run.words import counted, place, replay
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -46,9 +46,9 @@ def _run_checks(run: Run) -> Iterator[_Check]:
         yield _Check(test.name, "every case flies and is scored", bool(lines), message, again + lines, seconds)
     for verdict in run.verdicts:
         again = [replay(run.summary, case).text for case, _ in verdict.worst]
-        yield _Check(
-            verdict.test, place(wording(verdict), verdict.point), not verdict.held, finding(verdict, UNITS["si"]), again
-        )
+        # By the metric's name, not its description: CI servers follow a check by what it is called.
+        name = place(f"{verdict.name}: {verdict.what}" if verdict.name else verdict.what, verdict.point)
+        yield _Check(verdict.test, name, not verdict.held, finding(verdict, f"The {verdict.what}", UNITS["si"]), again)
 
 
 def _regressions(comparison: Comparison) -> Iterator[_Check]:

@@ -5,7 +5,8 @@ from flighttest.campaign.storage.results import Run
 from flighttest.report.pages.blocks import Cell, Table
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run import comparison as run_comparison
-from flighttest.report.run.page import failures_table, requirements_table
+from flighttest.report.run.page import failures_table
+from flighttest.report.run.requirements import requirements_table
 from flighttest.report.run.words import capped
 
 _MOST_ROWS = 8
@@ -13,7 +14,7 @@ _MOST_ROWS = 8
 
 def run_tables(run: Run, units_name: str | None) -> list[Table]:
     """What went wrong; if nothing did, every requirement of a short card, or a line per test of a long one."""
-    whole = requirements_table(run, UNITS[units_name or run.card["units"]])
+    whole = requirements_table(run, UNITS[units_name or run.card["units"]], brief=True)
     missed = run.summary["counts"]["requirements_missed"]
     rows = whole.rows if len(whole.rows) <= _MOST_ROWS and run.passed else whole.rows[:missed]
     tables = [_without(capped("", whole.columns, rows, _MOST_ROWS, "the report"), 5)] if rows else []
@@ -36,7 +37,8 @@ def _by_test(run: Run) -> Table:
     for name, test in run.tests.items():
         held = [verdict.held for verdict in run.verdicts if verdict.test == name]
         counts = [f"{len(test.ok)} of {len(test.cases)}", f"{sum(held)} of {len(held)}" if held else "none set"]
-        rows.append([Cell("passed", "good"), name, *counts])
+        verdict = Cell("passed", "good") if held or run.comparison is not None else Cell("not judged")
+        rows.append([verdict, name, *counts])
     return capped("", ["Verdict", "Test", "Cases scored", "Requirements held"], rows, 2 * _MOST_ROWS, "the report")
 
 

@@ -1,6 +1,5 @@
 """Plots of a card's history, run by run."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.history import Entry
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Picture, Text
-from flighttest.report.pages.plotting import Units
+from flighttest.report.pages.blocks import Block, Text
+from flighttest.report.pages.chart import Axis, Band, Chart, Dots, Line, Mark, Panel, has_values
+from flighttest.report.pages.plotting import BLUE, LIMIT, SKY, Units
 from flighttest.report.run.words import counted, place, scale_of
 
-_LAST_RUNS, _PANELS, _MOST_PLOTTED = 90, 3, 12
+_LAST_RUNS, _MOST_PLOTTED = 90, 12
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,9 @@ def trend_blocks(history: list[Entry], units: Units) -> list[Block]:
         f"These are {len(shown)} of {len(trends)} trends: missed requirements first, then what moved most in this run."
     )
     dates = [entry["date"][:10] for entry in entries]
-    return [Text(said), *(_picture(shown[i : i + _PANELS], dates, units) for i in range(0, len(shown), _PANELS))]
+    caption = "A step shows the run in which something changed. A slope toward a limit warns before it is missed."
+    panels = [_panel(trend, dates, units) for trend in shown]
+    return [Text(said), *([Chart(f"Trends over {len(dates)} runs", caption, panels)] if panels else [])]
 
 
 def _trends(entries: list[Entry]) -> list[_Trend]:
@@ -61,22 +62,12 @@ def _trends(entries: list[Entry]) -> list[_Trend]:
     return trends
 
 
-def _picture(trends: list[_Trend], dates: list[str], units: Units) -> Picture:
-    figure, panels = plotting.figure(len(trends), height_in=1.3 + 1.4 * len(trends), sharex=True, squeeze=False)
-    runs = np.arange(len(dates))
-    for axes, trend in zip(panels[:, 0], trends, strict=True):
-        scale = scale_of(trend.unit, units)
-        value, low, high, least, most = (scale(trend.column(name)) for name in ("value", "low", "high", "min", "max"))
-        axes.plot(runs, value, "o-", markersize=3.5, color=plotting.BLUE, label="measured")
-        if np.isfinite(low + high).any():
-            axes.fill_between(runs, low, high, color=plotting.SKY, alpha=0.3, linewidth=0, label="95% interval")
-        for limit in (least, most):
-            if np.isfinite(limit).any():
-                axes.plot(runs, limit, "--", color=plotting.LIMIT, drawstyle="steps-mid", label="limit")
-        axes.set_title(plotting.plain("\n".join(textwrap.wrap(trend.title, 68)[:2])), fontsize=9, loc="left")
-        axes.set_ylabel(scale.unit or "no unit")
-    ticks = np.unique(np.linspace(0, len(dates) - 1, 4).round().astype(int))
-    panels[-1, 0].set_xticks(ticks, [plotting.plain(dates[tick]) for tick in ticks])
-    panels[-1, 0].set_xlabel("Run, by its date")
-    caption = "A step shows the run in which something changed. A slope toward a limit warns before it is missed."
-    return plotting.picture(figure, f"Trends over {len(dates)} runs", caption)
+def _panel(trend: _Trend, dates: list[str], units: Units) -> Panel:
+    runs, scale = np.arange(len(dates)), scale_of(trend.unit, units)
+    value, low, high, least, most = (scale(trend.column(name)) for name in ("value", "low", "high", "min", "max"))
+    marks: list[Mark] = [Band(runs, low, high, SKY, "95% interval")] if has_values(low + high) else []
+    for limit in filter(has_values, (least, most)):
+        marks.append(Line((runs[:, None] + [-0.5, 0.5]).ravel(), np.repeat(limit, 2), LIMIT, "limit", "dash"))
+    marks += [Line(runs, value, BLUE), Dots(runs, value, BLUE, "measured", dates, size=5)]
+    ticks = {tick: dates[tick] for tick in np.linspace(0, len(dates) - 1, 3).round().astype(int)}
+    return Panel(Axis("Run, by its date", ticks=ticks), Axis(trend.title, scale.unit), marks)

@@ -1,20 +1,60 @@
 """Wording that the pages of a run and of a comparison share."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
+from flighttest.campaign.judging.verdicts import unit_of
+from flighttest.campaign.storage.results import TestResult
 from flighttest.campaign.storage.summary import Summary
+from flighttest.language.dotted import value_at
 from flighttest.report.pages.blocks import Command, Table, figure_text
 from flighttest.report.pages.command import command_line
 from flighttest.report.pages.plotting import Scale, Units
 
-_FIXED_UNITS = {"s": "s", "deg": "deg", "pa": "Pa", "k": "K"}
+_FIXED_UNITS = {"s": "s", "deg": "deg", "pa": "Pa", "k": "K", "g": "g", "degps": "deg/s"}
 
 
 def scale_of(suffix: str, units: Units) -> Scale:
     """How to show a metric whose name ends in `suffix`."""
     return {"m": units.height, "mps": units.speed}.get(suffix) or Scale(_FIXED_UNITS.get(suffix, ""), 1.0)
+
+
+def shown_as(si_unit: str, units: Units) -> Scale:
+    """How to show a setting, which a plan stores in SI."""
+    if si_unit.startswith("rad"):
+        return Scale(si_unit.replace("rad", "deg"), math.pi / 180)
+    return {"m": units.height, "m/s": units.speed}.get(si_unit) or Scale(si_unit.replace("^2", "²"), 1.0)
+
+
+def parameter_scale(test: TestResult, key: str, units: Units) -> Scale:
+    setting = value_at(test.record["settings"], key)
+    return shown_as(setting.partition(" ")[2] if isinstance(setting, str) else "", units)
+
+
+def parameter_text(test: TestResult, key: str, value: Any, units: Units) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return amount(value, parameter_scale(test, key, units))
+
+
+def meaning(test: TestResult, metric: str, *, brief: bool = False) -> str:
+    """A metric's description. A brief one ends before any remark."""
+    text = test.record["metrics"][metric]
+    if not text or text.startswith("the same"):  # as the metric above it in a table, which is not here
+        return plain_name(metric)
+    return re.split(r"[;:.] |, (?=against|before|evenly|over|else|without)", text)[0] if brief else text
+
+
+def plain_name(metric: str) -> str:
+    """Without its source and its unit."""
+    name = metric.rpartition(".")[2].removesuffix(f"_{unit_of(metric)}")
+    return name.replace("_", " ").replace("rmse", "RMS error")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def amount(value: float | None, scale: Scale) -> str:

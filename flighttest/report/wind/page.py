@@ -7,6 +7,7 @@ from typing import Any
 from flighttest.logs.flight import LogFile
 from flighttest.reduction.wind import FlightWind
 from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Table, Text
+from flighttest.report.pages.chart import Chart
 from flighttest.report.pages.log_blocks import deviation_table, provenance, reading_section, warning_texts
 from flighttest.report.pages.plotting import UNITS, Units
 from flighttest.report.wind import plots
@@ -27,7 +28,8 @@ def wind_page(
     sections = [Section("Flights" if len(flights) > 1 else "Summary", overview)]
     longest = sorted(flights, key=lambda wind: -len(wind.table))[:_MOST_PICTURED]
     for wind, facts in zip(flights, summary["flights"], strict=True):
-        blocks = _flight_blocks(wind, facts, units, pictured=any(wind is each for each in longest))
+        charts = plots.charts(wind, units, len(longest)) if any(wind is each for each in longest) else None
+        blocks = _flight_blocks(wind, facts, units, charts)
         number = wind.flight.number
         sections.append(Section(f"Flight {number}" if len(flights) > 1 else "The flight", blocks, f"flight-{number}"))
     sections.append(reading_section(file))
@@ -106,7 +108,7 @@ def warnings(flights: Sequence[FlightWind], summary: dict[str, Any], units: Unit
     return lines + [f"Flight {', '.join(each)}: {line}" if len(flights) > 1 else line for line, each in numbers.items()]
 
 
-def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pictured: bool) -> list[Block]:
+def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, charts: list[Chart] | None) -> list[Block]:
     blocks: list[Block] = [Text(" ".join(_METHODS[name] for name in wind.methods))] if wind.methods else []
     if delay_s := wind.corrections.gps_delay_s:
         blocks.append(Text(f"The turns show the GPS {delay_s:.1f} s behind the heading, and that is removed."))
@@ -127,8 +129,8 @@ def _flight_blocks(wind: FlightWind, facts: dict[str, Any], units: Units, *, pic
                 "agreement checks how the log was read, not how accurate the wind is."
             )
         )
-    if pictured:
-        blocks += plots.pictures(wind, units)
+    if charts is not None:
+        blocks += charts
     else:
         blocks.append(Text(f"For this flight's plots, run the command again with --flight {wind.flight.number}."))
     if wind.corrections.deviation:

@@ -1,5 +1,6 @@
 """The plots of one real flight's wind."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,171 +10,158 @@ from flighttest.errors import CannotEstimate
 from flighttest.logs.checks import motion
 from flighttest.physics.frames import wind_from_rad
 from flighttest.reduction.wind import FlightWind
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Picture
-from flighttest.report.pages.plotting import BLUE, FAINT, GREEN, LIMIT, ORANGE, Units
+from flighttest.report.pages.chart import Axis, Chart, Dots, Event, Level, Line, Mark, Panel, has_values, strokes
+from flighttest.report.pages.log_blocks import LOG_TIME
+from flighttest.report.pages.plotting import BLUE, FAINT, GREEN, LIMIT, ORANGE, SKY, Units
+from flighttest.report.pages.thinning import LogPen, with_peaks
 
-_POINTS, _ARROWS = 700, 28
-_CLOSE_UP_S = 60.0  # before and after an alarm
-
-
-def pictures(wind: FlightWind, units: Units) -> list[Picture]:
-    points = _points(wind)
-    made = [_airspeed(wind, units)] if wind.alarms else []
-    if points["wind_speed_mps"].notna().any():
-        made.append(_history(wind, points, units))
-        if "north_m" in points:
-            made.append(_track(points, units))
-    if len(wind.profile) > 2:
-        made.append(_profile(wind.profile, units))
-    if wind.health is not None and not wind.alarms:
-        made.append(_airspeed(wind, units))
-    return made
+_MEANS = 500  # along a flight
+_ARROWS_ACROSS = 14
 
 
-def _points(wind: FlightWind) -> pd.DataFrame:
-    """Vector means over equal stretches of time, few enough to draw. An empty stretch breaks the line."""
-    table = wind.table.drop(columns="method")
-    try:
-        north, east = wind.flight.log.position_m()
-        table = table.assign(north_m=north, east_m=east)
-    except CannotEstimate:
-        pass
-    elapsed = table["time_s"] - table["time_s"].iloc[0]
-    stretch_s = max(elapsed.iloc[-1] / _POINTS, 2 * elapsed.diff().median())
-    stretch = (elapsed // stretch_s).astype(int)
-    points = table.groupby(stretch).mean().reindex(range(stretch.iloc[-1] + 1))
-    for source in ("wind", "logged"):
-        if f"{source}_north_mps" in points:
-            north, east = points[f"{source}_north_mps"], points[f"{source}_east_mps"]
-            points[f"{source}_speed_mps"] = np.hypot(north, east)
-            points[f"{source}_from_deg"] = np.degrees(wind_from_rad(north, east))
-    return points
+def charts(wind: FlightWind, units: Units, flights: int) -> list[Chart]:
+    """`flights` is how many share the page. An alarm puts the airspeed first."""
+    pen, clock = LogPen(flights, _events(wind)), f"flight-{wind.flight.number}"
+    found = has_values(wind.table["wind_speed_mps"])
+    made = [_history(wind, pen, units)] if found else []
+    if wind.health is not None:
+        made.insert(0 if wind.alarms else 1, _airspeed(wind, pen, units))
+    made = [replace(chart, clock=clock) for chart in made]
+    made += [_profile(wind.profile, units)] if len(wind.profile) > 2 else []
+    return made + (_track(wind, pen, units) if found else [])
 
 
-def _history(wind: FlightWind, points: pd.DataFrame, units: Units) -> Picture:
-    extras = [name for name in ("wind_down_mps", "altitude_m") if name in points and points[name].notna().any()]
-    figure, panels = plotting.figure(2 + len(extras), height_in=4.2 + 0.9 * len(extras), sharex=True)
-    time, centre = points["time_s"], _centre_deg(points["wind_from_deg"])
-    speed, sigma = units.speed(points["wind_speed_mps"]), 2 * units.speed(points["wind_speed_sigma_mps"])
-    _band(panels[0], time, np.maximum(speed - sigma, 0), speed + sigma)
-    panels[0].plot(time, speed, color=BLUE, label="estimate")
-    panels[0].set(ylabel=f"Speed, {units.speed.unit}", ylim=(0, None))
-    direction, sigma = _about(points["wind_from_deg"], centre), 2 * points["wind_from_sigma_deg"]
-    _band(panels[1], time, np.maximum(direction - sigma, centre - 180), np.minimum(direction + sigma, centre + 180))
-    panels[1].plot(time, direction, ".", color=BLUE, markersize=2.5)
-    _compass(panels[1].yaxis)
-    panels[1].set_ylabel("From, deg true")
-    if "logged_speed_mps" in points and points["logged_speed_mps"].notna().any():
-        dots = {"color": ORANGE, "markersize": 2}
-        panels[0].plot(time, units.speed(points["logged_speed_mps"]), ".", label="logged by the avionics", **dots)
-        panels[1].plot(time, _about(points["logged_from_deg"], centre), ".", **dots)
-    for axes, name in zip(panels[2:], extras, strict=True):
-        if name == "altitude_m":
-            axes.plot(time, units.height(points[name]), color=FAINT)
-            axes.set_ylabel(f"Altitude, {units.height.unit}")
-        else:
-            up, sigma = -units.climb(points[name]), 2 * units.climb(points["wind_down_sigma_mps"])
-            _band(axes, time, up - sigma, up + sigma)
-            axes.plot(time, up, color=BLUE)
-            axes.set_ylabel(f"Upward, {units.climb.unit}")
-    _time_axis(panels, wind)
+def _events(wind: FlightWind) -> list[Event]:
+    start_s, end_s = wind.table["time_s"].iloc[[0, -1]]
+    alarms = [Event(alarm.time_s, LIMIT, "alarm") for alarm in wind.alarms]
+    spans = [np.clip([np.fmin(alarm.onset_s, alarm.time_s), alarm.end_s], start_s, end_s) for alarm in wind.alarms]
+    return alarms + [Event(first, LIMIT, "airspeed suspect", last) for first, last in spans]
+
+
+def _history(wind: FlightWind, pen: LogPen, units: Units) -> Chart:
+    """Every sample with its peaks, and over it the vector means of equal stretches, which are easier to follow."""
+    table, speed = wind.table, units.speed
+    time = table["time_s"].to_numpy()
+    stretch_s = float(np.ceil(max(np.ptp(time) / _MEANS, 5 * np.median(np.diff(time)))))
+    means = table.select_dtypes("number").groupby((time - time[0]) // stretch_s).mean()
+    centre = _centre_deg(_polar(means, "wind")[1])
+    middles, mean_label = means["time_s"], f"mean over {stretch_s:g} s"
+
+    size, origin = _polar(means, "wind")
+    origin, doubt = _about(origin, centre), 2 * means["wind_from_sigma_deg"]
+    band = 2 * means["wind_speed_sigma_mps"]
+    speeds: list[Mark] = [pen.band(middles, speed(np.maximum(size - band, 0)), speed(size + band), BLUE, "±2σ")]
+    ends = np.clip([origin - doubt, origin + doubt], centre - 180, centre + 180)
+    directions: list[Mark] = [pen.band(middles, ends[0], ends[1], BLUE, "±2σ")]
+    lines = [(table, "wind", SKY, "each sample", 0.7), (means, "wind", BLUE, mean_label, 1.6)]
+    if has_values(table.get("logged_north_mps")):
+        lines.append((means, "logged", ORANGE, "logged by the avionics", 1.2))
+    for rows, source, colour, label, width in lines:
+        size, origin = _polar(rows, source)
+        speeds.append(pen.line(rows["time_s"], speed(size), colour, label, width))
+        directions.append(pen.direction(rows["time_s"], _about(origin, centre), colour, label, width))
+    shown = [
+        (Axis("Speed", speed.unit, low=0), speeds),
+        (Axis("From", "deg true", least_span=10, compass=True), directions),
+    ]
+
+    if has_values(table.get("wind_down_mps")):
+        up, band = -units.climb(means["wind_down_mps"]), 2 * units.climb(means["wind_down_sigma_mps"])
+        each = pen.line(time, -units.climb(table["wind_down_mps"]), SKY, "each sample", 0.7)
+        marks: list[Mark] = [pen.band(middles, up - band, up + band, BLUE, "±2σ"), each]
+        shown.append((Axis("Upward", units.climb.unit), [*marks, pen.line(middles, up, BLUE, mean_label, 1.6)]))
+    if has_values(table.get("altitude_m")):
+        height = pen.line(time, units.height(table["altitude_m"]), FAINT, "altitude")
+        shown.append((Axis("Altitude", units.height.unit, least_span=10), [height]))
     caption = "A wind that steps whenever the aircraft turns points to an error of airspeed or heading."
-    return plotting.picture(figure, "Wind along the flight", caption)
+    return Chart("Wind along the flight", caption, [Panel(LOG_TIME, *each, pen.events) for each in shown])
 
 
-def _track(points: pd.DataFrame, units: Units) -> Picture:
-    figure, axes = plotting.figure(height_in=5.0)
-    east, north = units.distance(points["east_m"]), units.distance(points["north_m"])
-    axes.plot(east, north, color=FAINT, label="track")
-    fixed = np.flatnonzero(np.isfinite(east + north))
-    axes.plot(east[fixed[:1]], north[fixed[:1]], "o", color=ORANGE, label="start")
-    known = points.dropna(subset=["north_m", "east_m", "wind_speed_mps"])
-    if not known.empty:
-        # One arrow for each square of a grid, so that circles do not pile them up.
-        square_m = max(np.ptp(known["north_m"]), np.ptp(known["east_m"]), 1.0) / (_ARROWS / 2)
-        arrows = known.groupby([known["north_m"] // square_m, known["east_m"] // square_m]).mean()
-        u, v = units.speed(arrows["wind_east_mps"]), units.speed(arrows["wind_north_mps"])
-        key = float(f"{max(np.hypot(u, v).max(), 1.0):.1g}")
-        places = units.distance(arrows["east_m"]), units.distance(arrows["north_m"])
-        drawn = axes.quiver(*places, u, v, color=BLUE, scale=key * 10, width=0.005, zorder=3)
-        axes.quiverkey(drawn, 0.9, 1.03, key, f"{key:g} {units.speed.unit}", labelpos="W")
-        axes.set_title(" ")  # room for the key
-    axes.set(xlabel=f"East, {units.distance.unit}", ylabel=f"North, {units.distance.unit}")
-    axes.margins(0.13)
-    axes.set_aspect("equal", adjustable="datalim")
-    return plotting.picture(figure, "Track and wind", "Each arrow is the mean wind near it, and points downwind.")
-
-
-def _profile(profile: pd.DataFrame, units: Units) -> Picture:
-    figure, (speed, direction) = plotting.figure(1, 2, height_in=4.2, sharey=True)
-    height = units.height(profile["altitude_m"])
-    mean, spread = units.speed(profile["speed_mps"]), units.speed(profile["spread_mps"])
-    speed.fill_betweenx(height, mean - spread, mean + spread, color=FAINT, alpha=0.25, lw=0, label="spread")
-    style: dict[str, Any] = {"fmt": "o", "color": BLUE, "markersize": 4, "elinewidth": 1}
-    speed.errorbar(mean, height, xerr=2 * units.speed(profile["sigma_mps"]), label="mean, ±2 sigma", **style)
-    speed.set(xlabel=f"Speed, {units.speed.unit}", ylabel=f"Altitude, {units.height.unit}", xlim=(0, None))
-    sigma = np.minimum(np.degrees(2 * profile["sigma_mps"] / profile["speed_mps"]), 180)
-    direction.errorbar(_about(profile["from_deg"], _centre_deg(profile["from_deg"])), height, xerr=sigma, **style)
-    direction.set_xlabel("From, deg true")
-    _compass(direction.xaxis)
-    caption = "The mean in each band of altitude. A band mixes all times and places at which the flight was in it."
-    return plotting.picture(figure, "Wind against altitude", caption)
-
-
-def _airspeed(wind: FlightWind, units: Units) -> Picture:
+def _airspeed(wind: FlightWind, pen: LogPen, units: Units) -> Chart:
     health: Any = wind.health
-    log, time = wind.flight.log, wind.flight.log["time_s"]
-    speeds = {"true airspeed": motion.airspeed_mps(log), "ground speed": np.abs(motion.ground_vector_mps(log))}
-    figure, panels = plotting.figure(2 + bool(wind.alarms), height_in=4.4 + 1.7 * bool(wind.alarms))
-    spans = {0: (time[0], time[-1])}
-    if wind.alarms:
-        first = wind.alarms[0]
-        spans[2] = max(first.onset_s - _CLOSE_UP_S, time[0]), min(first.time_s + _CLOSE_UP_S, time[-1])
+    log = wind.flight.log
+    speeds = [
+        pen.line(log["time_s"], units.speed(motion.airspeed_mps(log)), BLUE, "true airspeed"),
+        pen.line(log["time_s"], units.speed(np.abs(motion.ground_vector_mps(log))), ORANGE, "ground speed"),
+    ]
+    panels = [Panel(LOG_TIME, Axis("Speed", units.speed.unit), speeds, pen.events)]
     if health.time_s is not None:
-        panels[1].plot(health.time_s, 100 * np.abs(health.error_mps) / health.limit_mps, color=GREEN)
-    panels[1].axhline(100, color=LIMIT, linestyle="--", label="alarm level")
-    panels[1].set(ylabel="Drift, % of\nalarm level", ylim=(0, 130))
-    _time_axis(panels, wind)
-    for index, (start_s, end_s) in spans.items():
-        shown = (time >= start_s) & (time <= end_s)
-        for (label, values), colour in zip(speeds.items(), (BLUE, ORANGE), strict=True):
-            rows = plotting.with_peaks(values[shown], 2 * _POINTS)
-            panels[index].plot(time[shown][rows], units.speed(values[shown][rows]), color=colour, lw=1, label=label)
-        panels[index].set(ylabel=f"{'First alarm' if index else 'Speed'}, {units.speed.unit}", xlim=(start_s, end_s))
+        drift = pen.line(health.time_s, 100 * np.abs(health.error_mps) / health.limit_mps, GREEN, "drift")
+        level = Level(100, LIMIT, "alarm level", "dash")
+        panels.append(Panel(LOG_TIME, Axis("Drift", "% of the alarm level", low=0), [drift, level], pen.events))
     caption = (
-        "A fault moves the airspeed and not the ground speed. The second plot shows how well a slow error explains "
+        "A fault moves the airspeed and not the ground speed. The drift shows how well a slow error explains "
         "the wind's changes. In straight flight that looks like a new headwind, so no alarm is no proof of health."
     )
-    return plotting.picture(figure, "Airspeed and its monitor", caption)
+    return Chart("Airspeed and its monitor", caption, panels)
 
 
-def _band(axes: Any, time: Any, low: Any, high: Any) -> None:
-    axes.fill_between(time, low, high, color=BLUE, alpha=0.2, linewidth=0, label="±2 sigma")
+def _track(wind: FlightWind, pen: LogPen, units: Units) -> list[Chart]:
+    try:
+        north_m, east_m = wind.flight.log.position_m()
+    except CannotEstimate:
+        return []
+    places = wind.table[["wind_north_mps", "wind_east_mps"]].assign(
+        north=units.distance(north_m), east=units.distance(east_m)
+    )
+    fixed, known = places.dropna(subset=["north", "east"]), places.dropna()
+    if known.empty:
+        return []
+    path = fixed.iloc[np.union1d(*(with_peaks(fixed[side], pen.most // 2) for side in ("north", "east")))]
+    # One arrow for each square of a grid, so that circles do not pile them up.
+    square = max(np.ptp(known["north"]), np.ptp(known["east"]), 1e-3) / _ARROWS_ACROSS
+    arrows = known.groupby([known["north"] // square, known["east"] // square]).mean()
+    size, origin = _polar(arrows, "wind")
+    fastest = max(size.max(), 0.5)
+    tail = (arrows["east"] + 1j * arrows["north"]).to_numpy()
+    shaft = (arrows["wind_east_mps"] + 1j * arrows["wind_north_mps"]).to_numpy() * 1.3 * square / fastest
+    # From the tail to the tip, back along one barb, and along the other.
+    corners = [tail + shaft * along for along in (0, 1, 0.72 + 0.14j, 1, 0.72 - 0.14j)]
+    names = [
+        f"{v:.1f} {units.speed.unit} from {round(d) % 360:03d}°" for v, d in zip(units.speed(size), origin, strict=True)
+    ]
+    marks: list[Mark] = [
+        Line(path["east"], path["north"], FAINT, "track", width=1.0),
+        strokes([corner.real for corner in corners], [corner.imag for corner in corners], BLUE),
+        Dots(tail.real, tail.imag, BLUE, "wind", names, size=4),
+        Dots(path["east"].iloc[:1], path["north"].iloc[:1], ORANGE, "start", size=9),
+    ]
+    panel = Panel(Axis("East", units.distance.unit), Axis("North", units.distance.unit), marks, to_scale=True)
+    longest = f"The longest is {units.speed(size.max()):.1f} {units.speed.unit}."
+    return [Chart("Track and wind", f"Each arrow is the mean wind near it, and points downwind. {longest}", [panel])]
 
 
-def _time_axis(panels: Any, wind: FlightWind) -> None:
-    start_s, end_s = wind.table["time_s"].iloc[[0, -1]]
-    for axes in panels:
-        for alarm in wind.alarms:
-            span = np.clip([alarm.onset_s, alarm.end_s], start_s, end_s)
-            axes.axvspan(*span, color=LIMIT, alpha=0.12, linewidth=0, label="airspeed suspect")
-            axes.axvline(alarm.time_s, color=LIMIT, linewidth=0.8, label="alarm")
-        axes.set_xlim(start_s, end_s)
-    panels[-1].set_xlabel("Time on the log's clock, s")
+def _profile(profile: pd.DataFrame, units: Units) -> Chart:
+    height, up = units.height(profile["altitude_m"]), Axis("Altitude", units.height.unit)
+    mean, spread, band = (units.speed(profile[name]) for name in ("speed_mps", "spread_mps", "sigma_mps"))
+    origin = _about(profile["from_deg"], _centre_deg(profile["from_deg"]))
+    doubt = np.minimum(np.degrees(2 * profile["sigma_mps"] / profile["speed_mps"]), 180)
+
+    def bars(middle: Any, half: Any) -> list[Mark]:
+        return [
+            strokes([middle - half, middle + half], [height, height], BLUE),
+            Dots(middle, height, BLUE, "mean, ±2σ"),
+        ]
+
+    spreads = strokes([mean - spread, mean + spread], [height, height], "#c5cad1", "spread", width=7)
+    panels = [
+        Panel(Axis("Speed", units.speed.unit, low=0), up, [spreads, *bars(mean, 2 * band)]),
+        Panel(Axis("From", "deg true", least_span=10, compass=True), up, bars(origin, doubt)),
+    ]
+    caption = "The mean in each band of altitude. A band mixes all times and places at which the flight was in it."
+    return Chart("Wind against altitude", caption, panels)
 
 
-def _centre_deg(directions_deg: pd.Series) -> float:
-    return float(np.degrees(np.angle(np.exp(1j * np.radians(directions_deg.dropna())).mean())))
+def _polar(rows: pd.DataFrame, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """The speed in m/s, and the direction in degrees that it blows from."""
+    north, east = rows[f"{source}_north_mps"].to_numpy(), rows[f"{source}_east_mps"].to_numpy()
+    return np.hypot(north, east), np.degrees(wind_from_rad(north, east))
+
+
+def _centre_deg(directions_deg: Any) -> float:
+    return float(np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(directions_deg))))) % 360)
 
 
 def _about(directions_deg: Any, centre_deg: float) -> Any:
     """Within half a turn of the centre, so that a wind near north stays in one piece."""
     return (directions_deg - centre_deg + 180) % 360 + centre_deg - 180
-
-
-def _compass(axis: Any) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 3, 4.5, 6, 9, 10], integer=True))
-    axis.set_major_formatter(lambda value, _: f"{round(value) % 360:03d}")

@@ -1,1 +1,4 @@
-"""A test's plots. A module named after a maneuver or a scoring role has `blocks(test, units) -> list[Block]`."""
+"""A test's plots, in a module for each maneuver or scoring role that has any.
+
+Its `case_blocks(case, units)` gives the blocks of one case, and its `blocks(test, units)` those of all cases together.
+"""

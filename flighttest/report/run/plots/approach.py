@@ -1,13 +1,11 @@
-"""One approach against its distance from the microburst's core."""
-
-from typing import Any
+"""The hazard that an approach met, and the thrust that answered it."""
 
 import numpy as np
 
-from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Block
-from flighttest.report.pages.plotting import BLUE, LIMIT, TRUTH, Units
+from flighttest.report.pages.chart import Axis, Line
+from flighttest.report.pages.plotting import BLUE, ORANGE, Units
+from flighttest.report.run.case import Case
 
 
 def range_label(units: Units, range_m: np.ndarray | None = None) -> str:
@@ -15,32 +13,21 @@ def range_label(units: Units, range_m: np.ndarray | None = None) -> str:
     return f"Distance {'flown' if range_m is not None and range_m[0] == 0 else 'past the core'}, {units.distance.unit}"
 
 
-def mark_abort(axes: Any, flight: dict[str, np.ndarray], units: Units) -> None:
-    if (aborted := flight["escaping"] > 0.5).any():
-        where = units.distance(flight["range_m"][aborted.argmax()])
-        axes.axvline(where, color=LIMIT, linestyle=":", label="abort")
-
-
-def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None:
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    flight = case.series("flight")
+    if "thrust_n" not in flight:
         return []
-    flight = test.series(case, "flight")
-    figure, panels = plotting.figure(3, height_in=5.2, sharex=True)
-    height, hazard, thrust = panels
-    distance = units.distance(flight["range_m"])
-    path = np.where(flight["altitude_command_m"] >= 0, flight["altitude_command_m"], np.nan)
-    height.plot(distance, units.height(flight["altitude_m"]), color=BLUE, label="flown")
-    height.plot(distance, units.height(path), "--", color=TRUTH, linewidth=1, label="glide path")
-    height.set(ylabel=f"Altitude, {units.height.unit}", ylim=(0, None))
-    hazard.plot(distance, flight["f_factor"], color=BLUE)
-    hazard.set_ylabel("True F-factor")
-    thrust.plot(distance, flight["thrust_n"] / 1000, color=BLUE)
-    thrust.set(xlabel=range_label(units, flight["range_m"]), ylabel="Thrust, kN")
-    for axes in panels:
-        mark_abort(axes, flight, units)
+    time = flight["time_s"]
+    hazard = [
+        Line(time, flight["f_factor"], BLUE, "at the aircraft"),
+        Line(time, flight["f_factor_1km"], ORANGE, "over the last km"),
+    ]
+    panels = [
+        case.panel(Axis("True F-factor", least_span=0.02), hazard),
+        case.panel(Axis("Thrust", "kN"), [Line(time, flight["thrust_n"] / 1000, BLUE, "thrust")]),
+    ]
     caption = (
         "A microburst first gives energy (F below zero) and then takes it. An abort brings full thrust; "
         "an approach with none ends at 50 ft."
     )
-    return [plotting.picture(figure, f"The approach of {case}", caption)]
+    return [case.history(f"The approach of {case.name}", caption, panels)]

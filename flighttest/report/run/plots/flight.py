@@ -1,64 +1,65 @@
-"""Plots that every maneuver gets: the ground track and time histories of one case."""
+"""Plots that every maneuver gets: the time histories and the ground track of one case."""
 
 import numpy as np
 
-from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Picture
-from flighttest.report.pages.plotting import BLUE, ORANGE, Units
+from flighttest.report.pages.blocks import Block
+from flighttest.report.pages.chart import Axis, Chart, Dots, Line, Panel, has_values
+from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, TRUTH, Scale, Units
+from flighttest.report.run.case import Case, Series
+
+_DEGREES, _G = Scale("deg", np.pi / 180), Scale("g", 1.0)
 
 
-def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None or not (flight := test.series(case, "flight")):
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    flight = case.series("flight")
+    if not has_values(flight.get("time_s")):
         return []
-    straight = np.ptp(flight["east_m"]) < 0.1 * np.ptp(flight["north_m"])
-    return [(_route if straight else _track)(flight, case, units), _histories(flight, case, units)]
+    return [_histories(case, flight, units), _track(case, flight, units)]
 
 
-def _track(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
-    figure, axes = plotting.figure(height_in=4.6)
-    east, north = units.distance(flight["east_m"]), units.distance(flight["north_m"])
-    axes.plot(east, north, color=BLUE, label="track")
-    axes.plot(east[0], north[0], "o", color=ORANGE, label="start")
-    axes.set(xlabel=f"East, {units.distance.unit}", ylabel=f"North, {units.distance.unit}")
-    axes.set_aspect("equal", adjustable="datalim")
-    return plotting.picture(
-        figure,
-        f"Ground track of {case}",
-        "The path over the ground. Wind carries it off the path flown through the air.",
+def _histories(case: Case, flight: Series, units: Units) -> Chart:
+    speed = ("Indicated airspeed", "ias_mps") if "ias_mps" in flight else ("Calibrated airspeed", "cas_mps")
+    wanted = [
+        ("Altitude", units.height, {"flown": "altitude_m", "commanded": "altitude_command_m"}),
+        (speed[0], units.speed, {"flown": speed[1], "commanded": "speed_command_mps"}),
+        ("Flow angles", _DEGREES, {"angle of attack": "alpha_rad", "sideslip": "beta_rad"}),
+        ("Attitude", _DEGREES, {"pitch": "pitch_rad", "bank": "roll_rad"}),
+        ("Load factor, less that of steady flight", _G, {"load": "load_g"}),
+        ("Elevator", _DEGREES, {"elevator": "elevator_rad"}),
+    ]
+    winds = {axis: f"wind_{axis}_mps" for axis in ("north", "east", "down")}
+    estimated = case.estimates("wind") or any(
+        has_values(s["vertical_mps"]) for s in case.estimates("windshear").values()
     )
-
-
-def _route(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
-    """At equal scales a straight route would show nothing."""
-    figure, (above, side) = plotting.figure(2, height_in=4.6, sharex=True)
-    north = units.distance(flight["north_m"])
-    above.plot(north, units.height(flight["east_m"]), color=BLUE)
-    above.set_ylabel(f"East, {units.height.unit}")
-    above.invert_yaxis()
-    side.plot(north, units.height(flight["altitude_m"]), color=BLUE)
-    side.set(xlabel=f"North, {units.distance.unit}", ylabel=f"Altitude, {units.height.unit}")
-    caption = "The path from above and from the side, both stretched."
-    return plotting.picture(figure, f"Ground track and profile of {case}", caption)
-
-
-def _histories(flight: dict[str, np.ndarray], case: str, units: Units) -> Picture:
-    figure, (height, speed, flow) = plotting.figure(3, height_in=4.6, sharex=True)
-    time = flight["time_s"]
-    for axes, scale, flown, command, name in (
-        (height, units.height, "altitude_m", "altitude_command_m", "Altitude"),
-        (speed, units.speed, "ias_mps", "speed_command_mps", "IAS")
-        if "ias_mps" in flight
-        else (speed, units.speed, "cas_mps", "", "CAS"),
-    ):
-        axes.plot(time, scale(flight[flown]), color=BLUE, label="flown")
-        if command in flight:
-            guided = np.where(flight["escaping"] > 0.5, np.nan, 1.0)
-            axes.plot(time, scale(flight[command]) * guided, "--", color=plotting.TRUTH, linewidth=1, label="commanded")
-        axes.set_ylabel(f"{name}, {scale.unit}")
-    flow.plot(time, np.degrees(flight["alpha_rad"]), color=ORANGE, label="angle of attack")
-    flow.plot(time, np.degrees(flight["beta_rad"]), color=plotting.GREEN, label="sideslip")
-    flow.set(xlabel="Time, s", ylabel="Flow, deg")
+    if not estimated and any(np.ptp(flight[name]) > 0.01 for name in winds.values() if name in flight):
+        wanted.append(("The air's velocity at the aircraft", units.speed, winds))
+    guided = np.where(flight["escaping"] > 0.5, np.nan, 1.0) if "escaping" in flight else 1.0
+    panels = []
+    for title, scale, names in wanted:
+        lines = [
+            Line(flight["time_s"], scale(flight[name]) * guided, TRUTH, label, "dash", 1.0)
+            if label == "commanded"
+            else Line(flight["time_s"], scale(flight[name]), colour, label)
+            for (label, name), colour in zip(names.items(), (BLUE, ORANGE, GREEN), strict=False)
+            if has_values(flight.get(name))
+        ]
+        if lines:
+            panels.append(case.panel(Axis(title, scale.unit, least_span=0.01 if scale is _G else 0.5), lines))
     caption = "What was flown, beside any commands to the autopilot. Sideslip stays near zero in coordinated flight."
-    return plotting.picture(figure, f"Time histories of {case}", caption)
+    return case.history(f"Time histories of {case.name}", caption, panels)
+
+
+def _track(case: Case, flight: Series, units: Units) -> Chart:
+    north = Axis("North", units.distance.unit), units.distance(flight["north_m"])
+    caption = "The path over the ground. Wind carries it off the path flown through the air."
+    # At equal scales a straight route would show nothing.
+    if straight := bool(np.ptp(flight["east_m"]) < 0.1 * np.ptp(flight["north_m"])):
+        (across, x), (up, y) = north, (Axis("East", units.height.unit, least_span=1.0), units.height(flight["east_m"]))
+        caption = "The path over the ground, stretched across the route."
+    else:
+        (across, x), (up, y) = (Axis("East", units.distance.unit), units.distance(flight["east_m"])), north
+    marks: list[Line | Dots] = [Line(x, y, BLUE, "track"), Dots(x[:1], y[:1], ORANGE, "start")]
+    if moments := [event for event in case.events if event.end is None]:
+        places = (np.interp([event.x for event in moments], flight["time_s"], side) for side in (x, y))
+        marks.append(Dots(next(places), next(places), PURPLE, "event", [f"{e.label}, {e.x:.1f} s" for e in moments]))
+    return Chart(f"Ground track of {case.name}", caption, [Panel(across, up, marks, to_scale=not straight)])

@@ -1,28 +1,26 @@
 """The points that the GPS legs give, against the true correction."""
 
-from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.report.pages.blocks import Block
-from flighttest.report.pages.plotting import BLUE, Units
+from flighttest.report.pages.chart import Axis, Chart, Dots, Line, Mark, Panel, strokes
+from flighttest.report.pages.plotting import BLUE, TRUTH, Units
+from flighttest.report.run.case import Case
 
 
-def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None:
-        return []
-    pictures: list[Block] = []
-    for name in test.estimators("legs"):
-        if not (stored := test.series(case, name)):
-            continue
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    charts: list[Block] = []
+    for name, stored in case.estimates("legs").items():
         found = {key: units.speed(values) for key, values in stored.items()}
-        figure, axes = plotting.figure()
         curve, points = found["curve_indicated_mps"], found["indicated_mps"]
-        axes.plot(curve, found["curve_calibrated_mps"] - curve, color=plotting.TRUTH, label="truth")
-        correction, half = found["calibrated_mps"] - points, 1.96 * found["sigma_mps"]
-        axes.errorbar(points, correction, half, fmt="o", color=BLUE, capsize=3, label=f"{name}, 95% interval")
-        axes.set(xlabel=f"Indicated airspeed, {units.speed.unit}", ylabel=f"Correction, {units.speed.unit}")
+        correction, half = found["calibrated_mps"] - points, BAND_SIGMAS * found["sigma_mps"]
+        marks: list[Mark] = [
+            Line(curve, found["curve_calibrated_mps"] - curve, TRUTH, "truth"),
+            strokes([points, points], [correction - half, correction + half], BLUE),
+            Dots(points, correction, BLUE, f"{name}, 95% interval"),
+        ]
+        panel = Panel(Axis("Indicated airspeed", units.speed.unit), Axis("Correction", units.speed.unit), marks)
         caption = (
             "Calibrated minus indicated airspeed. Each set of legs gives one point, whose bar should reach the line."
         )
-        pictures.append(plotting.picture(figure, f"Airspeed correction by {name}, {case}", caption))
-    return pictures
+        charts.append(Chart(f"Airspeed correction by {name}, {case.name}", caption, [panel]))
+    return charts

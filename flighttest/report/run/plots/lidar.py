@@ -7,8 +7,11 @@ import pandas as pd
 
 from flighttest.campaign.storage.results import TestResult
 from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Picture, Table
+from flighttest.report.pages.blocks import Block, Table
+from flighttest.report.pages.chart import Axis, Band, Chart, Level, Line, Mark, Panel
 from flighttest.report.pages.plotting import Units
+from flighttest.report.pages.still import draw_mark
+from flighttest.report.run.case import Case
 from flighttest.scoring import statistics
 from flighttest.scoring.lidar import DISTANCES_M, KEPT_DISTANCES_M, REQUIREMENT_MPS
 
@@ -18,15 +21,14 @@ _MOST_POINTS, _MOST_CASES = 24, 200
 
 
 def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None:
+    if test.ok.empty:
         return []
     point = int(test.ok["point"].max())
     cases = test.ok[test.ok["point"] == point]
-    if not (names := estimators(test, cases)):
+    if not estimators(test, cases):
         return []
     where = f"{test.name}, {test.label(point)}" if test.label(point) else test.name
-    return [_scores(test), _history(test, case, names, units), error_by_distance(test, cases, where, units)]
+    return [_scores(test), _error_by_distance(test, cases, where, units)]
 
 
 def colour(name: str) -> str:
@@ -46,26 +48,29 @@ def pooled_curves_mps(test: TestResult, cases: pd.DataFrame, name: str) -> np.nd
 
 
 def mark_requirement(axes: Any, units: Units) -> None:
-    label = f"requirement, {units.speed(REQUIREMENT_MPS):.2g} {units.speed.unit}"
-    axes.axhline(units.speed(REQUIREMENT_MPS), color=plotting.LIMIT, linestyle=":", label=label)
+    """On a study's own figure."""
+    draw_mark(axes, _requirement(units))
 
 
-def error_by_distance(test: TestResult, cases: pd.DataFrame, where: str, units: Units) -> Picture:
-    figure, panels = plotting.figure(1, 2, height_in=3.7, sharey=True)
+def _requirement(units: Units) -> Level:
+    limit = float(units.speed(REQUIREMENT_MPS))
+    return Level(limit, plotting.LIMIT, f"requirement, {limit:.2g} {units.speed.unit}")
+
+
+def _error_by_distance(test: TestResult, cases: pd.DataFrame, where: str, units: Units) -> Chart:
     curves = {name: units.speed(pooled_curves_mps(test, cases, name)) for name in estimators(test, cases)}
-    distance = units.height(DISTANCES_M)
-    for axes, part, title in zip(panels, (1, 0), ("Vertical wind", "Horizontal wind"), strict=True):
-        for name, curve in curves.items():
-            axes.plot(distance, curve[0, part], color=colour(name), label=name)
-        axes.plot(distance, next(iter(curves.values()))[1, part], "--", color=plotting.FAINT, label=NO_WIND)
-        axes.set(title=title, xlabel=f"Ahead, {units.height.unit}")
-    mark_requirement(panels[0], units)
-    panels[0].set(ylabel=f"RMS error, {units.speed.unit}", ylim=(0, None))
+    distance, panels = units.height(DISTANCES_M), []
+    for part, wind in ((1, "vertical"), (0, "horizontal")):
+        marks: list[Mark] = [Line(distance, curve[0, part], colour(name), name) for name, curve in curves.items()]
+        marks.append(Line(distance, next(iter(curves.values()))[1, part], plotting.FAINT, NO_WIND, "dash"))
+        marks += [_requirement(units)] if wind == "vertical" else []
+        up = Axis(f"RMS error of the {wind} wind", units.speed.unit, low=0)
+        panels.append(Panel(Axis("Ahead", units.height.unit), up, marks))
     caption = (
         f"Pooled over {min(len(cases), _MOST_CASES)} of the routes. The beams part with distance, so the vertical "
         "error grows. An estimator helps only where it is below the dashed line. The requirement applies at 500 m."
     )
-    return plotting.picture(figure, f"Error against distance ahead: {where}", caption)
+    return Chart(f"Error against distance ahead: {where}", caption, panels)
 
 
 def _scores(test: TestResult) -> Table:
@@ -85,18 +90,18 @@ def _scores(test: TestResult) -> Table:
     return Table(caption, columns, rows)
 
 
-def _history(test: TestResult, case: str, names: list[str], units: Units) -> Picture:
-    figure, axes = plotting.figure()
-    kept = {name: series for name in names if (series := test.series(case, name))}
-    column = KEPT_DISTANCES_M.index(500)
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    if not (kept := case.estimates("lidar")):
+        return []
+    column, marks = KEPT_DISTANCES_M.index(500), list[Mark]()
     for name, series in kept.items():
         time, estimate = series["time_s"], units.speed(series["vertical_mps"][0, :, column])
-        axes.plot(time, estimate, color=colour(name), label=name)
+        marks.append(Line(time, estimate, colour(name), name))
         if "sigma_500m_mps" in series:
             band = 2 * units.speed(series["sigma_500m_mps"])
-            axes.fill_between(time, estimate - band, estimate + band, color=colour(name), alpha=0.2, linewidth=0)
+            marks.append(Band(time, estimate - band, estimate + band, colour(name), f"±2σ of {name}"))
     finest = max(kept.values(), key=lambda series: len(series["time_s"]))
-    axes.plot(finest["time_s"], units.speed(finest["vertical_mps"][1, :, column]), color=plotting.TRUTH, label="truth")
-    axes.set(xlabel="Time, s", ylabel=f"Wind, up, {units.speed.unit}")
-    caption = "Each estimate should follow the truth. A gap is a scan with no estimate; a band is ±2σ."
-    return plotting.picture(figure, f"Vertical wind 500 m ahead, {case}", caption)
+    marks.append(Line(finest["time_s"], units.speed(finest["vertical_mps"][1, :, column]), plotting.TRUTH, "truth"))
+    caption = "Each estimate should follow the truth. A gap is a scan with no estimate."
+    panel = case.panel(Axis("Wind, up", units.speed.unit), marks)
+    return [case.history(f"Vertical wind 500 m ahead, {case.name}", caption, [panel])]

@@ -1,60 +1,44 @@
-"""The properties that a test measures: their time histories, and each metric against a swept or dispersed key."""
+"""The properties that a test measures: their time histories, and each metric against a dispersed key."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Picture
+from flighttest.report.pages.blocks import Block
+from flighttest.report.pages.chart import Axis, Chart, Event, Line
 from flighttest.report.pages.plotting import BLUE, ORANGE, Units
-from flighttest.report.run.tests import parameter_scale
+from flighttest.report.run import spread
+from flighttest.report.run.case import Case
+from flighttest.report.run.words import capital
 
-_MOST_PANELS, _MOST_DOTS = 8, 2000
+_MOST_PANELS = 8
 
 
 def blocks(test: TestResult, units: Units) -> list[Block]:
-    names = [metric for metric in test.record["metrics"] if metric.startswith("measure.")][:_MOST_PANELS]
-    case = test.example()
-    if case is None or not (windows := test.series(case, "measure")) or "measure" in test.record["roles"]:
+    """A test that is only swept has this already, as its spread."""
+    key, metrics = next(iter(test.record["disperse"]), None), _metrics(test)
+    if key is None or not metrics or len(test.ok) < 2:
         return []
-    found: list[Block] = [_histories(test, case, [n for n in names if n.removeprefix("measure.") in windows])]
-    keys = [*test.record["sweep"], *test.record["disperse"]]
-    return found + ([_against(test, keys[0], names, units)] if keys else [])
+    panels = [spread.against(test, key, metric, units) for metric in metrics]
+    return [Chart(f"The measures against {key}", "A dot is a case, in each property's own unit.", panels)]
 
 
-def _panels(count: int) -> tuple[Any, list[Any]]:
-    columns = min(count, 2)
-    rows = -(-count // columns)
-    figure, panels = plotting.figure(rows, columns, height_in=1.2 + 1.7 * rows, squeeze=False)
-    for spare in panels.flat[count:]:
-        spare.remove()
-    return figure, list(panels.flat[:count])
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    kept, panels = case.series("measure"), []
+    for metric in _metrics(case.test):
+        name = metric.removeprefix("measure.")
+        if name in kept and kept[f"{name}.history"].size:
+            time, history = kept[f"{name}.history"]
+            start_s, end_s = np.clip(kept[name], time[0], time[-1])
+            panel = case.panel(Axis(f"{name}: {case.row[metric]:.5g}"), [Line(time, history, BLUE, name)])
+            events = [Event(start_s, ORANGE, "", end_s), *panel.events]
+            panels.append(replace(panel, events=events, note=capital(case.test.record["metrics"][metric])))
+    caption = "Each property is in its own unit, and is measured over the shaded time."
+    return [case.history(f"What was measured in {case.name}", caption, panels)] if panels else []
 
 
-def _histories(test: TestResult, case: str, names: list[str]) -> Picture:
-    kept, values = test.series(case, "measure"), test.ok.set_index("case").loc[case]
-    figure, panels = _panels(len(names))
-    for axes, name in zip(panels, names, strict=True):
-        short = name.removeprefix("measure.")
-        time, history = kept[f"{short}.history"]
-        start_s, end_s = np.clip(kept[short], time[0], time[-1])
-        axes.plot(time, history, color=BLUE)
-        axes.axvspan(start_s, end_s, color=ORANGE, alpha=0.15, linewidth=0, label="measured")
-        axes.set(xlabel="Time, s")
-        axes.set_title(plotting.plain(f"{short}: {values[name]:.5g}"), size=10)
-    caption = " ".join(f"{name.removeprefix('measure.')}: {test.record['metrics'][name]}." for name in names)
-    return plotting.picture(figure, f"What was measured in {case}", caption)
-
-
-def _against(test: TestResult, key: str, names: list[str], units: Units) -> Picture:
-    cases, scale = test.ok.iloc[:: -(-len(test.ok) // _MOST_DOTS)], parameter_scale(test, key, units)
-    numbers = pd.to_numeric(cases[key], errors="coerce")
-    x = scale(numbers) if numbers.notna().all() else [plotting.plain(str(value))[:24] for value in cases[key]]
-    figure, panels = _panels(len(names))
-    for axes, name in zip(panels, names, strict=True):
-        axes.plot(x, cases[name], "o", color=BLUE, markersize=4)
-        axes.set(xlabel=plotting.plain(f"{key.removeprefix('properties.')}, {scale.unit}".rstrip(", ")))
-        axes.set_title(plotting.plain(name.removeprefix("measure.")), size=10)
-    return plotting.picture(figure, f"The measures against {key}", "A dot per case, in each property's own unit.")
+def _metrics(test: TestResult) -> list[str]:
+    if "measure" in test.record["roles"]:  # a user's estimator has taken the name
+        return []
+    return [metric for metric in test.record["metrics"] if metric.startswith("measure.")][:_MOST_PANELS]

@@ -2,31 +2,24 @@
 
 import numpy as np
 
-from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
-from flighttest.report.pages.blocks import Block, Picture
-from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, Units
+from flighttest.report.pages.blocks import Block
+from flighttest.report.pages.chart import Axis, Band, Chart, Line, Mark
+from flighttest.report.pages.plotting import BLUE, FAINT, TRUTH, Units
+from flighttest.report.run.case import Case, Series
 
 
-def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None:
-        return []
-    names = test.estimators("monitor")
-    return [_history(seen, name, case, units) for name in names if (seen := test.series(case, name))]
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    return [_history(case, seen, name, units) for name, seen in case.estimates("monitor").items()]
 
 
-def _history(seen: dict[str, np.ndarray], estimator: str, case: str, units: Units) -> Picture:
-    figure, axes = plotting.figure()
-    shown = seen["true_time_s"] <= seen["alarm_s"].min(initial=np.inf) + 20.0
+def _history(case: Case, seen: Series, estimator: str, units: Units) -> Chart:
+    marks: list[Mark] = []
     if "time_s" in seen:
         limit = units.speed(seen["limit_mps"])
-        axes.fill_between(seen["time_s"], -limit, limit, color=FAINT, alpha=0.2, lw=0, label="no alarm inside")
-        axes.plot(seen["time_s"], units.speed(seen["error_mps"]), color=BLUE, label="likeliest fault")
-    true = units.speed(seen["true_error_mps"][shown])
-    axes.plot(seen["true_time_s"][shown], true, color=plotting.TRUTH, label="true fault")
-    for time_s in seen["alarm_s"][:1]:
-        axes.axvline(time_s, color=LIMIT, linestyle="--", label="alarm")
-    axes.set(xlabel="Time, s", ylabel=f"Airspeed error, {units.speed.unit}")
+        marks.append(Band(seen["time_s"], -limit, limit, FAINT, "no alarm inside"))
+        marks.append(Line(seen["time_s"], units.speed(seen["error_mps"]), BLUE, "likeliest fault"))
+    shown = seen["true_time_s"] <= seen["alarm_s"].min(initial=np.inf) + 20.0
+    marks.append(Line(seen["true_time_s"][shown], units.speed(seen["true_error_mps"][shown]), TRUTH, "true fault"))
     caption = "The alarm comes when the fault that best explains the wind leaves the band, or when the reading sticks."
-    return plotting.picture(figure, f"Airspeed check by {estimator}, {case}", caption)
+    panel = case.panel(Axis("Airspeed error", units.speed.unit), marks)
+    return case.history(f"Airspeed check by {estimator}, {case.name}", caption, [panel])

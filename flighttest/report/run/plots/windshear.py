@@ -1,72 +1,67 @@
 """Estimated wind and F-factor, against the truth."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Block, Picture
-from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, TRUTH, Units
+from flighttest.report.pages.chart import Axis, Band, Chart, Line, Mark, Panel, has_values
+from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, TRUTH, Scale, Units
+from flighttest.report.pages.still import still
+from flighttest.report.run.case import Case, Series
 from flighttest.report.run.plots.approach import range_label
 
-Series = dict[str, np.ndarray]
-COLOURS = {"windshear-adaptive": BLUE, "windshear-ekf": ORANGE, "f-factor": GREEN, "shear-warning": plotting.SKY}
+COLOURS = {"windshear-adaptive": BLUE, "windshear-ekf": ORANGE, "f-factor": GREEN, "shear-warning": SKY}
 AXES = {"horizontal": "Tailwind", "vertical": "Updraft"}
 
 
-def blocks(test: TestResult, units: Units) -> list[Block]:
-    case = test.example()
-    if case is None:
-        return []
-    estimates = {name: series for name in test.estimators("windshear") if (series := test.series(case, name))}
-    if not estimates:
-        return []
-    pictures: list[Block] = [_estimates(estimates, case, units)]
-    with_sigma = {name: series for name, series in estimates.items() if "horizontal_sigma_mps" in series}
-    if with_sigma:
-        caption = "About 95% of an honest filter's error lies inside its own band."
-        pictures.append(errors_picture(with_sigma, units, f"Wind errors, {case}", caption))
-    return pictures
+def case_blocks(case: Case, units: Units) -> list[Block]:
+    estimates = case.estimates("windshear")
+    charts = [_estimates(case, estimates, units)] if estimates else []
+    errors = [
+        case.panel(*_errors(name, series, axis, series["time_s"], units))
+        for name, series in estimates.items()
+        for axis in AXES
+        if has_values(series.get(f"{axis}_sigma_mps"))
+    ]
+    caption = "About 95% of an honest filter's error lies inside its own band."
+    charts.append(case.history(f"Wind errors, {case.name}", caption, errors))
+    return [chart for chart in charts if chart.panels]
 
 
 def errors_picture(estimates: dict[str, Series], units: Units, title: str, caption: str) -> Picture:
-    """A row of two panels for each estimate."""
-    rows = len(estimates)
-    figure, panels = plotting.figure(rows, 2, height_in=1.6 + 1.4 * rows, sharex=True, sharey="row", squeeze=False)
-    for row, (name, series) in zip(panels, estimates.items(), strict=True):
-        reach = max(_error_panel(axes, series, axis, units) for axes, axis in zip(row, AXES, strict=True))
-        row[0].set(ylabel=f"{plotting.plain(name)}\nerror, {units.speed.unit}", ylim=(-reach, reach))
-    for axes, words in zip(panels[0], AXES.values(), strict=True):
-        axes.set_title(words)
-    for axes in panels[-1]:
-        axes.set_xlabel(range_label(units, next(iter(estimates.values()))["range_m"]))
-    return plotting.picture(figure, title, caption)
+    """For a study: a row of two panels for each estimate, against distance."""
+    across = Axis(range_label(units, next(iter(estimates.values()))["range_m"]))
+    panels = [
+        Panel(across, *_errors(name, series, axis, units.distance(series["range_m"]), units))
+        for name, series in estimates.items()
+        for axis in AXES
+    ]
+    return still(Chart(title, caption, panels), columns=len(AXES))
 
 
-def _error_panel(axes: Any, series: Series, axis: str, units: Units) -> float:
-    """Returns the half-height that shows all but the first instants."""
-    distance = units.distance(series["range_m"])
+def _errors(name: str, series: Series, axis: str, x: np.ndarray, units: Units) -> tuple[Axis, list[Mark]]:
+    """The axis leaves out the wide band of the first instants, and no error."""
     error = units.speed(series[f"{axis}_mps"] - series[f"true_{axis}_mps"])
     band = 2 * units.speed(series.get(f"{axis}_sigma_mps", np.zeros_like(error)))
-    axes.fill_between(distance, -band, band, color=plotting.SKY, alpha=0.4, linewidth=0, label="reported ±2σ")
-    axes.plot(distance, error, color=TRUTH, linewidth=0.7, label="estimate minus truth")
-    return 1.25 * float(np.quantile(np.nan_to_num(np.fmax(np.abs(error), band)), 0.99)) or 1.0
+    reach = 1.1 * max(np.nan_to_num(np.abs(error)).max(), np.quantile(np.nan_to_num(band), 0.99)) or 1.0
+    marks: list[Mark] = [
+        Band(x, -band, band, SKY, "reported ±2σ"),
+        Line(x, error, TRUTH, "estimate minus truth", width=0.9),
+    ]
+    return Axis(f"{AXES[axis]} error, {name}", units.speed.unit, -reach, reach), marks
 
 
-def _estimates(estimates: dict[str, Series], case: str, units: Units) -> Picture:
-    figure, panels = plotting.figure(3, height_in=5.4, sharex=True)
-    true = next(iter(estimates.values()))
-    shown: list[tuple[str, Callable[..., np.ndarray], str]]
-    shown = [(f"{axis}_mps", units.speed, f"{words}, {units.speed.unit}") for axis, words in AXES.items()]
-    shown.append(("f_factor", np.asarray, "F-factor"))
-    for axes, (key, scale, label) in zip(panels, shown, strict=True):
-        for name, series in reversed(estimates.items()):
-            colour = COLOURS.get(name, PURPLE)
-            axes.plot(units.distance(series["range_m"]), scale(series[key]), color=colour, linewidth=1, label=name)
-        axes.plot(units.distance(true["range_m"]), scale(true[f"true_{key}"]), "--", color=TRUTH, lw=0.9, label="truth")
-        axes.set_ylabel(label)
-    panels[-1].set_xlabel(range_label(units, next(iter(estimates.values()))["range_m"]))
+def _estimates(case: Case, estimates: dict[str, Series], units: Units) -> Chart:
+    """An estimator may give F alone. A panel that none of them has anything for is left out."""
+    shown = [(f"{axis}_mps", words, units.speed) for axis, words in AXES.items()]
+    true, panels = next(iter(estimates.values())), []
+    for key, words, scale in (*shown, ("f_factor", "F-factor", Scale("", 1.0))):
+        lines = [
+            Line(series["time_s"], scale(series[key]), COLOURS.get(name, PURPLE), name, width=1.2)
+            for name, series in reversed(estimates.items())
+            if has_values(series[key])
+        ]
+        if lines:
+            truth = Line(true["time_s"], scale(true[f"true_{key}"]), TRUTH, "truth", "dash", 1.1)
+            panels.append(case.panel(Axis(words, scale.unit), [*lines, truth]))
     caption = "The true wind includes the gusts. The true F is the mean wind's, so gusts show as error in its estimate."
-    return plotting.picture(figure, f"Wind and F-factor, {case}", caption)
+    return case.history(f"Wind and F-factor, {case.name}", caption, panels)

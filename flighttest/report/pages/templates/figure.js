@@ -1,0 +1,142 @@
+// Turns a panel of chart.py into a figure of plotly.js.
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+const MOST_NAMED_EVENTS = 9;
+
+// Plotly reads tags and templates in its strings.
+function inert(text) {
+  return text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function wrapped(text, length) {
+  const lines = text.match(new RegExp(`\\S.{0,${length - 1}}(?=\\s|$)|\\S{${length}}`, "gu")) ?? [];
+  return lines.map(inert).join("<br>");
+}
+
+function faded(colour, opacity) {
+  return colour.startsWith("#") ? colour + Math.round(255 * opacity).toString(16).padStart(2, "0") : colour;
+}
+
+function bearing(degrees) {
+  return String(((Math.round(degrees) % 360) + 360) % 360).padStart(3, "0");
+}
+
+function valueTemplate(side, axis) {
+  if (axis.compass) return "%{customdata}°";
+  const format = side === "x" && axis.unit === "s" ? ",.2~f" : ",.5~r";
+  return `%{${side}:${format}} ${inert(axis.unit)}`.trim();
+}
+
+// Each stretch without a gap is a closed outline of its own.
+function outline(x, low, high) {
+  const path = { x: [], y: [] };
+  for (let start = 0, end = 0; end <= x.length; end++) {
+    if (end < x.length && Number.isFinite(x[end] + low[end] + high[end])) continue;
+    for (let row = start; row < end; row++) path.x.push(x[row]), path.y.push(low[row]);
+    for (let row = end - 1; row >= start; row--) path.x.push(x[row]), path.y.push(high[row]);
+    if (end > start) path.x.push(null), path.y.push(null);
+    start = end + 1;
+  }
+  return path;
+}
+
+function traceOf(mark, panel) {
+  const x = arrayOf(mark.x);
+  const common = { type: "scatter", mode: "lines", name: inert(mark.label), visible: !mark.off };
+  if (mark.kind === "Band") {
+    const fill = { fill: "toself", fillcolor: faded(mark.colour, 0.22), line: { width: 0 }, hoverinfo: "skip" };
+    return { ...common, ...outline(x, arrayOf(mark.low), arrayOf(mark.high)), ...fill };
+  }
+  const named = mark.kind === "Dots" && mark.names !== null;
+  const place = panel.clock || panel.x.ticks ? "" : `at ${valueTemplate("x", panel.x)}`;
+  const value = panel.y.ticks && !panel.clock ? "" : valueTemplate("y", panel.y);
+  const said = [named && "<b>%{text}</b>", mark.label && wrapped(mark.label, 40), `${value} ${place}`].filter(Boolean);
+  const hover = mark.label || named ? { hovertemplate: `${said.join(panel.clock ? ": " : "<br>")}<extra></extra>` } : { hoverinfo: "skip" };
+  const trace = { ...common, ...hover, x, y: arrayOf(mark.y) };
+  if (panel.x.compass || panel.y.compass) trace.customdata = (panel.x.compass ? x : trace.y).map(bearing);
+  if (mark.kind === "Line") return { ...trace, line: { color: mark.colour, width: mark.width, dash: { dash: "5px,3px", dot: "2px,3px" }[mark.dash] } };
+  const marker = { color: mark.colour, size: mark.size, opacity: 0.8 };
+  return { ...trace, mode: "markers", marker, text: named ? arrayOf(mark.names).map((name) => wrapped(name, 60)) : undefined };
+}
+
+// The lowest and the highest value on one side, of the points whose x is inside `window`.
+function extent(panel, side, window = [-Infinity, Infinity]) {
+  let [low, high] = [Infinity, -Infinity];
+  const take = (value) => {
+    if (!Number.isFinite(value) || (panel[side].log && value <= 0)) return;
+    [low, high] = [Math.min(low, value), Math.max(high, value)];
+  };
+  for (const mark of panel.marks.filter((each) => !each.off)) {
+    const x = arrayOf(mark.x);
+    for (const name of side === "x" ? ["x"] : mark.kind === "Band" ? ["low", "high"] : ["y"]) {
+      // A line also comes into the window from the points just outside it.
+      arrayOf(mark[name]).forEach((value, row) => (x[row + 1] < window[0] || x[row - 1] > window[1]) || take(value));
+    }
+  }
+  if (side === "y") panel.levels.forEach((level) => take(level.y));
+  return [low, high];
+}
+
+function fitted(panel, side, window) {
+  const axis = panel[side];
+  const scaled = axis.log ? Math.log10 : (value) => value;
+  let [low, high] = extent(panel, side, window);
+  [low, high] = low <= high ? [scaled(low), scaled(high)] : [0, 1];
+  const span = Math.max(high - low, axis.least_span) || Math.abs(high) / 5 || 1;
+  const [middle, half] = [(low + high) / 2, 0.58 * span];
+  return [axis.low === undefined ? middle - half : scaled(axis.low), axis.high === undefined ? middle + half : scaled(axis.high)];
+}
+
+function axisOf(axis, range, room) {
+  const style = { range, type: axis.log ? "log" : "linear", gridcolor: "#e8eaed", zeroline: false, showline: true, linecolor: "#8a9099" };
+  const span = range[1] - range[0];
+  if (axis.compass) {
+    const step = [1, 2, 5, 10, 30, 45].find((degrees) => span / degrees <= 5) ?? 90;
+    const tickvals = Array.from({ length: 8 }, (_, count) => step * (Math.ceil(range[0] / step) + count));
+    return { ...style, tickvals, ticktext: tickvals.map(bearing) };
+  }
+  if (axis.log) return { ...style, tickformat: "~g", dtick: span > 2 ? Math.ceil(span / 6) : span > 0.7 ? "D2" : undefined };
+  if (!axis.ticks) return { ...style, exponentformat: "e", minexponent: 5, separatethousands: true };
+  const length = Math.max(8, Math.floor(room / axis.ticks.length / 6.5));
+  return { ...style, tickvals: axis.ticks.map(([at]) => at), ticktext: axis.ticks.map(([, text]) => wrapped(text, length)) };
+}
+
+function guidesOf(panel, window, width) {
+  const [shapes, annotations] = [[], []];
+  const note = (mark, place) => annotations.push({ showarrow: false, borderpad: 1, bgcolor: "#ffffffc0", align: "left", text: wrapped(mark.label, Math.floor(width / 6.5)), font: { size: 11, color: mark.colour }, ...place });
+  for (const level of panel.levels) {
+    shapes.push({ type: "line", layer: "below", xref: "paper", x0: 0, x1: 1, y0: level.y, y1: level.y, line: { color: level.colour, width: 1, dash: level.dash } });
+    if (level.label) note(level, { xref: "paper", x: 0, xanchor: "left", y: panel.y.log ? Math.log10(level.y) : level.y, yanchor: "bottom", yshift: 3 });
+  }
+  const seen = panel.events.filter((event) => event.x <= window[1] && (event.end ?? event.x) >= window[0]);
+  seen.forEach((event, index) => {
+    const style = event.end === undefined
+      ? { type: "line", x1: event.x, line: { color: event.colour, width: 1.3, dash: "4px,3px" } }
+      : { type: "rect", x1: event.end, layer: "below", fillcolor: faded(event.colour, 0.12), line: { width: 0 } };
+    shapes.push({ yref: "paper", y0: 0, y1: 1, x0: event.x, ...style });
+    if (!panel.namesEvents || !event.label || index >= MOST_NAMED_EVENTS) return;
+    const x = Math.max(event.x, window[0]);
+    const xanchor = x - window[0] > 0.6 * (window[1] - window[0]) ? "right" : "left";
+    note(event, { x, xanchor, yref: "paper", y: 1, yanchor: "top", yshift: -15 * (index % 4) });
+  });
+  return { shapes, annotations };
+}
+
+// `window` is the stretch of time to show, for a time history. Its y axis then fits what lies inside.
+function figureOf(panel, width, height, window) {
+  const across = window ?? fitted(panel, "x");
+  const layout = {
+    width,
+    height,
+    margin: { l: 52, r: 8, t: 4, b: 20 },
+    font: { family: "system-ui, sans-serif", size: 11, color: "#4a525c" },
+    showlegend: false,
+    hovermode: window ? "x unified" : "closest",
+    hoverlabel: { bgcolor: "#ffffffe6", bordercolor: "#8a9099", font: { size: 11, color: "#1b1f24" } },
+    dragmode: TOUCH ? false : "zoom", // a finger must still scroll the page
+    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", spikethickness: -2, spikedash: "solid", spikecolor: "#8a9099" },
+    yaxis: { ...axisOf(panel.y, fitted(panel, "y", window), 200), fixedrange: Boolean(window), scaleanchor: panel.toScale ? "x" : undefined },
+    ...guidesOf(panel, across, width - 60),
+  };
+  const config = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
+  return { data: panel.marks.map((mark) => traceOf(mark, panel)), layout, config };
+}

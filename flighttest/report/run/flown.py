@@ -1,0 +1,252 @@
+"""What a test flew, in words, as the head of a flight-test card gives it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from flighttest.assembly.control import Control
+from flighttest.assembly.parts import shared_keys
+from flighttest.campaign.storage.results import TestResult
+from flighttest.language.dotted import value_at
+from flighttest.maneuvers import MANEUVERS
+from flighttest.report.pages.blocks import Block, Facts, Row, Section, Table
+from flighttest.report.pages.plotting import Units
+from flighttest.report.run.words import capital, counted, shown_as
+from flighttest.winds.turbulence import LEVELS
+
+_QUANTITY = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\de[-+]?\d+) (\S+)")  # as a plan stores one
+_MOST_LISTED = 12
+_CHANNEL = {
+    "noise": "Noise, 1σ", "bias": "Bias", "bias_sigma": "Drawn bias, 1σ", "latency": "Delay", "rate": "Rate",
+    "resolution": "Resolution",
+}  # fmt: skip
+_FAULT_KEYS = {"leaking": "leak_", "drifting": "drift_", "dropout": "dropout_", "step": "step_"}
+
+
+def flight_card(test: TestResult, units: Units) -> list[Block]:
+    card = _Card(test, units)
+    entries = {
+        "Aircraft": card.aircraft(),
+        "Maneuver": card.maneuver(),
+        "Wind": card.wind(),
+        "Wind fields": card.fields(),
+        "Turbulence": card.turbulence(),
+        "Sensors": card.sensors(),
+        "Lidar": capital(card.table("lidar")),
+        "Controller": card.controller(),
+        "Feedback": card.feedback(),
+        "Estimators": card.estimators(),
+        "Swept": card.swept(),
+        "Dispersed": card.dispersed(),
+        "Cases": card.cases(),
+    }
+    facts = Facts({name: text if text.endswith(".") else f"{text}." for name, text in entries.items() if text})
+    channels = card.channels()
+    return [facts, *([Section("The errors of each sensor", [channels], folded=True)] if channels.rows else [])]
+
+
+class _Card:
+    """A plan stores the settings of a test's first case. A key that differs between cases is never given that value."""
+
+    def __init__(self, test: TestResult, units: Units) -> None:
+        self.test, self.record, self.units = test, test.record, units
+        self.settings = test.record["settings"]
+        varied = dict.fromkeys(self.record["sweep"], "swept") | dict.fromkeys(self.record["disperse"], "dispersed")
+        self.varied = varied if len(test.cases) > 1 else {}
+
+    def aircraft(self) -> str:
+        if self.record["maneuver"] == "shear-test":
+            return "None: the flight is reckoned by kinematics alone"
+        properties = [f"{name} = {self.text(f'properties.{name}')}" for name in self.get("properties") or ()]
+        return _joined(self.text("aircraft") or "The script's", "with " + ", ".join(properties) if properties else "")
+
+    def maneuver(self) -> str:
+        name = self.record["maneuver"]
+        summary = MANEUVERS[name].summary if name in MANEUVERS else "A maneuver of the card's own"
+        others = {*shared_keys(), "aircraft", "estimators", "options"}
+        own = self.listed(key for key in self.settings if key not in others)
+        return f"{summary} ({name}). {capital(own)}".strip()
+
+    def wind(self) -> str:
+        if how := self.varies("wind"):
+            return capital(how)
+        if self.is_off("wind.speed"):
+            return "No steady wind"
+        speed, origin = (self.varies(key) for key in ("wind.speed", "wind.from"))
+        blows = f"Speed {speed}," if speed else self.text("wind.speed")
+        return f"{blows} from {f'a direction {origin}' if origin else self.text('wind.from') + ' true'}"
+
+    def fields(self) -> str:
+        given = self.get("field")
+        keys = [f"field[{n}]" for n in range(1, len(given) + 1)] if isinstance(given, list) else ["field"]
+        found = [
+            capital(f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": "))
+            for key in keys
+            if isinstance(self.get(key), Mapping)
+        ]
+        if how := self.varies("field"):
+            found = [capital(how)]
+        if burst := self.table("microburst"):
+            found.append(f"Microburst: {burst}")
+        return ". ".join(found)
+
+    def turbulence(self) -> str:
+        if how := self.varies("turbulence"):
+            return capital(how)
+        if self.is_off("turbulence.severity"):
+            return "None"
+        names = {severity: name for name, severity in LEVELS.items()}
+        name = None if self.varies("turbulence.severity") else names.get(self.get("turbulence.severity"))
+        return capital(_joined(name or "", f"MIL-F-8785C {self.table('turbulence')}"))
+
+    def sensors(self) -> str:
+        if how := self.varies("sensors"):
+            return capital(how)
+        preset = self.varies("sensors.preset")
+        said = [f"A set {preset}" if preset else f"The {self.text('sensors.preset')} set"]
+        said[0] += f", logged at {'a rate ' * bool(self.varies('sensors.rate'))}{self.text('sensors.rate')}"
+        if omitted := self.text("sensors.omit"):
+            said[0] += f", without {omitted}"
+        if self.varies("pitot.k") or not all(map(_is_zero, self.get("pitot.k") or ())):
+            said.append(f"Error at the {self.text('pitot.error_source')} port, with K1 to K3 {self.text('pitot.k')}")
+        if how := self.varies("sensors.pitot_fault"):
+            said.append(f"Pitot fault {how}")
+        elif not self.is_off("sensors.pitot_fault.kind"):
+            own = ("kind", "onset", "duration", _FAULT_KEYS.get(self.text("sensors.pitot_fault.kind"), "kind"))
+            others = [key for key in self.get("sensors.pitot_fault") if not key.startswith(own)]
+            said.append(f"Pitot fault: {self.table('sensors.pitot_fault', without=others)}")
+        if not self.is_off("sensors.gps.outlier_fraction"):
+            said.append(f"Share of wild GPS fixes {self.text('sensors.gps.outlier_fraction')}")
+        if not self.is_off("sensors.gps.gap_duration"):
+            said.append(f"No GPS for {self.text('sensors.gps.gap_duration')} from {self.text('sensors.gps.gap_start')}")
+        if not (self.is_off("sensors.compass.once") and self.is_off("sensors.compass.twice")):
+            said.append(f"Compass deviation per turn: {self.table('sensors.compass')}")
+        return ". ".join(said)
+
+    def channels(self) -> Table:
+        sensors = self.get("sensors") or {}
+        names = [name for name, table in sensors.items() if isinstance(table, Mapping) and "noise" in table]
+        errors = [key for key in _CHANNEL if not all(self.is_off(f"sensors.{name}.{key}") for name in names)]
+        rows: list[Row] = [
+            [capital(name.replace("_", " ")), *(self.text(f"sensors.{name}.{key}") or "–" for key in errors)]
+            for name in (names if errors else ())
+        ]
+        caption = "In the first case." if self.varies("sensors.preset") else ""
+        return Table(caption, ["Sensor", *(_CHANNEL[key] for key in errors)], rows)
+
+    def controller(self) -> str:
+        usual = {"script": "The script's own", "shear-test": ""}.get(self.record["maneuver"], "autopilot")
+        name = self.text("controller") or usual
+        apart = {"controller", "feedback", "feedback_rate", "onboard"} | ({"hold"} if name == "autopilot" else set())
+        own = self.listed(key for key in Control.known_keys() if key not in apart)
+        errors = [key for key in ("onboard.lift_error", "onboard.drag_error") if not self.is_off(key)]
+        onboard = f". In the model on board: {self.listed(errors)}" if errors else ""
+        return _joined("The autopilot" if name == "autopilot" else name, own) + onboard
+
+    def feedback(self) -> str:
+        name = self.text("feedback") or "truth"
+        if self.varies("feedback"):
+            return capital(name)
+        if name == "truth":
+            return "The truth: no estimator is in the loop" if self.controller() else ""
+        return _joined(f"The estimates of {name}", self.listed(["feedback_rate"]))
+
+    def estimators(self) -> str:
+        options = {name: self.table(f"options.{name}") for name in self.record["roles"]}
+        return ", ".join(f"{name} ({own})" if own else name for name, own in options.items())
+
+    def swept(self) -> str:
+        if not self.varied:
+            return ""
+        said = [f"{key}: {self.values(values)}" for key, values in self.record["sweep"].items()]
+        if {"aircraft", "controller"} & self.varied.keys():
+            said.append("The defaults above are those of the first case")
+        return ". ".join(said)
+
+    def dispersed(self) -> str:
+        said = []
+        for key, table in self.record["disperse"].items() if self.varied else ():
+            if "uniform" in table:
+                how = "evenly from {} to {}".format(*map(self.value, table["uniform"]))
+            elif "normal" in table:
+                how = "normally about {} with a sigma of {}".format(*map(self.value, table["normal"]))
+                how += ", cut off at {} and {}".format(*map(self.value, table["within"])) if "within" in table else ""
+            else:
+                how = f"one of {self.values(table['choice'])}"
+            said.append(f"{key}: {how}")
+        return ". ".join([*said, f"The sampling is {self.record['sampling']}"]) if said else ""
+
+    def cases(self) -> str:
+        count, points = len(self.test.cases), len(self.record["points"])
+        said = f"{count:,}"
+        if count > 1 and points > 1:
+            said += f": {self.record['repeats']:,} at each of {counted(points, 'sweep point')}"
+            said += ", all points in the same random streams" if self.record["pairing"] else ""
+        return said
+
+    def get(self, key: str) -> Any:
+        return value_at(self.settings, key)
+
+    def varies(self, key: str) -> str:
+        """How the key, or a table that holds it, differs between cases: "as swept", "as dispersed" or not at all."""
+        found = (how for own, how in self.varied.items() if key == own or key.startswith((f"{own}.", f"{own}[")))
+        return next((f"as {how}" for how in found), "")
+
+    def is_off(self, key: str) -> bool:
+        return not self.varies(key) and _is_zero(self.get(key))
+
+    def text(self, key: str) -> str:
+        if how := self.varies(key):
+            return how
+        value = self.get(key)
+        if isinstance(value, Mapping):
+            return f"({self.table(key)})" if value else ""
+        if isinstance(value, list):
+            return _shortened([self.text(f"{key}[{n}]") for n in range(1, len(value) + 1)], ", ")
+        return self.value(value)
+
+    def table(self, key: str, without: Iterable[str] = ()) -> str:
+        return self.varies(key) or self.listed(f"{key}.{name}" for name in self.get(key) or () if name not in without)
+
+    def listed(self, keys: Iterable[str]) -> str:
+        """Each key's own name and its value. A flag that is set is its name alone, and one that is not is left out."""
+        said = []
+        for key in keys:
+            name, text = key.rpartition(".")[2].replace("_", " ").replace(" f ", " F-"), self.text(key)
+            if text not in ("", "false"):
+                said.append(name if text == "true" else f"{name} {text}")
+        return ", ".join(said)
+
+    def values(self, values: list[Any]) -> str:
+        simple = not any(isinstance(value, list | Mapping) for value in values)
+        return _shortened([self.value(value) or "none" for value in values], ", " if simple else "; ")
+
+    def value(self, value: Any) -> str:
+        if isinstance(value, Mapping):
+            return ", ".join(f"{name.replace('_', ' ')} {self.value(each)}" for name, each in value.items())
+        if isinstance(value, list):
+            return self.values(value)
+        if isinstance(value, str) and (found := _QUANTITY.fullmatch(value)):
+            scale = shown_as(found[2], self.units)
+            return f"{_number(float(found[1]) / scale.si_per_unit)}\N{NO-BREAK SPACE}{scale.unit}"
+        if isinstance(value, bool):
+            return str(value).lower()
+        return "" if value is None else _number(value) if isinstance(value, float) else str(value)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.4g}"
+
+
+def _is_zero(value: Any) -> bool:
+    return value in (None, 0, "none") or (isinstance(value, str) and value.startswith("0.0 "))
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _shortened(texts: list[str], separator: str) -> str:
+    if len(texts) > _MOST_LISTED:
+        texts = [*texts[: _MOST_LISTED - 2], f"and {len(texts) - _MOST_LISTED + 1:,} more up to {texts[-1]}"]
+    return separator.join(texts)
