@@ -70,7 +70,7 @@ def test_users_text_stays_text_in_every_file(run):
     markdown = MarkdownIt("commonmark").enable("table").render((run.folder / "summary.md").read_text("utf-8"))
     for source in (markdown, (run.folder / "report.html").read_text("utf-8")):
         page = lxml.html.fromstring(source)
-        assert NAME in page.text_content() and not page.xpath("//script | //b | //em")
+        assert NAME in page.text_content() and not page.xpath("//b | //em | //script[not(parent::body)]")
     assert etree.parse(run.folder / "junit.xml").xpath("//testsuite/@name")[0] == NAME
 
 
@@ -112,7 +112,7 @@ def test_keeping_no_logs_still_gives_the_report(tmp_path, monkeypatch):
     assert done.passed and done.effort["kept"] == 1
     assert pd.read_csv(done.folder / "cases.csv")["lab-wind.wind_rmse_mps"].notna().all()
     assert not list(done.folder.rglob("*.parquet")) and not list(done.folder.rglob("run.xml"))
-    titles = lxml.html.fromstring((done.folder / "report.html").read_bytes()).xpath("//img/@alt")
+    titles = lxml.html.fromstring((done.folder / "report.html").read_bytes()).xpath("//figure/@aria-label")
     assert {"Ground track of t-0001", "Trends over 2 runs"} <= set(titles)
     assert len(history.read_text().splitlines()) == 2
 

@@ -14,6 +14,7 @@ from flighttest.estimators import ESTIMATORS
 from flighttest.files import bundled, read_toml
 from flighttest.report.pages.blocks import Picture, Table
 from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run.case import Case
 from flighttest.report.run.plots import approach, windshear
 from flighttest.report.studies.microburst import section as microburst
 
@@ -159,7 +160,7 @@ def test_what_cannot_be_flown_is_refused(keys, key):
 
 
 def test_the_study_draws_from_a_cut_down_card(tmp_path, monkeypatch):
-    monkeypatch.setattr("flighttest.api.run.write_report", lambda *_: None)  # its other fifty plots take 10 s
+    monkeypatch.setattr("flighttest.api.run.write_report", lambda *_: None)
     card = read_toml(bundled("aircraft_scripts") / "microburst.toml")
     for test in card["test"]:
         sweep = {key: values if key == "escape" else values[:1] for key, values in test.get("sweep", {}).items()}
@@ -167,7 +168,8 @@ def test_the_study_draws_from_a_cut_down_card(tmp_path, monkeypatch):
     (tmp_path / "card.toml").write_text(tomlkit.dumps(card))
     run = flighttest.run(tmp_path / "card.toml", tmp_path / "run", jobs=1)
     assert run.passed
-    assert [len(figures.blocks(run.tests["turbulence"], UNITS["si"])) for figures in (approach, windshear)] == [1, 2]
+    case = Case(run.tests["turbulence"], run.tests["turbulence"].example())
+    assert [len(figures.case_blocks(case, UNITS["si"])) for figures in (approach, windshear)] == [1, 2]
     blocks = microburst.blocks(run, UNITS["aviation"])
     assert isinstance(blocks[0], Table) and len(blocks[0].rows) == 13
     assert sum(isinstance(block, Picture) for block in blocks) == 5

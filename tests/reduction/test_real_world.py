@@ -154,7 +154,7 @@ def test_a_dropout_leaves_the_wind_and_the_curve_and_is_plotted(save, tmp_path):
     assert [round(alarm.time_s) for alarm in wind.alarms] == [301] and wind_error_mps(wind.table).max() < 1
     assert np.abs(error_mps(calibration, 1.0)).max() < 0.1 and "fell at once" in calibration.warnings[0]
     page = lxml.html.fromstring((tmp_path / "o" / "report.html").read_bytes())
-    assert "Airspeed" in page.xpath("//img/@alt")[0] and " min" not in page.xpath("string(//table[1])")
+    assert "Airspeed" in page.xpath("//figure/@aria-label")[0] and " min" not in page.xpath("string(//table[1])")
 
 
 def test_an_alarm_is_raised_where_no_wind_can_be_found(save):

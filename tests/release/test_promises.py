@@ -56,7 +56,7 @@ def test_a_run_folder_opens_whole(stored):
     assert run.passed and run.comparison is not None
     assert load(stored / "run" / "summary.json")["results"] == summary["results"]
     pd.testing.assert_frame_equal(pd.read_csv(stored / "run" / "cases.csv"), cases)
-    assert (stored / "run" / "report.html").read_text(encoding="utf-8").count("<img") >= 6
+    assert (stored / "run" / "report.html").read_text(encoding="utf-8").count("<figure") >= 6
 
 
 def test_a_new_run_takes_over_the_folder_the_baseline_and_the_history(stored):

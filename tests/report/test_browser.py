@@ -1,87 +1,229 @@
-"""Each kind of report, in a real browser with no network: at desktop and phone width, and printed."""
+"""Each kind of report, in a real browser with no network: explored, at desktop and phone width, and printed."""
 
+import re
 import shutil
 
-import pandas as pd
+import log_samples
+import numpy as np
 import pytest
 
 import flighttest
+from flighttest.report.pages.blocks import Listing, Page, Section
+from flighttest.report.pages.chart import Axis, Chart, Dots, Event, Level, Line, Panel
+from flighttest.report.pages.html import write_html
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 
-# The limit cannot be met, so that the page has a missed requirement and its links.
-CARD = """
-[[test]]
-name = "a <turn> with a long name, averyveryveryveryveryveryveryverylongwordindeed"
-maneuver = "turn"
-turbulence = 1
-turn_rate = "3 deg/s"
-repeats = 2
-require = [{ metric = "calibration.airspeed_error_mean_mps", max = 1e-9 }]
-
-[[test]]
-name = "cruise"
-maneuver = "cruise"
-
-[[test]]
-name = "approach"
-maneuver = "approach"
-"""
+DESKTOP, PHONE = {"width": 1280, "height": 740}, {"width": 360, "height": 740}
+HOSTILE = "</script><b>x</b><br>%{y}&amp;"
+EPOCH_S = 1.7e9
 
 
 @pytest.fixture(scope="module")
-def reports(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reports")
-    (folder / "card.toml").write_text(CARD)
-    run = flighttest.run(folder / "card.toml", folder / "run", jobs=1)
-    log = folder / "log.csv"
-    pd.read_parquet(folder / "run" / "cases" / run.cases["case"][0] / "log.parquet").to_csv(log, index=False)
-    flighttest.estimate_wind(log, folder / "wind")
-    flighttest.calibrate(log, folder / "calibrate")
+def reports(flown):
+    folder = flown.folder.parent
+    log = log_samples.flight(600, noise=0.1)
+    log.loc[300:305, "ias_mps"] *= 0.5
+    log.to_csv(folder / "log.csv", index=False)
+    flighttest.estimate_wind(folder / "log.csv", folder / "wind")
+    flighttest.calibrate(folder / "log.csv", folder / "calibrate")
     flighttest.compare(folder / "run", folder / "run", folder / "compare")
     flighttest.design_maneuver(None, folder / "design", study="none", jobs=1)
+
+    names, axis = [HOSTILE, "b-10", "b-9"], Axis(HOSTILE, HOSTILE)
+    marks = [Dots([1, 2, 3], [1, 2, 3], "#000000", HOSTILE, names, are_cases=True), Level(2.5, "#000000", HOSTILE)]
+    dots = Panel(Axis(HOSTILE, ticks={2: HOSTILE}), axis, marks, [Event(1.5, "#000000", HOSTILE)])
+    line = Line(EPOCH_S + np.arange(6) / 10, [0.001, 0.002, np.nan, 0.003, 0.004, 1e9], "#000000", HOSTILE)
+    blocks = [
+        Chart(HOSTILE, HOSTILE, [dots]),
+        Chart(HOSTILE, HOSTILE, [Panel(axis, axis, [line])], clock=HOSTILE),
+        Listing(HOSTILE, {HOSTILE: np.array(names), "value": np.array([10, np.nan, 9])}),
+    ]
+    (folder / "made").mkdir()
+    write_html(Page("", "good", "", "", [Section("", blocks)], replay="fly "), folder / "made" / "report.html")
     return folder
 
 
 @pytest.fixture(scope="module")
-def browser():
+def pages(reports):
+    """Gives a kind's page, loaded once, and the list of what it logged, threw or fetched."""
     from playwright.sync_api import sync_playwright
 
+    loaded = {}
+
+    def page_of(kind):
+        if kind not in loaded:
+            address = (reports / kind / "report.html").as_uri()
+            page, problems = loaded[kind] = context.new_page(), []
+            page.on("pageerror", problems.append)
+            page.on("console", problems.append)
+            page.on("request", lambda request: request.url == address or problems.append(request.url))
+            page.goto(address)
+        return loaded[kind]
+
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+        context = playwright.chromium.launch(executable_path=CHROMIUM).new_context(viewport=DESKTOP, offline=True)
+        yield page_of
 
 
-@pytest.mark.parametrize("width", [1280, 360])
-@pytest.mark.parametrize("kind", ["run", "design", "wind", "calibrate", "compare"])
-def test_report(kind, width, reports, browser):
-    path = reports / kind / "report.html"
-    page = browser.new_page(viewport={"width": width, "height": 740}, offline=True)
-    problems = []
-    page.on("pageerror", problems.append)
-    page.on("console", problems.append)
-    page.on("request", lambda request: request.url == path.as_uri() or problems.append(request.url))
-    page.goto(path.as_uri())
-    page.evaluate("document.querySelectorAll('details').forEach(folded => folded.open = true)")
-
-    assert problems == []
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.locator("h1").bounding_box()["y"] < 200
-    assert page.locator("h2").last.inner_text() == "Provenance"
-    assert page.evaluate("[...document.images].filter(image => !image.naturalWidth || !image.alt).length") == 0
-    assert all(caption.strip() for caption in page.locator("figcaption").all_inner_texts())
-    ids = page.evaluate("[...document.querySelectorAll('[id]')].map(element => '#' + element.id)")
-    links = page.evaluate("[...document.links].map(link => link.getAttribute('href'))")
-    assert len(ids) == len(set(ids))
-    assert [link for link in links if link not in ids and not (path.parent / link).is_file()] == []
-    if width > 1000:
-        assert len(page.pdf()) > 10_000
-    page.close()
+@pytest.fixture
+def open_page(pages):
+    """Whatever a test does, its page must not complain."""
+    used = []
+    yield lambda kind: used.append(pages(kind)) or used[-1][0]
+    assert [problem for _, problems in used for problem in problems] == []
 
 
-def test_a_missed_requirement_leads_to_the_command_that_flies_its_worst_case(reports, browser):
-    page = browser.new_page()
-    page.goto((reports / "run" / "report.html").as_uri())
+def drawn(plot):
+    """The box of its plotting area, once it is on the screen."""
+    plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+    plot.page.wait_for_function("plot => drawnAs.has(plot) && !isStale(plot)", arg=plot.element_handle())
+    return plot.locator(".nsewdrag").bounding_box()
+
+
+def move_to(plot, share):
+    box = drawn(plot)
+    plot.page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=2)
+
+
+def window_s(plot):
+    drawn(plot)
+    return plot.evaluate("plot => plot._fullLayout.xaxis.range")
+
+
+def hovered(plot):
+    plot.locator(".hoverlayer text").first.wait_for()
+    return " ".join(plot.locator(".hoverlayer text").all_text_contents())
+
+
+def point_at(plot, dot):
+    drawn(plot)
+    box = plot.locator(".point").nth(dot).bounding_box()
+    place = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    plot.page.mouse.move(*place)
+    return place
+
+
+def test_only_the_plots_near_the_screen_are_drawn(open_page):
+    page = open_page("run")
+    drawn(page.locator(".plot").first)
+    assert page.locator(".js-plotly-plot").count() < page.locator(".plot:visible").count() / 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "scope", "events"),
+    [
+        ("run", "#case-approach-0001", {"abort", "pitot fault", "alert of f-factor"}),
+        ("wind", "#flight-1", {"alarm", "airspeed suspect"}),
+        ("calibrate", "body", {"airspeed fault"}),
+    ],
+)
+def test_time_histories_mark_events_give_values_and_zoom_together(kind, scope, events, open_page):
+    page = open_page(kind)
+    if kind == "run":
+        page.get_by_role("button", name="approach-0001").click()
+    plots = page.locator(f"{scope} .timed .plot")
+    start, end = window_s(plots.first)
+    assert events <= {text.strip("▾ ") for text in plots.first.locator(".annotation-text").all_text_contents()}
+
+    drawn(plots.nth(1))
+    move_to(plots.first, 0.25)
+    x, y = plots.first.evaluate("plot => [plot.data.at(-1).x, plot.data[0].y]")
+    time_s, value = map(float, re.match(r"([\d.]+) .*?: ([\d.]+)", hovered(plots.first)).groups())
+    assert time_s == pytest.approx(start + 0.25 * (end - start), abs=0.01 * end)
+    assert value == pytest.approx(y[np.abs(np.array(x) - time_s).argmin()], rel=1e-3)
+    assert float(hovered(plots.nth(1)).split()[0]) == pytest.approx(time_s, abs=0.01 * end)
+
+    page.mouse.down()
+    move_to(plots.first, 0.5)
+    page.mouse.up()
+    zoomed = pytest.approx(start + np.array([0.25, 0.5]) * (end - start), abs=0.01 * end)
+    assert np.array(window_s(plots.last)) == zoomed
+    page.locator(scope).get_by_role("button", name="Show the whole time").last.click()
+    assert window_s(plots.first) == pytest.approx([start, end])
+
+
+def test_a_dot_a_list_and_a_link_each_open_a_case(open_page, flown):
+    page, errors = open_page("run"), flown.cases.set_index("case")["calibration.airspeed_error_mean_mps"].dropna()
+    _, median, worst = errors.sort_values().index
+    test = page.locator("section[id^=test-]").first
+    shown = test.locator(".view:visible")
+    assert shown.get_attribute("id") == f"case-{worst}"
+    place = point_at(test.locator(".plot").first, errors.index.get_loc(median))
+    assert median in hovered(test.locator(".plot").first)
+    page.mouse.click(*place)
+    page.locator(f"#case-{median}").wait_for()
+    assert test.locator("option:checked").inner_text().startswith("Median")
+    test.locator("select").select_option(test.locator("option", has_text="Worst").inner_text())
+    assert shown.get_attribute("id") == f"case-{worst}"
+
+    page.get_by_role("button", name="approach-0001").click()
+    page.get_by_role("link", name="approach-0002").click()
+    failed = page.locator("#case-approach-0002 .plot").first
+    drawn(failed)
+    assert flown.failed_cases["reason"].item().partition(" at ")[0] in failed.text_content()
+
+
+def test_a_missed_requirement_leads_to_the_command_that_flies_its_worst_case(open_page):
+    page = open_page("run")
     page.get_by_role("link", name="missed").first.click()
     assert "--case" in page.locator(":target").inner_text()
-    page.close()
+
+
+def test_users_text_stays_text_in_a_plot(open_page):
+    page = open_page("made")
+    plot = page.locator(".plot").first
+    place = point_at(plot, 0)
+    assert hovered(plot).count(HOSTILE) == 3  # the name, the label and the unit
+    texts = plot.locator(".annotation-text, .xtick text").all_text_contents()
+    assert [text.strip("▾ ") for text in texts] == [HOSTILE] * 3
+    page.mouse.click(*place)
+    assert page.locator("dialog pre").inner_text() == f"fly {HOSTILE}"
+    page.get_by_role("button", name="Close").click()
+    assert page.locator("b").count() == 0
+
+
+def test_neither_an_outlier_nor_a_late_clock_costs_a_line_its_digits(open_page):
+    plot = open_page("made").locator(".timed .plot")
+    drawn(plot)
+    x, y = plot.evaluate("plot => [plot.data[0].x, plot.data[0].y]")
+    assert np.array(x) - EPOCH_S == pytest.approx(np.arange(6) / 10, abs=1e-4)
+    assert y == pytest.approx([0.001, 0.002, np.nan, 0.003, 0.004, 1e9], rel=1e-5, nan_ok=True)
+
+
+def test_the_table_of_cases_sorts_by_number_with_missing_values_last(open_page):
+    table = open_page("made").locator(".listing")
+    orders = []
+    for column in (1, 1, 0):
+        table.locator("th").nth(column).click()
+        orders.append(table.locator("td:first-child").all_inner_texts())
+    assert orders == [["b-9", HOSTILE, "b-10"], [HOSTILE, "b-9", "b-10"], [HOSTILE, "b-9", "b-10"]]
+
+
+@pytest.mark.parametrize("kind", ["run", "design", "wind", "calibrate", "compare"])
+def test_report_on_paper_a_desktop_and_a_phone(kind, open_page, reports):
+    page = open_page(kind)
+    blank = (
+        "[...document.querySelectorAll('.plot')].filter(p => p.clientWidth && !p.querySelector('.trace path')).length"
+    )
+    page.evaluate(f"addEventListener('beforeprint', () => window.blank = {blank})")
+    assert len(page.pdf()) > 10_000
+    assert page.evaluate("window.blank") == 0
+
+    page.evaluate("document.querySelectorAll('details').forEach(folded => folded.open = true)")
+    for size in (DESKTOP, PHONE):
+        page.set_viewport_size(size)
+        page.evaluate("scrollTo(0, 0)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+        assert page.locator("h1").bounding_box()["y"] < 200
+    if page.locator(".plot").count():
+        assert drawn(page.locator(".plot").first)["width"] < PHONE["width"]
+    page.set_viewport_size(DESKTOP)
+    assert page.locator("h2").last.inner_text() == "Provenance"
+    assert page.evaluate("[...document.images].filter(image => !image.naturalWidth || !image.alt).length") == 0
+    assert all(caption.strip() for caption in page.locator("figcaption").all_text_contents())
+    ids = page.evaluate("[...document.querySelectorAll('[id]:not(svg *)')].map(element => '#' + element.id)")
+    links = page.evaluate("[...document.links].map(link => link.getAttribute('href'))")
+    assert len(ids) == len(set(ids))
+    assert [link for link in links if link not in ids and not (reports / kind / link).is_file()] == []

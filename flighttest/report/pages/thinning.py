@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from flighttest.physics.units import Array
 from flighttest.report.pages.chart import Band, Event, Line
 
-_PAGE_POINTS = 12_000  # of each line of a log, shared among the flights on one page
+_PAGE_POINTS = 24_000  # of each line of a log, shared among the flights on one page
 _CLOSE_UP_S, _CLOSE_UPS = 60.0, 4  # the first few events keep their detail for this long on each side
 _GAP_S = 6.0  # as long as the log's reader fills in a slow sensor
 

@@ -32,7 +32,7 @@ def case_cell(name: str, plotted: Set[str] | None) -> Cell:
 class Case:
     def __init__(self, test: TestResult, name: str) -> None:
         self.test, self.name = test, name
-        self.row: dict[Any, Any] = test.cases[test.cases["case"] == name].to_dict("records")[0]
+        self.row: dict[Any, Any] = test.cases.iloc[int((test.cases["case"] == name).argmax())].to_dict()
         self._series: dict[str, Series] = {}
 
     def series(self, source: str) -> Series:
@@ -62,7 +62,12 @@ class Case:
     def _flight_events(self) -> list[Event]:
         flight, found = self.series("flight"), []
         if "escaping" in flight:
-            found.append(Event(first_time_s(flight["time_s"], flight["escaping"] > 0.5), LIMIT, "abort"))
+            # The same flag marks the inputs and the free flight of a sequence.
+            colour, label = (
+                (LIMIT, "abort") if "flight.aborted" in self.test.record["metrics"] else (FAINT, "open loop")
+            )
+            starts = np.diff(flight["escaping"] > 0.5, prepend=False) & (flight["escaping"] > 0.5)
+            found += [Event(float(time_s), colour, label) for time_s in flight["time_s"][starts]]
         if "range_m" in flight and flight["range_m"][0] < 0:
             found.append(Event(first_time_s(flight["time_s"], flight["range_m"] >= 0), FAINT, "microburst's core"))
         if self._number("flight.ground_contact") == 1:

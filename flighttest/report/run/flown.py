@@ -15,7 +15,7 @@ from flighttest.report.run.words import capital, counted, shown_as
 from flighttest.winds.turbulence import LEVELS
 
 _QUANTITY = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\de[-+]?\d+) (\S+)")  # as a plan stores one
-_MOST_LISTED = 12
+_MOST_LISTED, _MOST_IN_PLACE = 12, 4  # values of a list or a sweep; and of a sweep, where its key is named
 _CHANNEL = {
     "noise": "Noise, 1σ", "bias": "Bias", "bias_sigma": "Drawn bias, 1σ", "latency": "Delay", "rate": "Rate",
     "resolution": "Resolution",
@@ -71,16 +71,19 @@ class _Card:
         if how := self.varies("wind"):
             return capital(how)
         if self.is_off("wind.speed"):
-            return "No steady wind"
-        speed, origin = (self.varies(key) for key in ("wind.speed", "wind.from"))
-        blows = f"Speed {speed}," if speed else self.text("wind.speed")
-        return f"{blows} from {f'a direction {origin}' if origin else self.text('wind.from') + ' true'}"
+            return self.unset("No steady wind")
+        speed, origin = self.text("wind.speed"), self.text("wind.from")
+        if self.varies("wind.speed") or self.varies("wind.from"):
+            return f"Speed {speed}, and the true direction that it blows from {origin}"
+        return f"{speed} from {origin} true"
 
     def fields(self) -> str:
         given = self.get("field")
         keys = [f"field[{n}]" for n in range(1, len(given) + 1)] if isinstance(given, list) else ["field"]
         found = [
-            capital(f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": "))
+            capital(f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": ")).replace(
+                ": layers ", ": "
+            )
             for key in keys
             if isinstance(self.get(key), Mapping)
         ]
@@ -94,21 +97,22 @@ class _Card:
         if how := self.varies("turbulence"):
             return capital(how)
         if self.is_off("turbulence.severity"):
-            return "None"
+            return self.unset("None")
         names = {severity: name for name, severity in LEVELS.items()}
         name = None if self.varies("turbulence.severity") else names.get(self.get("turbulence.severity"))
-        return capital(_joined(name or "", f"MIL-F-8785C {self.table('turbulence')}"))
+        usual = ["model"] if self.text("turbulence.model") == "milspec" else []
+        return capital(_joined(name or "", f"MIL-F-8785C {self.table('turbulence', without=usual)}"))
 
     def sensors(self) -> str:
         if how := self.varies("sensors"):
             return capital(how)
-        preset = self.varies("sensors.preset")
-        said = [f"A set {preset}" if preset else f"The {self.text('sensors.preset')} set"]
-        said[0] += f", logged at {'a rate ' * bool(self.varies('sensors.rate'))}{self.text('sensors.rate')}"
+        said = [f"Preset {self.text('sensors.preset')}, log rate {self.text('sensors.rate')}"]
         if omitted := self.text("sensors.omit"):
             said[0] += f", without {omitted}"
         if self.varies("pitot.k") or not all(map(_is_zero, self.get("pitot.k") or ())):
-            said.append(f"Error at the {self.text('pitot.error_source')} port, with K1 to K3 {self.text('pitot.k')}")
+            said.append(
+                f"Error at the {self.text('pitot.error_source')} port, with coefficients {self.text('pitot.k')}"
+            )
         if how := self.varies("sensors.pitot_fault"):
             said.append(f"Pitot fault {how}")
         elif not self.is_off("sensors.pitot_fault.kind"):
@@ -146,7 +150,7 @@ class _Card:
     def feedback(self) -> str:
         name = self.text("feedback") or "truth"
         if self.varies("feedback"):
-            return capital(name)
+            return name
         if name == "truth":
             return "The truth: no estimator is in the loop" if self.controller() else ""
         return _joined(f"The estimates of {name}", self.listed(["feedback_rate"]))
@@ -184,6 +188,9 @@ class _Card:
             said += ", all points in the same random streams" if self.record["pairing"] else ""
         return said
 
+    def unset(self, words: str) -> str:
+        return "Only what the script sets" if self.record["maneuver"] == "script" else words
+
     def get(self, key: str) -> Any:
         return value_at(self.settings, key)
 
@@ -197,6 +204,9 @@ class _Card:
 
     def text(self, key: str) -> str:
         if how := self.varies(key):
+            few = self.record["sweep"].get(key, [])
+            if 0 < len(few) <= _MOST_IN_PLACE and not any(isinstance(each, list | Mapping) for each in few):
+                return f"{' or '.join(map(self.value, few))} (swept)"
             return how
         value = self.get(key)
         if isinstance(value, Mapping):
@@ -213,6 +223,8 @@ class _Card:
         said = []
         for key in keys:
             name, text = key.rpartition(".")[2].replace("_", " ").replace(" f ", " F-"), self.text(key)
+            if name.endswith(" db") and text:
+                name, text = name.removesuffix(" db"), f"{text}\N{NO-BREAK SPACE}dB"
             if text not in ("", "false"):
                 said.append(name if text == "true" else f"{name} {text}")
         return ", ".join(said)

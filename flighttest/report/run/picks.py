@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 from flighttest.campaign.cards.requirements import Record
 from flighttest.campaign.judging.compare import is_error
@@ -10,6 +11,7 @@ from flighttest.campaign.storage.results import Run, TestResult
 from flighttest.report.run.words import plain_name
 
 _MOST_METRICS = 6
+_SMALL_RUN = 30  # cases; so few take little time and room, and can all be opened
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ def judged(run: Run) -> list[tuple[Verdict, Record]]:
 
 def key_metrics(test: TestResult) -> list[str]:
     """The required ones, then the first error of each other estimator, then the measures; or else the flight's own."""
-    ok = test.ok
-    known = [metric for metric in test.record["metrics"] if ok[metric].notna().any()]
+    metrics = list(test.record["metrics"])
+    known = list(compress(metrics, test.ok[metrics].notna().to_numpy().any(axis=0)))
     chosen = [each["metric"] for each in test.record["require"] if each["metric"] in known]
     for source in test.record["roles"]:
         own = [metric for metric in known if metric.startswith(f"{source}.")]
@@ -45,7 +47,8 @@ def picks_of(test: TestResult, run: Run) -> list[Pick]:
     outliers = sorted(_outliers(test, run), key=lambda each: (not each[0].wrong, -each[2]))
     worst: dict[str, Pick] = {}
     for pick, metric, _ in outliers:
-        worst.setdefault(metric, Pick(pick.case, f"Worst in {_named(metric)}", pick.wrong))
+        if pick.wrong or test.ok[metric].nunique() > 1:
+            worst.setdefault(metric, Pick(pick.case, f"Worst in {_named(metric)}", pick.wrong))
     picks = [*_typical(test, with_worst=not worst), *worst.values()]
     failed = test.cases.loc[test.cases["status"] != "ok", ["case", "reason"]].to_numpy()
     picks += [Pick(case, f"Failed ({reason[:60]})", wrong=True) for case, reason in failed]
@@ -54,7 +57,8 @@ def picks_of(test: TestResult, run: Run) -> list[Pick]:
     for pick in picks:
         if (earlier := merged.setdefault(pick.case, pick)).why != pick.why and pick.why not in earlier.why:
             merged[pick.case] = Pick(pick.case, f"{earlier.why}. {pick.why}", earlier.wrong or pick.wrong)
-    return list(merged.values())
+    rest = test.cases["case"] if len(run.cases) <= _SMALL_RUN else ()
+    return [*merged.values(), *(Pick(case, "") for case in rest if case not in merged)]
 
 
 def _outliers(test: TestResult, run: Run) -> list[tuple[Pick, str, float]]:

@@ -63,7 +63,7 @@ def view(test: TestResult, pick: Pick, run: Run, units: Units) -> View:
 
 def choice(views: Sequence[View], picks: Sequence[Pick]) -> list[Block]:
     """`views` are those of the first picks. The page opens on a case that went wrong, if there is one."""
-    first = next((index for index, pick in enumerate(picks[: len(views)]) if pick.wrong), 0)
+    first = next((index for index, pick in enumerate(picks[: len(views)]) if index and pick.wrong), 0)
     blocks: list[Block] = [Choice("Case shown", views, first)] if views else []
     if left := len(picks) - len(views):
         said = f"The page has no room for the plots of {left:,} more cases. In the table, a case's name gives "
@@ -126,9 +126,10 @@ def _drivers(test: TestResult, units: Units) -> list[Block]:
         for d in found
     ]
     blocks: list[Block] = []
-    if found:
-        panels = [spread.against(test, str(driver.parameter), driver.metric, units) for driver in found[:2]]
-        said = " ".join(f"{driver.metric} {driver.trend} with {driver.parameter}." for driver in found[:2])
+    first = next(iter(test.record["disperse"]))  # the measures are plotted against it already
+    if shown := [d for d in found if not (d.metric.startswith("measure.") and d.parameter == first)][:2]:
+        panels = [spread.against(test, str(driver.parameter), driver.metric, units) for driver in shown]
+        said = " ".join(f"{driver.metric} {driver.trend} with {driver.parameter}." for driver in shown)
         blocks.append(Chart("The strongest drivers", f"A dot is a case. {said}", panels))
     if rows:
         caption = "The dispersed parameter that explains most of each metric's rank within its sweep point."

@@ -44,7 +44,10 @@ def meaning(test: TestResult, metric: str, *, brief: bool = False) -> str:
     text = test.record["metrics"][metric]
     if not text or text.startswith("the same"):  # as the metric above it in a table, which is not here
         return plain_name(metric)
-    return re.split(r"[;:.] |, (?=against|before|evenly|over|else|without)", text)[0] if brief else text
+    if brief:
+        text = re.split(r"[;:.] |, (?=against|before|evenly|over|else|without)", text)[0]
+    # These say how it is reckoned, and leave it to the name to say what it is.
+    return f"{plain_name(metric)}: {text}" if text.startswith(("from ", "in a ", "how ", "0 if", "1 if")) else text
 
 
 def plain_name(metric: str) -> str:

@@ -1,6 +1,8 @@
 // Turns a panel of chart.py into a figure of plotly.js.
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const MOST_NAMED_EVENTS = 9;
+const MOST_NAMED_EVENTS = 40;
+const LABEL_ROW_PX = 13;
+const [FAINT, INK] = ["#8a9099", "#4a525c"];
 
 // Plotly reads tags and templates in its strings.
 function inert(text) {
@@ -87,7 +89,7 @@ function fitted(panel, side, window) {
 }
 
 function axisOf(axis, range, room) {
-  const style = { range, type: axis.log ? "log" : "linear", gridcolor: "#e8eaed", zeroline: false, showline: true, linecolor: "#8a9099" };
+  const style = { range, type: axis.log ? "log" : "linear", gridcolor: "#e8eaed", zeroline: false, showline: true, linecolor: FAINT };
   const span = range[1] - range[0];
   if (axis.compass) {
     const step = [1, 2, 5, 10, 30, 45].find((degrees) => span / degrees <= 5) ?? 90;
@@ -100,42 +102,57 @@ function axisOf(axis, range, room) {
   return { ...style, tickvals: axis.ticks.map(([at]) => at), ticktext: axis.ticks.map(([, text]) => wrapped(text, length)) };
 }
 
-function guidesOf(panel, window, width) {
+function labelRows(panel) {
+  return panel.namesEvents ? Math.min(panel.events.filter((event) => event.label).length, 4) : 0;
+}
+
+function guidesOf(panel, window, up, width) {
   const [shapes, annotations] = [[], []];
-  const note = (mark, place) => annotations.push({ showarrow: false, borderpad: 1, bgcolor: "#ffffffc0", align: "left", text: wrapped(mark.label, Math.floor(width / 6.5)), font: { size: 11, color: mark.colour }, ...place });
+  const note = (mark, place) => annotations.push({ showarrow: false, borderpad: 1, bgcolor: "#ffffffc0", align: "left", text: wrapped(mark.label, Math.floor(width / 6.5)), font: { size: 11, color: mark.colour === FAINT ? INK : mark.colour }, ...place });
   for (const level of panel.levels) {
-    shapes.push({ type: "line", layer: "below", xref: "paper", x0: 0, x1: 1, y0: level.y, y1: level.y, line: { color: level.colour, width: 1, dash: level.dash } });
-    if (level.label) note(level, { xref: "paper", x: 0, xanchor: "left", y: panel.y.log ? Math.log10(level.y) : level.y, yanchor: "bottom", yshift: 3 });
+    shapes.push({ type: "line", opacity: 1, layer: "below", xref: "paper", x0: 0, x1: 1, y0: level.y, y1: level.y, line: { color: level.colour, width: 1, dash: level.dash } });
+    const y = panel.y.log ? Math.log10(level.y) : level.y;
+    const side = y - up[0] > 0.9 * (up[1] - up[0]) ? { yanchor: "top", yshift: -2 } : { yanchor: "bottom", yshift: 3 };
+    if (level.label) note(level, { xref: "paper", x: 0, xanchor: "left", y, ...side });
   }
   const seen = panel.events.filter((event) => event.x <= window[1] && (event.end ?? event.x) >= window[0]);
-  seen.forEach((event, index) => {
+  const named = panel.namesEvents ? seen.filter((event) => event.label).slice(0, MOST_NAMED_EVENTS) : [];
+  const rowEnds = Array(labelRows(panel)).fill(-Infinity); // in pixels
+  for (const event of seen) {
     const style = event.end === undefined
       ? { type: "line", x1: event.x, line: { color: event.colour, width: 1.3, dash: "4px,3px" } }
       : { type: "rect", x1: event.end, layer: "below", fillcolor: faded(event.colour, 0.12), line: { width: 0 } };
-    shapes.push({ yref: "paper", y0: 0, y1: 1, x0: event.x, ...style });
-    if (!panel.namesEvents || !event.label || index >= MOST_NAMED_EVENTS) return;
+    shapes.push({ opacity: 1, yref: "paper", y0: 0, y1: 1, x0: event.x, ...style });
+  }
+  // The names stand above the plot, each in the lowest row that has room, with a pointer to its moment.
+  for (const event of named.sort((a, b) => a.x - b.x)) {
     const x = Math.max(event.x, window[0]);
-    const xanchor = x - window[0] > 0.6 * (window[1] - window[0]) ? "right" : "left";
-    note(event, { x, xanchor, yref: "paper", y: 1, yanchor: "top", yshift: -15 * (index % 4) });
-  });
+    const [at, length] = [(width * (x - window[0])) / (window[1] - window[0]), 6.5 * event.label.length + 14];
+    const leftward = at + length > width && at > width / 2;
+    const row = rowEnds.findIndex((end) => end <= at - (leftward ? length : 0));
+    if (row < 0) continue;
+    rowEnds[row] = at + (leftward ? 0 : length);
+    const text = leftward ? `${inert(event.label)} ▾` : `▾ ${inert(event.label)}`;
+    note(event, { text, x, xanchor: leftward ? "right" : "left", xshift: leftward ? 4 : -4, yref: "paper", y: 1, yanchor: "bottom", yshift: LABEL_ROW_PX * row - 2, bgcolor: undefined });
+  }
   return { shapes, annotations };
 }
 
 // `window` is the stretch of time to show, for a time history. Its y axis then fits what lies inside.
 function figureOf(panel, width, height, window) {
-  const across = window ?? fitted(panel, "x");
+  const [across, up] = [window ?? fitted(panel, "x"), fitted(panel, "y", window)];
   const layout = {
     width,
     height,
-    margin: { l: 52, r: 8, t: 4, b: 20 },
-    font: { family: "system-ui, sans-serif", size: 11, color: "#4a525c" },
+    margin: { l: 52, r: 8, t: 4 + LABEL_ROW_PX * labelRows(panel), b: 20 },
+    font: { family: "system-ui, sans-serif", size: 11, color: INK },
     showlegend: false,
     hovermode: window ? "x unified" : "closest",
-    hoverlabel: { bgcolor: "#ffffffe6", bordercolor: "#8a9099", font: { size: 11, color: "#1b1f24" } },
+    hoverlabel: { bgcolor: "#ffffffe6", bordercolor: FAINT, font: { size: 11, color: "#1b1f24" } },
     dragmode: TOUCH ? false : "zoom", // a finger must still scroll the page
-    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", spikethickness: -2, spikedash: "solid", spikecolor: "#8a9099" },
-    yaxis: { ...axisOf(panel.y, fitted(panel, "y", window), 200), fixedrange: Boolean(window), scaleanchor: panel.toScale ? "x" : undefined },
-    ...guidesOf(panel, across, width - 60),
+    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", spikethickness: -2, spikedash: "solid", spikecolor: FAINT },
+    yaxis: { ...axisOf(panel.y, up, 200), fixedrange: Boolean(window), scaleanchor: panel.toScale ? "x" : undefined },
+    ...guidesOf(panel, across, up, width - 60),
   };
   const config = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
   return { data: panel.marks.map((mark) => traceOf(mark, panel)), layout, config };

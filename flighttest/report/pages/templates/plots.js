@@ -97,7 +97,10 @@ const watcher = new IntersectionObserver((changes) => {
   for (const { target, isIntersecting } of changes) isIntersecting ? near.add(target) : near.delete(target);
   catchUp();
 }, { rootMargin: "300px" });
-plots.forEach((plot) => watcher.observe(plot));
+for (const plot of plots) {
+  plot.style.setProperty("--labels", `${LABEL_ROW_PX * labelRows(itemOf(plot))}px`);
+  watcher.observe(plot);
+}
 addEventListener("resize", catchUp);
 
 // Paper gets every plot of the cases that are chosen, with the folded sections open.

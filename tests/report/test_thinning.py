@@ -1,0 +1,39 @@
+"""Long series are cut down without losing a peak."""
+
+import numpy as np
+import pytest
+
+from flighttest.report.pages.chart import Event
+from flighttest.report.pages.thinning import LogPen, distinct
+from flighttest.scoring.truth import thinned
+
+
+@pytest.mark.parametrize("length", [601, 1199, 3001, 50_000])
+def test_a_stored_series_keeps_its_peaks_and_lines_up_with_any_other(length):
+    time, values = np.arange(length, dtype=float), np.random.default_rng(1).normal(size=length)
+    spikes = {length // 7: 9.0, length // 3: -8.0, length // 2: 20.0, length // 2 + 1: -30.0, length - 2: 7.0}
+    values[list(spikes)] = list(spikes.values())
+    values[:5] = np.nan
+    kept, kept_time = thinned({"values": values})["values"], thinned({"time": time})["time"]
+    assert len(kept) == len(kept_time) <= 600
+    assert (kept_time[0], kept_time[-1]) == (0, length - 1) and (np.diff(kept_time) > 0).all()
+    for row, height in spikes.items():
+        assert kept_time[kept == height] == pytest.approx([row], abs=1.5 * float(kept_time[1]))
+
+
+def test_ten_hours_keep_a_spike_of_one_sample_a_gap_and_the_detail_of_an_alarm():
+    time = np.arange(0, 36_000, 0.1)
+    values = np.random.default_rng(1).normal(size=len(time))
+    values[[12_345, 200_001]], values[100_000:101_000] = (40, -50), np.nan
+    line = LogPen(1, [Event(30_000, "red", "alarm")]).line(time, values, "blue")
+    assert len(line.x) < 26_000
+    assert (line.x[np.nanargmax(line.y)], line.x[np.nanargmin(line.y)]) == (time[12_345], time[200_001])
+    assert line.x[np.isnan(line.y)] == pytest.approx([9999.9])
+    assert (np.abs(line.x - 30_000) < 50).sum() == (np.abs(time - 30_000) < 50).sum()
+
+
+def test_a_crowded_scatter_keeps_its_lone_dots():
+    x, y = np.random.default_rng(1).normal(size=(2, 50_000))
+    x[[7, 8]], y[[7, 8]] = (3.5, 3.5), (9, 12)
+    rows = distinct(x, y, 2000)
+    assert 500 < len(rows) <= 2004 and {7, 8, x.argmin(), y.argmin()} <= set(rows)
