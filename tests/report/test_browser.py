@@ -140,7 +140,10 @@ def test_time_histories_mark_events_give_values_and_zoom_together(kind, scope, e
     page.mouse.up()
     zoomed = pytest.approx(start + np.array([0.25, 0.5]) * (end - start), abs=0.01 * end)
     assert np.array(window_s(plots.last)) == zoomed
-    page.locator(scope).get_by_role("button", name="Show the whole time").last.click()
+    page.locator(scope).get_by_role("button", name="Later").last.click()
+    assert np.array(window_s(plots.first)) - (end - start) / 8 == zoomed
+    box = drawn(plots.first)
+    page.mouse.dblclick(box["x"] + 30, box["y"] + 30)
     assert window_s(plots.first) == pytest.approx([start, end])
 
 

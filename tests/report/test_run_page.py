@@ -16,7 +16,7 @@ from flighttest.report.pages.blocks import Choice
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run.case import Case
-from flighttest.report.run.flown import flight_card
+from flighttest.report.run.flown import blocks as flight_card
 from flighttest.report.run.page import run_page
 from flighttest.report.run.plots import flight, windshear
 

@@ -52,7 +52,7 @@ def calibrate_page(result: CalibrationResult, command: str, units: Units) -> Pag
 
 
 def _flight_sections(result: CalibrationResult, units: Units, anchor: str, logs: int = 1) -> list[Section]:
-    sections = _turn_sections(result, units, logs) if result.method == "turns" else _leg_sections(result, units)
+    sections = _turn_sections(result, units, logs, anchor) if result.method == "turns" else _leg_sections(result, units)
     if result.deviation:
         sections.append(Section("Deviation card", [deviation_table(result.deviation)]))
     return [*sections, _method_section(result), reading_section(result.file, anchor)]
@@ -182,7 +182,7 @@ def _static_table(result: CalibrationResult, units: Units) -> Table:
     return Table("At the mean altitude flown.", columns, rows)
 
 
-def _turn_sections(result: CalibrationResult, units: Units, logs: int) -> list[Section]:
+def _turn_sections(result: CalibrationResult, units: Units, logs: int, clock: str) -> list[Section]:
     speed = units.speed
     rows = [
         [
@@ -198,7 +198,7 @@ def _turn_sections(result: CalibrationResult, units: Units, logs: int) -> list[S
     ]
     columns = ["Part", "Flight", "Time, s", f"Altitude, {units.height.unit}", "Arc", f"Speed, {speed.unit}", "Wind"]
     used: list[Block] = [Table("Each part has its own wind; all share the curve.", columns, rows)]
-    used.append(plots.parts_used(result, units, logs))
+    used.append(plots.parts_used(result, units, logs, clock))
     if result.dropped:
         left_out = [[reason[0].upper() + reason[1:], f"{count:,}"] for reason, count in result.dropped.items()]
         used.append(Table("Airborne rows left out of the fit", ["Reason", "Rows"], left_out))

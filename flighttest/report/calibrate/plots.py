@@ -69,8 +69,8 @@ def static_error(error: pd.DataFrame) -> Chart:
     return Chart("Static pressure error", caption, [panel])
 
 
-def parts_used(result: CalibrationResult, units: Units, logs: int) -> Chart:
-    """`logs` is how many share the page."""
+def parts_used(result: CalibrationResult, units: Units, logs: int, clock: str) -> Chart:
+    """`logs` is how many share the page, and `clock` tells this one from the others."""
     numbers, fitted = set(result.segments["flight"]), result.residuals.sort_values("time_s")
     used = [flight.log for flight in result.file.flights if flight.number in numbers]
     faults = [Event(float(found[1]), LIMIT, "airspeed fault") for found in map(_FAULT.match, result.warnings) if found]
@@ -100,7 +100,7 @@ def parts_used(result: CalibrationResult, units: Units, logs: int) -> Chart:
         "The fit used what is not shaded. If that includes another flap setting or a change of air mass, "
         "choose the times with --start and --end."
     )
-    return Chart("The flight, and the parts used", caption, panels, clock=str(result.file.path))
+    return Chart("The flight, and the parts used", caption, panels, clock)
 
 
 def _sides(residuals: pd.DataFrame) -> list[tuple[str, str, str]]:

@@ -23,7 +23,7 @@ _CHANNEL = {
 _FAULT_KEYS = {"leaking": "leak_", "drifting": "drift_", "dropout": "dropout_", "step": "step_"}
 
 
-def flight_card(test: TestResult, units: Units) -> list[Block]:
+def blocks(test: TestResult, units: Units) -> list[Block]:
     card = _Card(test, units)
     entries = {
         "Aircraft": card.aircraft(),
@@ -206,7 +206,8 @@ class _Card:
         if how := self.varies(key):
             few = self.record["sweep"].get(key, [])
             if 0 < len(few) <= _MOST_IN_PLACE and not any(isinstance(each, list | Mapping) for each in few):
-                return f"{' or '.join(map(self.value, few))} (swept)"
+                *others, last = map(self.value, few)
+                return f"{' or '.join(filter(None, [', '.join(others), last]))} (swept)"
             return how
         value = self.get(key)
         if isinstance(value, Mapping):

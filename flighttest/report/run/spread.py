@@ -33,7 +33,7 @@ def blocks(test: TestResult, units: Units) -> list[Block]:
 
 
 def against(test: TestResult, key: str, metric: str, units: Units) -> Panel:
-    """A metric against a swept or dispersed key, in a colour for each sweep point if those are few."""
+    """A metric against a dispersed key, in a colour for each sweep point if those are few."""
     ok, scale = test.ok, parameter_scale(test, key, units)
     numbers = pd.to_numeric(ok[key], errors="coerce")
     if numbers.notna().all():
@@ -43,7 +43,7 @@ def against(test: TestResult, key: str, metric: str, units: Units) -> Panel:
         across = Axis(key, ticks={index: choice[:40] for index, choice in enumerate(choices)})
     up, y = _axis_and_values(test, metric, units)
     points = ok["point"].to_numpy()
-    groups = np.unique(points) if key not in test.record["sweep"] else []
+    groups = np.unique(points)
     if not 1 < len(groups) <= len(PALETTE):
         return Panel(across, up, [_dots(ok["case"], x, y)], note=metric)
     marks = [
@@ -53,8 +53,9 @@ def against(test: TestResult, key: str, metric: str, units: Units) -> Panel:
     return Panel(across, up, marks, note=metric)
 
 
-def listing(test: TestResult, units: Units) -> Listing:
-    cases = test.cases
+def listing(test: TestResult, units: Units) -> list[Block]:
+    if len(cases := test.cases) < 2:
+        return []
     columns = {"Case": cases["case"].to_numpy()}
     if len(test.ok) < len(cases):
         columns["Outcome"] = cases["reason"].str[:_LONGEST_TEXT].replace("", "scored").to_numpy()
@@ -67,7 +68,7 @@ def listing(test: TestResult, units: Units) -> Listing:
     for metric in key_metrics(test):
         scale = scale_of(unit_of(metric), units)
         columns[Axis(f"{metric.rpartition('.')[0]}: {plain_name(metric)}", scale.unit).title] = scale(cases[metric])
-    return Listing("The cases. A heading sorts them, and a name opens its case. cases.csv has every metric.", columns)
+    return [Listing("The cases. A heading sorts them, and a name opens its case. cases.csv has every metric.", columns)]
 
 
 def _axis_and_values(test: TestResult, metric: str, units: Units) -> tuple[Axis, Array]:
@@ -116,5 +117,5 @@ def _points_axis(test: TestResult) -> Axis:
     points, keys = test.record["points"], test.record["sweep"]
     if len(points) > _MOST_LABELLED:
         return Axis(f"Sweep point, in the order of {', '.join(keys)}", low=0.4, high=len(points) + 0.6)
-    ticks = {n: ", ".join(map(str, point["written"].values()))[:40] for n, point in enumerate(points, 1) if keys}
+    ticks = {float(n): ", ".join(map(str, point["written"].values()))[:40] for n, point in enumerate(points, 1) if keys}
     return Axis(", ".join(keys), low=0.4, high=len(points) + 0.6, ticks=ticks)

@@ -16,7 +16,6 @@ from flighttest.report.pages.chart import Chart
 from flighttest.report.pages.plotting import Units
 from flighttest.report.run import spread
 from flighttest.report.run.case import Case, case_anchor
-from flighttest.report.run.flown import flight_card
 from flighttest.report.run.picks import Pick
 from flighttest.report.run.words import amount, capital, meaning, parameter_text, replay, scale_of, span
 from flighttest.scoring import statistics
@@ -32,13 +31,13 @@ def anchor(test_name: str) -> str:
 def opening(test: TestResult, units: Units) -> list[Block]:
     """What comes before the single cases."""
     blocks: list[Block] = [Text(test.record["description"])] if test.record["description"] else []
-    blocks += flight_card(test, units)
+    blocks += blocks_of("run.flown", test, units)
     blocks += [Text(warning, "warning") for warning in test.record["warnings"]]
     blocks += blocks_of("run.spread", test, units)
     for module in _plot_modules(test):
         blocks += blocks_of(module, test, units)
     blocks += _turbulence(test, units)
-    return blocks + ([spread.listing(test, units)] if len(test.cases) > 1 else [])
+    return blocks + blocks_of("run.spread", test, units, "listing")
 
 
 def closing(test: TestResult, run: Run, units: Units) -> list[Block]:

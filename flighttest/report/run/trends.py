@@ -69,7 +69,7 @@ def _panel(trend: _Trend, dates: list[str], units: Units) -> Panel:
     for limit in filter(has_values, (least, most)):
         marks.append(Line((runs[:, None] + [-0.5, 0.5]).ravel(), np.repeat(limit, 2), LIMIT, "limit", "dash"))
     marks += [Line(runs, value, BLUE), Dots(runs, value, BLUE, "measured", dates, size=5)]
-    ticks = {tick: dates[tick] for tick in (len(dates) * sixths // 6 for sixths in (1, 3, 5))}
+    ticks = {float(tick): dates[tick] for tick in (len(dates) * sixths // 6 for sixths in (1, 3, 5))}
     return Panel(
         Axis("Run, by its date", low=-0.5, high=len(dates) - 0.5, ticks=ticks), Axis(trend.title, scale.unit), marks
     )

@@ -150,7 +150,7 @@ function figureOf(panel, width, height, window) {
     hovermode: window ? "x unified" : "closest",
     hoverlabel: { bgcolor: "#ffffffe6", bordercolor: FAINT, font: { size: 11, color: "#1b1f24" } },
     dragmode: TOUCH ? false : "zoom", // a finger must still scroll the page
-    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", spikethickness: -2, spikedash: "solid", spikecolor: FAINT },
+    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", showspikes: Boolean(window), spikethickness: -2, spikedash: "solid", spikecolor: FAINT },
     yaxis: { ...axisOf(panel.y, up, 200), fixedrange: Boolean(window), scaleanchor: panel.toScale ? "x" : undefined },
     ...guidesOf(panel, across, up, width - 60),
   };

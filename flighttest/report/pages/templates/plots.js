@@ -53,9 +53,8 @@ function setWindow(clock, start, end) {
 
 function listen(plot) {
   const clock = clockOf(plot);
-  // Plotly's own event for this does not come where dragging is off.
-  plot.addEventListener("dblclick", () => (clock ? setWindow(clock, ...clock.whole) : draw(plot)));
-  plot.on("plotly_doubleclick", () => (clock ? setWindow(clock, ...clock.whole) : draw(plot)));
+  // Plotly covers the plot while a button is down, so the browser's own double click never reaches it.
+  plot.addEventListener("mousedown", (event) => event.detail === 2 && (clock ? setWindow(clock, ...clock.whole) : draw(plot)), true);
   if (!clock) {
     plot.on("plotly_click", ({ points: [point] }) => {
       const mark = itemOf(plot).marks[point.curveNumber];
@@ -64,7 +63,7 @@ function listen(plot) {
     return;
   }
   const others = () => clock.plots.filter((each) => each !== plot && near.has(each) && drawnAs.has(each));
-  plot.on("plotly_relayout", () => setWindow(clock, ...plot.layout.xaxis.range));
+  plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && setWindow(clock, ...plot.layout.xaxis.range));
   // Only a pointer's own hover has an event, so these do not echo.
   plot.on("plotly_hover", ({ event, xvals }) => event?.target && others().forEach((each) => Plotly.Fx.hover(each, { xval: xvals[0] })));
   plot.addEventListener("mouseleave", () => others().forEach((each) => Plotly.Fx.unhover(each)));
