@@ -48,24 +48,31 @@ def thinned(series: dict[str, Array], most: int = 600) -> dict[str, np.ndarray]:
     The rows that are kept depend on the length alone, so the results of two calls line up. A peak between two of
     them takes the place of the nearer one: its height is exact, and its time is good to about a kept sample.
     """
+    reach = 4  # kept samples on each side, that a peak must stand above
+    # Moving a peak spoils the difference of two series there. So the highest always moves, and another only
+    # if it would otherwise be drawn too low by this share of the series' range.
+    visible = 0.05
 
-    def stand_out(heights: Array, reach: int = 4) -> np.ndarray:
-        """Whether each is the highest within `reach` of it."""
-        padded = np.pad(np.where(np.isnan(heights), -np.inf, heights), reach, constant_values=-np.inf)
-        return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).argmax(axis=1) == reach
+    def peaks(tops: Array, drawn: Array, span: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which of `tops` are peaks, and which of those must move."""
+        known = np.where(np.isnan(tops), -np.inf, tops)
+        near = np.lib.stride_tricks.sliding_window_view(np.pad(known, reach, constant_values=-np.inf), 2 * reach + 1)
+        found = near.argmax(axis=1) == reach
+        return found, found & ((known == known.max()) | ~(tops <= drawn + visible * span))
 
     def cut(values: Array) -> Array:
         if len(values) <= most:
             return values
         rows = np.r_[0 : len(values) - 1 : -(-(len(values) - 1) // (most - 1)), len(values) - 1]
         starts = np.r_[0, (rows[:-1] + rows[1:]) // 2 + 1]  # of the rows that are nearest to each kept one
-        highs, lows = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
-        kept, crests, troughs = values[rows], stand_out(highs), stand_out(-1.0 * lows)
+        kept, highs, lows = values[rows], np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+        span = np.fmax.reduce(highs) - np.fmin.reduce(lows)
+        (crests, raised), (troughs, lowered) = peaks(highs, kept, span), peaks(-lows, -kept, span)
         # Where a crest and a trough want the same sample, the trough takes its neighbour.
-        wanted = np.flatnonzero(troughs)
-        moved = np.where(wanted + 1 < len(rows), wanted + 1, wanted - 1)
-        kept[np.where((crests & (lows < highs))[wanted], moved, wanted)] = lows[wanted]
-        kept[crests] = highs[crests]
+        both = crests & troughs & (raised | lowered) & (lows < highs)
+        kept[lowered], kept[raised | both] = lows[lowered], highs[raised | both]
+        shared = np.flatnonzero(both)
+        kept[np.where(shared + 1 < len(rows), shared + 1, shared - 1)] = lows[shared]
         return kept
 
-    return {name: cut(values).astype(np.float32) for name, values in series.items()}
+    return {name: cut(np.asarray(values, dtype=float)).astype(np.float32) for name, values in series.items()}

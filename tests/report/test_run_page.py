@@ -53,7 +53,7 @@ def test_the_page_describes_its_requirements_leads_to_each_test_and_plots_altitu
     page = lxml.html.fromstring((flown.folder / "report.html").read_bytes())
     (cell,) = page.xpath("//td[small='calibration.airspeed_error_mean_mps'][../td/a='missed']")
     assert cell.text.startswith("Mean size of the calibrated airspeed's error") and cell.getnext().text.endswith("m/s")
-    assert {f"Test: {name}" for name in flown.tests} <= set(page.xpath("//nav/a/text()"))
+    assert {f"Test: {name}" for name in flown.tests} <= set(page.xpath("//nav//a/text()"))
     for view in page.find_class("view"):
         assert view.xpath(".//*[@class='axis']/text()").count("Altitude, m") == 1
 

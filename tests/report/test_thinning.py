@@ -21,6 +21,13 @@ def test_a_stored_series_keeps_its_peaks_and_lines_up_with_any_other(length):
         assert kept_time[kept == height] == pytest.approx([row], abs=1.5 * float(kept_time[1]))
 
 
+def test_an_estimate_and_its_truth_stay_simultaneous_where_no_peak_would_be_lost():
+    rng = np.random.default_rng(1)
+    truth = np.cumsum(rng.normal(size=5000))
+    kept = thinned({"truth": truth, "estimate": truth + rng.uniform(-1, 1, size=5000)})
+    assert (np.abs(kept["estimate"] - kept["truth"]) > 1.001).mean() < 0.02
+
+
 def test_ten_hours_keep_a_spike_of_one_sample_a_gap_and_the_detail_of_an_alarm():
     time = np.arange(0, 36_000, 0.1)
     values = np.random.default_rng(1).normal(size=len(time))

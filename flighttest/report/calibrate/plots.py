@@ -90,7 +90,7 @@ def parts_used(result: CalibrationResult, units: Units, logs: int, clock: str) -
     shown = [
         (Axis("Airspeed", units.speed.unit), speeds),
         (Axis("Altitude", units.height.unit, least_span=10), heights),
-        (Axis("Direction", "deg", 0, 360, compass=True), directions),
+        (Axis("Direction", "deg", -15, 375, compass=True), directions),
         (Axis("Residual", units.speed.unit), leaves),
     ]
     panels = [

@@ -2,6 +2,7 @@
 const TOUCH = matchMedia("(pointer: coarse)").matches;
 const MOST_NAMED_EVENTS = 40;
 const LABEL_ROW_PX = 13;
+const DASHES = { solid: "solid", dash: "5px,3px", dot: "2px,3px" };
 const [FAINT, INK] = ["#8a9099", "#4a525c"];
 
 // Plotly reads tags and templates in its strings.
@@ -15,7 +16,12 @@ function wrapped(text, length) {
 }
 
 function faded(colour, opacity) {
-  return colour.startsWith("#") ? colour + Math.round(255 * opacity).toString(16).padStart(2, "0") : colour;
+  return colour.startsWith("#")
+    ? colour +
+        Math.round(255 * opacity)
+          .toString(16)
+          .padStart(2, "0")
+    : colour;
 }
 
 function bearing(degrees) {
@@ -33,9 +39,9 @@ function outline(x, low, high) {
   const path = { x: [], y: [] };
   for (let start = 0, end = 0; end <= x.length; end++) {
     if (end < x.length && Number.isFinite(x[end] + low[end] + high[end])) continue;
-    for (let row = start; row < end; row++) path.x.push(x[row]), path.y.push(low[row]);
-    for (let row = end - 1; row >= start; row--) path.x.push(x[row]), path.y.push(high[row]);
-    if (end > start) path.x.push(null), path.y.push(null);
+    for (let row = start; row < end; row++) (path.x.push(x[row]), path.y.push(low[row]));
+    for (let row = end - 1; row >= start; row--) (path.x.push(x[row]), path.y.push(high[row]));
+    if (end > start) (path.x.push(null), path.y.push(null));
     start = end + 1;
   }
   return path;
@@ -52,12 +58,21 @@ function traceOf(mark, panel) {
   const place = panel.clock || panel.x.ticks ? "" : `at ${valueTemplate("x", panel.x)}`;
   const value = panel.y.ticks && !panel.clock ? "" : valueTemplate("y", panel.y);
   const said = [named && "<b>%{text}</b>", mark.label && wrapped(mark.label, 40), `${value} ${place}`].filter(Boolean);
-  const hover = mark.label || named ? { hovertemplate: `${said.join(panel.clock ? ": " : "<br>")}<extra></extra>` } : { hoverinfo: "skip" };
+  const hover =
+    mark.label || named
+      ? { hovertemplate: `${said.join(panel.clock ? ": " : "<br>")}<extra></extra>` }
+      : { hoverinfo: "skip" };
   const trace = { ...common, ...hover, x, y: arrayOf(mark.y) };
   if (panel.x.compass || panel.y.compass) trace.customdata = (panel.x.compass ? x : trace.y).map(bearing);
-  if (mark.kind === "Line") return { ...trace, line: { color: mark.colour, width: mark.width, dash: { dash: "5px,3px", dot: "2px,3px" }[mark.dash] } };
+  if (mark.kind === "Line")
+    return { ...trace, line: { color: mark.colour, width: mark.width, dash: DASHES[mark.dash] } };
   const marker = { color: mark.colour, size: mark.size, opacity: 0.8 };
-  return { ...trace, mode: "markers", marker, text: named ? arrayOf(mark.names).map((name) => wrapped(name, 60)) : undefined };
+  return {
+    ...trace,
+    mode: "markers",
+    marker,
+    text: named ? arrayOf(mark.names).map((name) => wrapped(name, 60)) : undefined,
+  };
 }
 
 // The lowest and the highest value on one side, of the points whose x is inside `window`.
@@ -71,7 +86,7 @@ function extent(panel, side, window = [-Infinity, Infinity]) {
     const x = arrayOf(mark.x);
     for (const name of side === "x" ? ["x"] : mark.kind === "Band" ? ["low", "high"] : ["y"]) {
       // A line also comes into the window from the points just outside it.
-      arrayOf(mark[name]).forEach((value, row) => (x[row + 1] < window[0] || x[row - 1] > window[1]) || take(value));
+      arrayOf(mark[name]).forEach((value, row) => x[row + 1] < window[0] || x[row - 1] > window[1] || take(value));
     }
   }
   if (side === "y") panel.levels.forEach((level) => take(level.y));
@@ -85,21 +100,36 @@ function fitted(panel, side, window) {
   [low, high] = low <= high ? [scaled(low), scaled(high)] : [0, 1];
   const span = Math.max(high - low, axis.least_span) || Math.abs(high) / 5 || 1;
   const [middle, half] = [(low + high) / 2, 0.58 * span];
-  return [axis.low === undefined ? middle - half : scaled(axis.low), axis.high === undefined ? middle + half : scaled(axis.high)];
+  return [
+    axis.low === undefined ? middle - half : scaled(axis.low),
+    axis.high === undefined ? middle + half : scaled(axis.high),
+  ];
 }
 
 function axisOf(axis, range, room) {
-  const style = { range, type: axis.log ? "log" : "linear", gridcolor: "#e8eaed", zeroline: false, showline: true, linecolor: FAINT };
+  const style = {
+    range,
+    type: axis.log ? "log" : "linear",
+    gridcolor: "#e8eaed",
+    zeroline: false,
+    showline: true,
+    linecolor: FAINT,
+  };
   const span = range[1] - range[0];
   if (axis.compass) {
     const step = [1, 2, 5, 10, 30, 45].find((degrees) => span / degrees <= 5) ?? 90;
     const tickvals = Array.from({ length: 8 }, (_, count) => step * (Math.ceil(range[0] / step) + count));
     return { ...style, tickvals, ticktext: tickvals.map(bearing) };
   }
-  if (axis.log) return { ...style, tickformat: "~g", dtick: span > 2 ? Math.ceil(span / 6) : span > 0.7 ? "D2" : undefined };
+  if (axis.log)
+    return { ...style, tickformat: "~g", dtick: span > 2 ? Math.ceil(span / 6) : span > 0.7 ? "D2" : undefined };
   if (!axis.ticks) return { ...style, exponentformat: "e", minexponent: 5, separatethousands: true };
   const length = Math.max(8, Math.floor(room / axis.ticks.length / 6.5));
-  return { ...style, tickvals: axis.ticks.map(([at]) => at), ticktext: axis.ticks.map(([, text]) => wrapped(text, length)) };
+  return {
+    ...style,
+    tickvals: axis.ticks.map(([at]) => at),
+    ticktext: axis.ticks.map(([, text]) => wrapped(text, length)),
+  };
 }
 
 function labelRows(panel) {
@@ -108,9 +138,28 @@ function labelRows(panel) {
 
 function guidesOf(panel, window, up, width) {
   const [shapes, annotations] = [[], []];
-  const note = (mark, place) => annotations.push({ showarrow: false, borderpad: 1, bgcolor: "#ffffffc0", align: "left", text: wrapped(mark.label, Math.floor(width / 6.5)), font: { size: 11, color: mark.colour === FAINT ? INK : mark.colour }, ...place });
+  const note = (mark, place) =>
+    annotations.push({
+      showarrow: false,
+      borderpad: 1,
+      bgcolor: "#ffffffc0",
+      align: "left",
+      text: wrapped(mark.label, Math.floor(width / 6.5)),
+      font: { size: 11, color: mark.colour === FAINT ? INK : mark.colour },
+      ...place,
+    });
   for (const level of panel.levels) {
-    shapes.push({ type: "line", opacity: 1, layer: "below", xref: "paper", x0: 0, x1: 1, y0: level.y, y1: level.y, line: { color: level.colour, width: 1, dash: level.dash } });
+    shapes.push({
+      type: "line",
+      opacity: 1,
+      layer: "below",
+      xref: "paper",
+      x0: 0,
+      x1: 1,
+      y0: level.y,
+      y1: level.y,
+      line: { color: level.colour, width: 1.2, dash: DASHES[level.dash] },
+    });
     const y = panel.y.log ? Math.log10(level.y) : level.y;
     const side = y - up[0] > 0.9 * (up[1] - up[0]) ? { yanchor: "top", yshift: -2 } : { yanchor: "bottom", yshift: 3 };
     if (level.label) note(level, { xref: "paper", x: 0, xanchor: "left", y, ...side });
@@ -119,9 +168,10 @@ function guidesOf(panel, window, up, width) {
   const named = panel.namesEvents ? seen.filter((event) => event.label).slice(0, MOST_NAMED_EVENTS) : [];
   const rowEnds = Array(labelRows(panel)).fill(-Infinity); // in pixels
   for (const event of seen) {
-    const style = event.end === undefined
-      ? { type: "line", x1: event.x, line: { color: event.colour, width: 1.3, dash: "4px,3px" } }
-      : { type: "rect", x1: event.end, layer: "below", fillcolor: faded(event.colour, 0.12), line: { width: 0 } };
+    const style =
+      event.end === undefined
+        ? { type: "line", x1: event.x, line: { color: event.colour, width: 1.3, dash: "4px,3px" } }
+        : { type: "rect", x1: event.end, layer: "below", fillcolor: faded(event.colour, 0.12), line: { width: 0 } };
     shapes.push({ opacity: 1, yref: "paper", y0: 0, y1: 1, x0: event.x, ...style });
   }
   // The names stand above the plot, each in the lowest row that has room, with a pointer to its moment.
@@ -133,7 +183,17 @@ function guidesOf(panel, window, up, width) {
     if (row < 0) continue;
     rowEnds[row] = at + (leftward ? 0 : length);
     const text = leftward ? `${inert(event.label)} ▾` : `▾ ${inert(event.label)}`;
-    note(event, { text, x, xanchor: leftward ? "right" : "left", xshift: leftward ? 4 : -4, yref: "paper", y: 1, yanchor: "bottom", yshift: LABEL_ROW_PX * row - 2, bgcolor: undefined });
+    note(event, {
+      text,
+      x,
+      xanchor: leftward ? "right" : "left",
+      xshift: leftward ? 4 : -4,
+      yref: "paper",
+      y: 1,
+      yanchor: "bottom",
+      yshift: LABEL_ROW_PX * row - 2,
+      bgcolor: undefined,
+    });
   }
   return { shapes, annotations };
 }
@@ -150,7 +210,15 @@ function figureOf(panel, width, height, window) {
     hovermode: window ? "x unified" : "closest",
     hoverlabel: { bgcolor: "#ffffffe6", bordercolor: FAINT, font: { size: 11, color: "#1b1f24" } },
     dragmode: TOUCH ? false : "zoom", // a finger must still scroll the page
-    xaxis: { ...axisOf(panel.x, across, width - 60), automargin: !window && "bottom", hoverformat: ",.2~f", showspikes: Boolean(window), spikethickness: -2, spikedash: "solid", spikecolor: FAINT },
+    xaxis: {
+      ...axisOf(panel.x, across, width - 60),
+      automargin: !window && "bottom",
+      hoverformat: ",.2~f",
+      showspikes: Boolean(window),
+      spikethickness: -2,
+      spikedash: "solid",
+      spikecolor: FAINT,
+    },
     yaxis: { ...axisOf(panel.y, up, 200), fixedrange: Boolean(window), scaleanchor: panel.toScale ? "x" : undefined },
     ...guidesOf(panel, across, up, width - 60),
   };

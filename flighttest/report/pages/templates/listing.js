@@ -24,7 +24,11 @@ function buildListing(holder) {
   let shown = FIRST_ROWS;
 
   function rowOf(row) {
-    const name = make("button", { className: viewOfCase(names[row]) ? "held" : "", onclick: () => openCase(names[row]) }, names[row]);
+    const name = make(
+      "button",
+      { className: viewOfCase(names[row]) ? "held" : "", onclick: () => openCase(names[row]) },
+      names[row],
+    );
     return make("tr", {}, make("td", {}, name), ...others.map((values) => make("td", {}, cellText(values[row]))));
   }
 
@@ -46,7 +50,11 @@ function buildListing(holder) {
     return head;
   });
   more.onclick = () => ((shown += MORE_ROWS), fill());
-  holder.append(make("div", { className: "table" }, make("table", {}, make("thead", {}, make("tr", {}, ...heads)), body)), count, more);
+  holder.append(
+    make("div", { className: "table" }, make("table", {}, make("thead", {}, make("tr", {}, ...heads)), body)),
+    count,
+    more,
+  );
   fill();
 }
 

@@ -39,7 +39,7 @@ function catchUp() {
     nextTurn = null;
     const away = (plot) => Math.abs(plot.getBoundingClientRect().top - innerHeight / 2);
     const [next] = [...near].filter(isStale).sort((a, b) => away(a) - away(b));
-    if (next) catchUp(), draw(next);
+    if (next) (catchUp(), draw(next));
   });
 }
 
@@ -54,7 +54,11 @@ function setWindow(clock, start, end) {
 function listen(plot) {
   const clock = clockOf(plot);
   // Plotly covers the plot while a button is down, so the browser's own double click never reaches it.
-  plot.addEventListener("mousedown", (event) => event.detail === 2 && (clock ? setWindow(clock, ...clock.whole) : draw(plot)), true);
+  plot.addEventListener(
+    "mousedown",
+    (event) => event.detail === 2 && (clock ? setWindow(clock, ...clock.whole) : draw(plot)),
+    true,
+  );
   if (!clock) {
     plot.on("plotly_click", ({ points: [point] }) => {
       const mark = itemOf(plot).marks[point.curveNumber];
@@ -65,12 +69,21 @@ function listen(plot) {
   const others = () => clock.plots.filter((each) => each !== plot && near.has(each) && drawnAs.has(each));
   plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && setWindow(clock, ...plot.layout.xaxis.range));
   // Only a pointer's own hover has an event, so these do not echo.
-  plot.on("plotly_hover", ({ event, xvals }) => event?.target && others().forEach((each) => Plotly.Fx.hover(each, { xval: xvals[0] })));
+  plot.on(
+    "plotly_hover",
+    ({ event, xvals }) => event?.target && others().forEach((each) => Plotly.Fx.hover(each, { xval: xvals[0] })),
+  );
   plot.addEventListener("mouseleave", () => others().forEach((each) => Plotly.Fx.unhover(each)));
 }
 
 // For a finger or a keyboard: each button gives the new ends, in spans from the old start.
-const TOOLS = [["+", "Zoom in", 0.25, 0.75], ["−", "Zoom out", -0.5, 1.5], ["←", "Earlier", -0.5, 0.5], ["→", "Later", 0.5, 1.5], ["All", "Show the whole time", -1e7, 1e7]];
+const TOOLS = [
+  ["+", "Zoom in", 0.25, 0.75],
+  ["−", "Zoom out", -0.5, 1.5],
+  ["←", "Earlier", -0.5, 0.5],
+  ["→", "Later", 0.5, 1.5],
+  ["All", "Show the whole time", -1e7, 1e7],
+];
 for (const chart of document.querySelectorAll(".timed")) {
   const buttons = TOOLS.map(([sign, title, ...ends]) => {
     const onclick = () => {
@@ -80,7 +93,9 @@ for (const chart of document.querySelectorAll(".timed")) {
     };
     return make("button", { title, ariaLabel: title, onclick }, sign);
   });
-  chart.querySelector(".chart-head").append(make("span", { className: "tools" }, make("small", {}, TOUCH ? "" : "Drag to zoom "), ...buttons));
+  chart
+    .querySelector(".chart-head")
+    .append(make("span", { className: "tools" }, make("small", {}, TOUCH ? "" : "Drag to zoom "), ...buttons));
 }
 
 for (const key of document.querySelectorAll(".key")) {
@@ -92,10 +107,13 @@ for (const key of document.querySelectorAll(".key")) {
   };
 }
 
-const watcher = new IntersectionObserver((changes) => {
-  for (const { target, isIntersecting } of changes) isIntersecting ? near.add(target) : near.delete(target);
-  catchUp();
-}, { rootMargin: "300px" });
+const watcher = new IntersectionObserver(
+  (changes) => {
+    for (const { target, isIntersecting } of changes) isIntersecting ? near.add(target) : near.delete(target);
+    catchUp();
+  },
+  { rootMargin: "300px" },
+);
 for (const plot of plots) {
   plot.style.setProperty("--labels", `${LABEL_ROW_PX * labelRows(itemOf(plot))}px`);
   watcher.observe(plot);
