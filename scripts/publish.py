@@ -35,11 +35,13 @@ PAPERS = {
         "Automatica, 1996.",
     ),
     "warnings": ("Wind-shear warning", "The tests of a reactive warning, modelled on TSO-C117."),
+    "shear-ahead": ("Wind shear ahead", "A forward-looking warning from a lidar, and what each warning buys."),
     "lidar": (
         "Lidar",
         "Kikuchi, Misaka, Obayashi and Inokuchi, Real-time estimation of airflow vector based on lidar observations "
         "for preview control, Atmospheric Measurement Techniques, 2020.",
     ),
+    "gust-loads": ("Gust loads", "The step that the lidar paper stops before: control with a preview of the wind."),
 }
 _PICTURES_A_CARD = 2
 _HEAD = """<!-- Written by scripts/publish.py. -->

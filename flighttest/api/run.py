@@ -3,13 +3,13 @@
 import errno
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from flighttest.campaign.cards.card import Card, CardSource, load_card, plain_table
-from flighttest.campaign.execution.execute import Progress, execute
+from flighttest.campaign.execution.execute import Progress, execute, local_workers
 from flighttest.campaign.execution.job import DISK_FULL, script_files
 from flighttest.campaign.planning.plan import Plan, make_plan, plan_for_one
 from flighttest.campaign.storage import store
@@ -22,6 +22,7 @@ from flighttest.language.schema import lower_keys
 from flighttest.report.pages.command import command_line
 from flighttest.report.run.files import check_report_options, write_report
 
+_EARLY_WORKERS = 4  # they start before it is known how many cases need one
 _SAVED = "# Written by flighttest.run, from the dict that it was given.\n"
 
 
@@ -47,8 +48,6 @@ def run(
     _check_together(jobs, scheduler, case, baseline, history)
     loaded = load_card(card)
     check_report_options(loaded.path, loaded.settings.study, units)
-    plan = make_plan(loaded, seed)
-    plan = plan if case is None else plan_for_one(plan, case)
     name = safe_name(loaded.name) + (f"-{case}" if case else "")
     folder = Path(out) if out is not None else Path("runs") / name
     earlier = None if baseline is None else read_summary(baseline)
@@ -60,19 +59,27 @@ def run(
     origin = {"card": str(file), "command": command, "case": case, "baseline": baseline and str(baseline)}
     owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
     owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
-    with _resumable(folder), store.claim(folder, owner_of_tests, overwrite) as stored:
-        if isinstance(card, Mapping):
-            _save(card, loaded, Path(file))
-        if case is not None:
-            stored.prune(set(), set())
-        stored.begin(_plan_table(plan, owner_of_tests, origin), None if baseline is None else summary_file(baseline))
-        if earlier is not None:
-            write_atomic(folder / store.BASELINE_FILE, to_json(earlier))
-        effort = execute(plan, stored, jobs, scheduler, progress)
-        result = replace(load_run(folder), effort=asdict(effort))
-        if history is not None:
-            write_atomic(folder / store.HISTORY_FILE, add_to_history(Path(history), result))
-        write_report(result, units)
+    with ExitStack() as ending:
+        early = 0 if scheduler else 1 if case else _EARLY_WORKERS
+        workers = ending.enter_context(local_workers(jobs, folder / store.SCRATCH, early))
+        plan = make_plan(loaded, seed)
+        plan = plan if case is None else plan_for_one(plan, case)
+        with _resumable(folder), store.claim(folder, owner_of_tests, overwrite) as stored:
+            if isinstance(card, Mapping):
+                _save(card, loaded, Path(file))
+            if case is not None:
+                stored.prune(set(), set())
+            stored.begin(
+                _plan_table(plan, owner_of_tests, origin), None if baseline is None else summary_file(baseline)
+            )
+            if earlier is not None:
+                write_atomic(folder / store.BASELINE_FILE, to_json(earlier))
+            with ending.pop_all():  # the workers end before their scratch folder goes
+                effort = execute(plan, stored, scheduler or workers, progress)
+            result = replace(load_run(folder), effort=asdict(effort))
+            if history is not None:
+                write_atomic(folder / store.HISTORY_FILE, add_to_history(Path(history), result))
+            write_report(result, units)
     return result
 
 

@@ -31,7 +31,9 @@ class Equipment(Schema):
 
 
 class Recording(Schema):
-    lead_in_s: Duration = Field(60.0, ge=0, le=600, description="Steady flight before time zero, to settle.")
+    lead_in_s: Duration = Field(
+        60.0, ge=0, le=600, description="Steady flight before time zero, to settle. Cruise and approach take less."
+    )
     time_step_s: Duration = Field(gt=0, description="JSBSim's step. Default: the profile's or the script's.")
     record_rate_hz: Frequency = Field(
         USUAL_RECORD_HZ, gt=0, description="Rate of the recorded truth. Its default rises to that of the sensors."

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from flighttest.sensors.lidar import MOTION, Scanner
 from flighttest.sensors.live import LiveSensors
 from flighttest.sim.runner import Records
 from flighttest.winds.field import WindField
-
-if TYPE_CHECKING:
-    from flighttest.estimators.windshear.ahead import ShearAhead
 
 # The elevator acts on the next second or two, so its estimate is best spent on a fine view of the air near by.
 NEAR_M = np.arange(12.5, 351.0, 25.0)
@@ -81,9 +78,12 @@ class LiveLidar:
 
 
 class ScanByScan(Feedback):
-    """One of our estimators, on each scan as it comes. A Tracker stores them all, and estimates at every n-th."""
+    """One of our estimators, on each scan as it comes.
 
-    def __init__(self, estimator: "Tracker | ShearAhead", distance_m: Array, every: int, lidar: LiveLidar) -> None:
+    A Tracker stores them all, and gives the wind ahead at every n-th. Any other has an `update` that gives its values.
+    """
+
+    def __init__(self, estimator: Any, distance_m: Array, every: int, lidar: LiveLidar) -> None:
         self._estimator, self._every, self._lidar, self._count = estimator, every, lidar, 0
         self._distance_m, self._values = distance_m, dict[str, float]()
 

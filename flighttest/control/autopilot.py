@@ -133,10 +133,11 @@ class _Loops:
         direct = self.trim("throttle") + gain * (command("acceleration_mps2") + climb + bandwidth * error)
         escaping = command("escaping") > 0
         drift = 0.2 * bandwidth**2 * gain * error
-        throttle = self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
-        self.give(
-            "throttle", system.let("thrust", choose(escaping, 1.0, throttle)), 0, *levers("throttle", engine_count)
-        )
+        self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
+        # Until the indicator is read again, the calibrated speed stands in for it.
+        fast = system.let("speed-gain", choose(escaping, 0.0, gain * bandwidth)) * truth("cas_mps")
+        held = system.let("throttle-held", choose(escaping, 1.0, system.signal("speed-unlimited")) + fast)
+        self.give("throttle", held - fast, 0, *levers("throttle", engine_count))
         if self.configuration.mixture is not None:
             mixture = self.configuration.mixture * truth("static_pressure_pa") / SEA_LEVEL_PRESSURE_PA
             system.let("mixture", mixture, *(f"fcs/mixture-cmd-norm[{engine}]" for engine in range(engine_count)))

@@ -20,6 +20,13 @@ _AVIATION = {
     "c": "degC", "f": "degF", "°c": "degC", "°f": "degF", "degc": "degC", "degf": "degF", "k": "K", "m": "m",
     "s": "s", "pa": "Pa", "hpa": "hPa", "kpa": "kPa", "hz": "Hz", "inhg": "inHg", "mb": "mbar", "n": "N",
 }  # fmt: skip
+# pint takes half a second to start, so it is spared the units of the bundled files. These are its factors to the digit.
+_FOOT, _DEGREE = 0.30479999999999996, 0.017453292519943295
+COMMON = {
+    ("ft", "m"): _FOOT, ("ft/s", "m/s"): _FOOT, ("ft/s^2", "m/s^2"): _FOOT, ("deg", "rad"): _DEGREE,
+    ("deg/s", "rad/s"): _DEGREE, ("km", "m"): 1000.0, ("kt", "m/s"): 0.5144444444444445,
+    ("lb", "kg"): 0.4535923700000001, ("lbf", "N"): 4.4482216152605005,
+}  # fmt: skip
 
 
 @cache
@@ -32,6 +39,12 @@ def _registry() -> Any:
 @cache
 def _linear_map(unit: str, si_unit: str) -> tuple[float, float] | None:
     """Scale and offset from `unit` to `si_unit`; None if it is unknown or measures something else."""
+    if (unit, si_unit) in COMMON:
+        return COMMON[unit, si_unit], 0.0
+    return by_pint(unit, si_unit)
+
+
+def by_pint(unit: str, si_unit: str) -> tuple[float, float] | None:
     plain = unit.replace("²", "^2").replace("³", "^3")
     plain = re.sub(r"(?<=[a-zA-Z])([23])\b", r"^\1", plain)
     if not _UNIT_SYNTAX.fullmatch(plain.replace("°", "deg")):

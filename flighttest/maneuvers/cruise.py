@@ -20,6 +20,8 @@ from flighttest.winds.route import Route, northward
 _PAPER_ALTITUDE_M, _PAPER_DURATION_S = 3200.0, 30.0
 _LIGHT_ALTITUDE_M, _LIGHT_STALL_MPS = 900.0, 50.0
 _SHORTEST_ROUTE_M = 3000.0  # room for the beams to sweep the whole vortex
+# The lead-in lets the speed loop settle, to centimetres, and Milspec gusts grow to 99% of their sigma from JSBSim's zero.
+_SETTLING, _GUSTS_GROW_M, _LONGEST_LEAD_IN_S = 15.0, 2000.0, 60
 _ALTITUDES_M = (50.0, 20000.0)
 
 
@@ -48,7 +50,9 @@ class Cruise(Maneuver):
         clean = profile.clean
         altitude_m = _LIGHT_ALTITUDE_M if clean.stall_speed_mps < _LIGHT_STALL_MPS else _PAPER_ALTITUDE_M
         speed_mps = airdata.true_from_calibrated_mps((clean.stall_speed_mps + clean.top_speed_mps) / 2, altitude_m)
-        return {"altitude": f"{altitude_m} m", "true_airspeed": f"{speed_mps:.0f} m/s", "lidar": {}}
+        settling_s = max(_SETTLING / clean.speed_bandwidth, _GUSTS_GROW_M / speed_mps)
+        usual = {"altitude": f"{altitude_m} m", "true_airspeed": f"{speed_mps:.0f} m/s", "lidar": {}}
+        return usual | {"lead_in": f"{min(math.ceil(settling_s), _LONGEST_LEAD_IN_S)} s"}
 
     def duration_s(self, setup: Setup) -> float:
         return self.route_duration_s or max(_PAPER_DURATION_S, math.ceil(_SHORTEST_ROUTE_M / self.true_airspeed_mps))

@@ -8,10 +8,10 @@ from flighttest.scoring.truth import Score, Truth, rms
 
 METRICS = {
     "ahead_f_factor": "for a lidar: the highest 1 km mean F that it saw within 2 km, when the worst one was 1.5 km off",
-    "ahead_true_f_factor": "the same, of the field itself along the path ahead",
-    "ahead_bowles_f_factor": "the same, with the downdraft from Bowles's formula",
+    "ahead_true_f_factor": "the field's own highest 1 km mean F within 2 km, at that moment",
+    "ahead_bowles_f_factor": "the highest 1 km mean F at that moment, with the downdraft from Bowles's formula",
     "ahead_rmse": "RMS error of the highest 1 km mean F within 2 km, over all scans",
-    "ahead_inside_2sigma": "share of those errors within twice the reported sigma",
+    "ahead_inside_2sigma": "share of the errors of the F ahead within twice the reported sigma",
 }
 _STEP_M, _JUDGED_M, _DECIDED_M, _FLOWN_M = 25.0, 2000.0, 1500.0, 1000.0
 _MOST_KEPT = 150

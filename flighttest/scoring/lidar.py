@@ -14,14 +14,14 @@ KEPT_DISTANCES_M = (100, 300, 500)  # those of the paper's cross-plots
 REQUIREMENT_MPS = 2.6  # the paper's, for the vertical wind at 500 m
 METRICS = {
     "vertical_rmse_500m_mps": "RMS error of the vertical wind 500 m ahead; no estimate counts as no wind",
-    "vertical_rmse_300m_mps": "the same, 300 m ahead",
-    "vertical_rmse_100m_mps": "the same, 100 m ahead",
+    "vertical_rmse_300m_mps": "RMS error of the vertical wind 300 m ahead",
+    "vertical_rmse_100m_mps": "RMS error of the vertical wind 100 m ahead",
     "horizontal_rmse_500m_mps": "RMS error of the wind along the heading, 500 m ahead",
     "no_wind_vertical_rmse_500m_mps": "the vertical error of assuming no wind, at the same scans",
     "no_wind_horizontal_rmse_500m_mps": "the horizontal error of assuming no wind, at the same scans",
     "availability_500m": "share of scans with an estimate of the vertical wind 500 m ahead",
-    "inside_2sigma_500m": "share of those whose error is inside twice the estimator's sigma, if it gives one",
-    "inside_2sigma_strongest_500m": "the same share, in the tenth of the scans with the strongest vertical wind there",
+    "inside_2sigma_500m": "share of the vertical errors 500 m ahead within twice the reported sigma",
+    "inside_2sigma_strongest_500m": "share within twice the sigma, in the tenth of the scans with the strongest wind",
 }
 _PARTS = ("horizontal", "vertical")
 _MOST_KEPT = 300

@@ -64,15 +64,21 @@ def thinned(series: dict[str, Array], most: int = 600) -> dict[str, np.ndarray]:
     def peaks(tops: Array, drawn: Array, span: float) -> tuple[np.ndarray, np.ndarray]:
         """Which of `tops` are peaks, and which of those must move."""
         known = np.where(np.isnan(tops), -np.inf, tops)
-        near = np.lib.stride_tricks.sliding_window_view(np.pad(known, reach, constant_values=-np.inf), 2 * reach + 1)
-        found = near.argmax(axis=1) == reach
+        near = np.concatenate([np.full(reach, -np.inf), known, np.full(reach, -np.inf)])
+        before = after = np.full(len(known), -np.inf)
+        for shift in range(reach):
+            before, after = (
+                np.maximum(before, near[shift:][: len(known)]),
+                np.maximum(after, near[-shift - len(known) :][: len(known)]),
+            )
+        found = (known > before) & (known >= after)
         return found, found & ((known == known.max()) | ~(tops <= drawn + visible * span))
 
     def cut(values: Array) -> Array:
         if len(values) <= most:
             return values
-        rows = np.r_[0 : len(values) - 1 : -(-(len(values) - 1) // (most - 1)), len(values) - 1]
-        starts = np.r_[0, (rows[:-1] + rows[1:]) // 2 + 1]  # of the rows that are nearest to each kept one
+        rows = np.append(np.arange(0, len(values) - 1, -(-(len(values) - 1) // (most - 1))), len(values) - 1)
+        starts = np.append(0, (rows[:-1] + rows[1:]) // 2 + 1)  # of the rows that are nearest to each kept one
         kept, highs, lows = values[rows], np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
         span = np.fmax.reduce(highs) - np.fmin.reduce(lows)
         (crests, raised), (troughs, lowered) = peaks(highs, kept, span), peaks(-lows, -kept, span)

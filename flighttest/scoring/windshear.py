@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from flighttest.estimators.windshear.result import ABORT_F_FACTOR, WARNING_F_FACTOR, WindshearSeries, mean_over_1km
+from flighttest.estimators.windshear.result import (
+    ABORT_F_FACTOR,
+    LEAST_LEAD_S,
+    MUST_ALERT_F_FACTOR,
+    NO_ALERT_F_FACTOR,
+    WARNING_F_FACTOR,
+    WindshearSeries,
+    mean_over_1km,
+)
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.scoring import hazard_ahead
@@ -17,9 +25,11 @@ METRICS = {
     "vertical_inside_2sigma": "share of the vertical errors within twice the reported sigma",
     "f_factor_1km_max": "highest estimated F averaged over 1 km: hazardous above 0.10, and must alert at 0.13",
     "alerted": "1 if it warned, or with no level of its own passed abort_f_factor, else 0",
-    "alerts": "how many times it did; two within 10 s count as one",
-    "cautions": "the same for its caution of a shear that gives energy",
+    "alerts": "how many times it alerted; two within 10 s count as one",
+    "cautions": "how many times it gave a caution, for a shear that gives energy",
     "lead_s": "from the alert to the true F, averaged over 1 km, passing 0.105; positive if the alert came first",
+    "late": "1 if the true F over 1 km reached 0.13 and the alert did not lead by 10 s, else 0",
+    "nuisance": "1 if it alerted although the true F over 1 km stayed below 0.085, else 0",
     "response_s": "in a shear-test, from the start of the pulse to the warning, or to the caution if that is due",
     "spare_s": "in a shear-test, from then to when it was due; negative if it was late",
     "false_alert": "1 if it alerted on a flight whose true F never passed half of abort_f_factor, else 0",
@@ -96,6 +106,9 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "alerts": _episodes(time, alerts),
         "lead_s": first_time_s(time, true["f_factor_1km"] > WARNING_F_FACTOR) - alert_s,
     }
+    hazard = highest(true["f_factor_1km"])
+    metrics["late"] = float(hazard >= MUST_ALERT_F_FACTOR and not metrics["lead_s"] >= LEAST_LEAD_S)
+    metrics["nuisance"] = float(alerted and hazard < NO_ALERT_F_FACTOR)
     for kind, sounding in (("warning", alerts), ("caution", result.caution)):
         if sounding is not None and (due_s := truth.facts.get(f"{kind}_due_s")):
             first_s = first_time_s(time, sounding)

@@ -29,6 +29,7 @@ _CHANNELS = {
     "lat_deg": "position", "lon_deg": "position",
 }  # fmt: skip
 _EXACT = ("elevator_rad", "thrust_command_n")  # the aircraft's own commands, which need no sensor
+_PERFECT: Channel = Channel.model_construct()
 _IN_METRES = {"lat_deg": "north_m", "lon_deg": "east_m"}  # their errors, and their data sheets
 _FROM_GPS = ("lat_deg", "lon_deg", "altitude_m", "v_north_mps", "v_east_mps", "v_down_mps")
 FULL_TURNS = dict.fromkeys(CIRCULAR, 2 * math.pi) | {"lon_deg": 360.0}
@@ -44,7 +45,7 @@ class Instruments:
         fitted = {name: getattr(sensors, key) for name, key in _CHANNELS.items() if name != unused}
         fitted = {name: channel for name, channel in fitted.items() if channel is not None}
         self.accuracy = {_IN_METRES.get(name, name): channel.accuracy for name, channel in fitted.items()}
-        fitted |= {name: Channel[float]() for name in _EXACT if name in true_columns}
+        fitted |= {name: _PERFECT for name in _EXACT if name in true_columns}
         self.channels: dict[str, Channel] = {name: each for name, each in fitted.items() if name not in sensors.omit}
         self.errors = {name: self._errors(name, channel, seed) for name, channel in self.channels.items()}
         self.glitches = self._gps_glitches(seed)  # added after rounding; NaN where there is no fix

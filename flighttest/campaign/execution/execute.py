@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -46,6 +46,11 @@ class _Local:
         self._threads = ThreadPoolExecutor(count)
         self._own = threading.local()
 
+    def start(self, count: int) -> None:
+        """So that their imports run while the card is still being planned."""
+        for lane in self._all[::-1][:count]:  # in the order in which they are taken
+            lane.launch()
+
     def capacity(self) -> int:
         return 2 * self._count  # so that no lane waits while we store a result
 
@@ -67,24 +72,26 @@ class _Local:
 
 
 @contextmanager
-def _workers(plan: Plan, store: Store, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    if scheduler is not None:
-        from flighttest.campaign.execution.cluster import connect
-
-        with connect(scheduler, plan.keys) as cluster:
-            yield cluster
-        return
+def local_workers(jobs: int | None, scratch: Path, at_once: int = 0) -> Iterator[Workers]:
+    """Up to `at_once` of them start now, and the rest when they get a case."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    local = _Local(jobs or cores, store.scratch.resolve())
+    local = _Local(jobs or cores, scratch.resolve())
     try:
+        local.start(at_once)
         yield local
     finally:
         local.close()
 
 
-def execute(
-    plan: Plan, store: Store, jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None
-) -> Effort:
+def _connected(workers: Workers | str, plan: Plan) -> AbstractContextManager[Workers]:
+    if not isinstance(workers, str):
+        return nullcontext(workers)
+    from flighttest.campaign.execution.cluster import connect
+
+    return connect(workers, plan.keys)
+
+
+def execute(plan: Plan, store: Store, local_or_address: Workers | str, progress: Progress | None = None) -> Effort:
     keep_logs, effort = plan.record["keep_logs"], Effort()
     by_flight: dict[str, list[Case]] = {}
     for case in plan.cases:
@@ -93,7 +100,7 @@ def execute(
         else:
             by_flight.setdefault(case.flight_key, []).append(case)
     if by_flight:
-        with _workers(plan, store, jobs, scheduler) as workers:
+        with _connected(local_or_address, plan) as workers:
             for done, fresh in enumerate(_finish(plan, list(by_flight.values()), store, workers), effort.kept + 1):
                 effort.flown += fresh
                 effort.rescored += not fresh

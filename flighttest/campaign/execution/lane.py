@@ -37,6 +37,7 @@ class Lane:
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
         self._process: subprocess.Popen[bytes] | None = None
+        self._ready: subprocess.Popen[bytes] | None = None  # the process that has done its imports
         self._closed = self._has_started = False
         self._lock = threading.Lock()
         self._place = ""  # where in the user's code the case was, shortly before its time limit
@@ -81,8 +82,11 @@ class Lane:
         self.stop()
 
     def _ask(self, job: Job, expired: threading.Event) -> Any:
-        process = self._process or self._start()
+        process = self._process or self.launch()
         assert process.stdin and process.stdout
+        if process is not self._ready:
+            pickle.load(process.stdout)  # its imports do not count toward a case's time limit
+            self._ready, self._has_started = process, True
 
         def expire() -> None:
             expired.set()
@@ -100,7 +104,7 @@ class Lane:
         finally:
             timer.cancel()
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def launch(self) -> "subprocess.Popen[bytes]":
         command = [sys.executable, "-P", "-m", __name__, str(os.getpid()), str(self._scratch)]
         env = os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         with self._lock:
@@ -112,9 +116,6 @@ class Lane:
                 apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
             pipe = subprocess.PIPE
             self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=env, **apart)
-        assert process.stdout
-        pickle.load(process.stdout)  # its imports do not count toward a case's time limit
-        self._has_started = True
         return process
 
 

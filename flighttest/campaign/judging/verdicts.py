@@ -177,7 +177,7 @@ def _note(statistic: str, sample: pd.DataFrame, covered: int, lost: int) -> str:
 def unit_of(metric: str) -> str:
     """A measure is in its property's own unit, whatever it is called."""
     suffix = "" if metric.startswith("measure.") else metric.rpartition("_")[2]
-    return suffix if suffix in ("m", "mps", "s", "deg", "pa", "k") else ""
+    return suffix if suffix in ("m", "mps", "s", "deg", "pa", "k", "g", "degps") else ""
 
 
 def limit_text(low: float | None, high: float | None) -> str:

@@ -27,7 +27,7 @@ CARD_FILE = "card.toml"  # of a run whose card was a dict
 PLAN_FILE, BASELINE_FILE, HISTORY_FILE = "plan.json", "baseline.json", "history.jsonl"
 TIMES_FILE = "times.json"
 REPORT_FILES = ("report.html", "summary.json", "summary.md", "junit.xml", "cases.csv", "comparison.csv")
-_LOCK_FILE, _RESULT_FILE, _TRUTH_FILE, _SCRATCH = ".flighttest.lock", "result.json", "truth.parquet", ".scratch"
+_LOCK_FILE, _RESULT_FILE, _TRUTH_FILE, SCRATCH = ".flighttest.lock", "result.json", "truth.parquet", ".scratch"
 _PARTIAL = re.compile(r"\..+\.\d+\.partial")
 _CASE_NAME, _FLIGHT_NAME = re.compile(r"[a-z0-9_-]+-\d{4,}"), re.compile(r"([0-9a-f]{20})-([0-9a-f]{8})\.parquet")
 
@@ -122,7 +122,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.scratch = folder / _SCRATCH
+        self.scratch = folder / SCRATCH
         named = (_FLIGHT_NAME.fullmatch(path.name) for path in folder.glob("flights/*"))
         self._flights = {found[1]: found[2] for found in named if found}  # checksum by key
         self._times_s = read_times(folder)

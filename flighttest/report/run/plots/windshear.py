@@ -4,12 +4,18 @@ import numpy as np
 
 from flighttest.report.pages.blocks import Block, Picture
 from flighttest.report.pages.chart import Axis, Band, Chart, Line, Mark, Panel, has_values
-from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, TRUTH, Scale, Units
+from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, TRUTH, VERMILION, Scale, Units
 from flighttest.report.pages.still import still
 from flighttest.report.run.case import Case, Series
 from flighttest.report.run.plots.approach import range_label
 
-COLOURS = {"windshear-adaptive": BLUE, "windshear-ekf": ORANGE, "f-factor": GREEN, "shear-warning": SKY}
+COLOURS = {
+    "windshear-adaptive": BLUE,
+    "windshear-ekf": ORANGE,
+    "f-factor": GREEN,
+    "shear-warning": SKY,
+    "shear-ahead": VERMILION,
+}
 AXES = {"horizontal": "Tailwind", "vertical": "Updraft"}
 
 

@@ -1,0 +1,1 @@
+"""What the card `gust-loads` shows a designer."""

@@ -1,0 +1,137 @@
+"""The card `gust-loads`: how much load each estimator removes, what that takes of the lidar, and what it costs."""
+
+import numpy as np
+
+from flighttest.campaign.storage.results import Run
+from flighttest.report.pages import plotting
+from flighttest.report.pages.blocks import Block, Picture, Row, Table, Text
+from flighttest.report.pages.plotting import PURPLE, Units
+from flighttest.report.studies.gust_loads.loads import (
+    COLOURS,
+    FEEDBACK,
+    FIXED,
+    GP,
+    PEAK,
+    PERFECT,
+    RMS,
+    Flown,
+    flown,
+    ratio,
+    swept,
+)
+
+TITLE = "What a preview buys"
+_SCOPE = (
+    "The aircraft is rigid, and meets the wind at one point, so wing and tail feel a gust together. The load is the "
+    "load factor's departure from steady flight at the centre of gravity; wing bending is not modelled."
+)
+_SETTINGS = {"range": "Range, m", "noise": "Noise, m/s", "delay": "Delay, s"}
+
+
+def blocks(run: Run, units: Units) -> list[Block]:
+    winds = {name: flown(run, name, f"{name}-lidar") for name in ("vortex", "weather", "turbulence")}
+    for length in swept(run, "gusts", "field.length"):
+        winds[f"gust, {length}"] = flown(run, "gusts", "gusts-lidar", **{"field.length": length})
+    winds = {name: cases for name, cases in winds.items() if FIXED in cases and len(cases) > 1}
+    others = {
+        f"{aircraft}, {words}": flown(run, test, f"{test}-lidar", aircraft=aircraft)
+        for test, words in (("jets", "vortex"), ("wrong-model", "turbulence, wrong model"))
+        for aircraft in swept(run, test, "aircraft")
+    }
+    found = [
+        Text(_SCOPE),
+        _removed(winds),
+        _needs(run),
+        _ratios(winds | others),
+        _history(run, winds),
+        _price(winds, units),
+    ]
+    return [block for block in found if block is not None and (not isinstance(block, Table) or block.rows)]
+
+
+def _removed(winds: dict[str, Flown]) -> Picture | None:
+    if not winds:
+        return None
+    figure, panels = plotting.figure(2, height_in=5.4, sharex=True)
+    pilots = list(dict.fromkeys(pilot for cases in winds.values() for pilot in cases if pilot != FIXED))
+    width = 0.8 / len(pilots)
+    for axes, metric, words in zip(panels, (PEAK, RMS), ("Peak", "RMS"), strict=True):
+        for number, pilot in enumerate(pilots):
+            shares = [ratio(c[pilot], c[FIXED], metric).value if pilot in c else np.nan for c in winds.values()]
+            places = np.arange(len(winds)) + (number + 0.5) * width - 0.4
+            axes.bar(places, shares, width, color=COLOURS.get(pilot, plotting.SKY), label=pilot)
+        axes.axhline(1, color=plotting.FAINT, linestyle="--", label=FIXED)
+        axes.set_ylabel(f"{words}, over fixed")
+    panels[-1].set_xticks(range(len(winds)), [plotting.plain(name).replace(", ", "\n") for name in winds])
+    caption = (
+        "Lower is better. Feedback helps where the wind is smooth enough to extrapolate. In turbulence the truth shows "
+        "what the elevator could do, but most of the gusts are smaller than the gap between the beams."
+    )
+    return plotting.picture(figure, "The load that is left, by the source of the preview", caption)
+
+
+def _needs(run: Run) -> Picture | None:
+    references, tests = flown(run, "design"), [name for name in _SETTINGS if swept(run, name, f"lidar.{name}")]
+    if not tests or not {FIXED, FEEDBACK} <= references.keys():
+        return None
+    figure, panels = plotting.figure(1, len(tests), height_in=3.6, sharey=True, squeeze=False)
+    for axes, name in zip(panels[0], tests, strict=True):
+        points = [cases for _, cases in run.tests[name].ok.groupby(f"lidar.{name}")]
+        settings = [cases[f"lidar.{name}"].iloc[0] for cases in points]
+        for metric, words, style in ((PEAK, "peak", "-"), (RMS, "RMS", "--")):
+            shares = [ratio(cases, references[FIXED], metric).value for cases in points]
+            axes.plot(settings, shares, f"o{style}", color=COLOURS[GP], label=f"{GP}, {words}")
+            alone = ratio(references[FEEDBACK], references[FIXED], metric).value
+            axes.axhline(alone, color=PURPLE, linestyle=style, linewidth=1, label=f"{FEEDBACK}, {words}")
+        axes.set(xlabel=_SETTINGS[name], xlim=(0, None))
+    panels[0, 0].set(ylabel="Load, over fixed", ylim=(0, None))
+    caption = "In the vortex, one setting at a time. A lidar is worth having where its line is well below feedback's."
+    return plotting.picture(figure, "The load against the lidar's range, noise and delay", caption)
+
+
+def _ratios(winds: dict[str, Flown]) -> Table:
+    rows: list[Row] = [
+        [name, pilot, *(str(ratio(cases, each[FIXED], metric)) for metric in (PEAK, RMS)), str(len(cases))]
+        for name, each in winds.items()
+        for pilot, cases in each.items()
+        if FIXED in each and pilot != FIXED
+    ]
+    caption = "The load over that with a fixed elevator on the same routes, with 95% intervals."
+    return Table(caption, ["Wind", "Elevator moved by", "Peak", "RMS", "Routes"], rows)
+
+
+def _history(run: Run, winds: dict[str, Flown]) -> Picture | None:
+    if "vortex" not in winds:
+        return None
+    seed = winds["vortex"][FIXED].sort_values(PEAK)["seed"].iloc[-1]
+    figure, (load, elevator) = plotting.figure(2, height_in=4.6, sharex=True)
+    for pilot in (FIXED, FEEDBACK, GP, PERFECT):
+        cases = winds["vortex"].get(pilot)
+        for test, case in [] if cases is None else cases.loc[cases["seed"] == seed, ["test", "case"]].to_numpy():
+            flight = run.tests[test].series(case, "flight")
+            load.plot(flight["time_s"], flight["load_g"], color=COLOURS[pilot], label=pilot)
+            elevator.plot(flight["time_s"], np.degrees(flight["elevator_rad"]), color=COLOURS[pilot], linewidth=0.9)
+    load.set_ylabel("Load, g")
+    elevator.set(xlabel="Time, s", ylabel="Elevator, deg")
+    caption = "With a preview the aircraft pitches into the gust as it arrives; feedback can only follow it."
+    return plotting.picture(figure, "The hardest route through the vortex", caption)
+
+
+def _price(winds: dict[str, Flown], units: Units) -> Table:
+    names = "load_peak_g", "tail_load_peak_g", "elevator_travel_deg", "elevator_rate_max_degps", "pitch_range_deg"
+    rows: list[Row] = [
+        [
+            wind,
+            pilot,
+            *(cases[f"flight.{name}"].mean() for name in names),
+            float(units.height(cases["flight.height_lost_m"].mean())),
+        ]
+        for wind, each in winds.items()
+        for pilot, cases in each.items()
+        if pilot in (FIXED, FEEDBACK, GP, PERFECT)
+    ]
+    columns = ["Peak load, g", "At the last seats, g", "Elevator travel, deg", "Its rate, deg/s", "Pitch range, deg"]
+    caption = (
+        "The price, as means over the routes. Pitching into a gust swings the last seats, so they gain less or lose."
+    )
+    return Table(caption, ["Wind", "Elevator moved by", *columns, f"Height lost, {units.height.unit}"], rows)

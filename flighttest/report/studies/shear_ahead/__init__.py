@@ -1,0 +1,1 @@
+"""What the card `shear-ahead` shows of the forward-looking warning."""
