@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from flighttest.api.calibrate import calibrate
     from flighttest.api.compare import compare
     from flighttest.api.design import design_maneuver
+    from flighttest.api.replay import replay
     from flighttest.api.run import rebuild_report, run, write_scripts
     from flighttest.api.tune import tune
     from flighttest.api.wind import estimate_wind
@@ -53,6 +54,7 @@ _HOMES = {
     "compare": "flighttest.api.compare",
     "design_maneuver": "flighttest.api.design",
     "read_log": "flighttest.logs.reading",
+    "replay": "flighttest.api.replay",
     "run": "flighttest.api.run",
     "write_scripts": "flighttest.api.run",
     "rebuild_report": "flighttest.api.run",
@@ -87,6 +89,7 @@ __all__ = [
     "estimate_windshear",
     "read_log",
     "rebuild_report",
+    "replay",
     "run",
     "truth",
     "tune",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +18,22 @@ from flighttest.report.pages.command import command_line
 
 FORMAT_VERSION = 1
 _FILES = ("wind.csv", "summary.json", "report.html")
+_MAP_FILE = "wind.kml"
 _DECIMALS = {"time_s": 6, "lat_deg": 7, "lon_deg": 7}
 
 
 @dataclass(frozen=True)
 class WindResult:
-    """`table` is wind.csv and `summary` is summary.json. `flights` has each flight's own table and profile."""
+    """`table` is wind.csv and `summary` is summary.json. `flights` has each flight's own table and profile.
+
+    `kml` is the map for Google Earth, if one was written.
+    """
 
     table: pd.DataFrame
     summary: dict[str, Any]
     flights: tuple[FlightWind, ...]
     file: LogFile
+    kml: Path | None = None
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -51,6 +56,7 @@ def estimate_wind(
 ) -> WindResult:
     """The wind along each flight in a log file. With `out`, write wind.csv, summary.json and report.html there.
 
+    A log with positions also gives wind.kml, unless the folder has a file of that name that flighttest did not write.
     `method` "auto" takes the triangle wherever there is a heading and a healthy airspeed, rid of instrument errors
     that the turns prove, and circling elsewhere. "triangle" and "circling" use the log as it stands.
     `units` is "si" or "aviation", for the report. The other keywords are those of `read_log`.
@@ -75,7 +81,9 @@ def estimate_wind(
         map_file = None if isinstance(columns, Mapping) else columns
         reading = {"columns": map_file, "variation": variation_deg} | reading
         command = command_line("wind", log, out=out, method=method, **reading, units=units)
-        _write(result, prepare_folder(out, [log, map_file], _FILES), units, command)
+        folder = prepare_folder(out, [log, map_file], _FILES)
+        _write(result, folder, units, command)
+        result = replace(result, kml=_write_map(result, folder / _MAP_FILE, units))
     return result
 
 
@@ -124,6 +132,19 @@ def _write(result: WindResult, out: Path, units: str, command: str) -> None:
     write_atomic(out / "wind.csv", _csv(result.table))
     write_atomic(out / "summary.json", json_text(result.summary))
     write_html(wind_page(result.file, result.flights, result.summary, units, command), out / "report.html")
+
+
+def _write_map(result: WindResult, path: Path, units: str) -> Path | None:
+    from flighttest.report.replay import kml, recorded, target
+
+    if not target.is_free(path):
+        return None
+    tracks = [track for flight in result.flights if (track := recorded.flight_track(flight))]
+    if not tracks:
+        path.unlink(missing_ok=True)  # another log's map must not stand beside this one's report
+        return None
+    write_atomic(path, kml.document(f"Wind along {result.file.path.name}", tracks, units))
+    return path
 
 
 def _csv(table: pd.DataFrame) -> bytes:

@@ -54,5 +54,9 @@ def command(
     for line in wind_page.warnings(result.flights, result.summary, shown):
         print(line)
     print("{}. {}".format(*wind_page.verdict(result.flights, result.summary, shown)))
+    if result.kml:
+        print(f"Google Earth: {result.kml}")
+    elif (folder / "wind.kml").exists():
+        print(f"{folder / 'wind.kml'} was not written by flighttest, so it is left as it is.")
     print(f"Report: {folder / 'report.html'}")
     raise typer.Exit(1 if result.alarms else 0)

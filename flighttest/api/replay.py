@@ -1,0 +1,47 @@
+"""One case of a run, as a file for Google Earth or Tacview."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from flighttest.errors import InputError, check_choice
+from flighttest.files import write_atomic
+from flighttest.report.replay import acmi, kml
+from flighttest.report.replay.simulated import case_track
+from flighttest.report.replay.stored import StoredCase
+from flighttest.report.replay.target import is_free
+from flighttest.report.replay.track import Event
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The file that was written, the flight in it, its `events` in order of time, and `notes` on what it lacks."""
+
+    path: Path
+    table: pd.DataFrame
+    events: tuple[Event, ...]
+    notes: tuple[str, ...]
+
+
+def replay(run: str | Path, case: str, out: str | Path, *, units: str | None = None, overwrite: bool = False) -> Replay:
+    """Write a case of the run in the folder `run` to `out`, which ends in .kml (Google Earth) or .acmi (Tacview).
+
+    `units` is "si" or "aviation", for the labels; the default is the card's.
+    An earlier replay is replaced. Any other file is replaced only with `overwrite`.
+    """
+    path = Path(out)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, and --out needs a file, such as {path / 'flight.kml'}.")
+    if path.suffix.lower() not in (".kml", ".acmi"):
+        raise InputError(f"{path}: --out must end in .kml for Google Earth, or in .acmi for Tacview.")
+    if not (overwrite or is_free(path)):
+        raise InputError(f"{path}: exists, and flighttest did not write it. Choose another --out, or give --overwrite.")
+    stored = StoredCase.read(Path(run), case)
+    units = str(units or stored.plan["card"]["units"])
+    check_choice("units", units, ("si", "aviation"))
+    track = case_track(stored)
+    content = kml.document(case, [track], units) if path.suffix.lower() == ".kml" else acmi.recording(track, units)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomic(path, content)
+    return Replay(path, track.table, track.events, track.notes)

@@ -1,0 +1,85 @@
+"""The track of a run's case, from its recorded truth or, where that was not kept, from its thinned series."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flighttest.errors import InputError
+from flighttest.physics.geodesy import metres_per_radian
+from flighttest.report.replay.events import case_events
+from flighttest.report.replay.stored import StoredCase
+from flighttest.report.replay.track import ATTITUDE, Track, on_earth
+
+_KEEP = 'Run the card with keep_logs = "all"'
+
+
+def case_track(case: StoredCase) -> Track:
+    name, notes = case.planned["case"], [f"Failed: {case.reason}"] if case.reason else []
+    table = case.truth()
+    if table is None:
+        table = _from_series(case, notes)
+    elif not case.reason.startswith("failed to trim"):  # then the lead-in is what there is to see
+        table = table[table["time_s"] >= 0]
+    if table is None or (table := on_earth(table)).empty:
+        remedy = "" if case.result["logs"] else f" {_KEEP} to keep whatever was flown."
+        cause = f" It failed: {case.reason.rstrip('.')}." if case.reason else ""
+        raise InputError(f"{case.folder}: holds no flight to replay.{cause}{remedy}")
+    events = case_events(case, table)
+    notes += [f"{event.text}. The run did not keep when." for event in events if math.isnan(event.time_s)]
+    timed = sorted((event for event in events if not math.isnan(event.time_s)), key=lambda event: event.time_s)
+    about = f"Test {case.test['name']} of the card {case.plan['card']['name']}, seed {case.planned['seed']}."
+    aircraft = Path(str(case.setting("aircraft"))).name.removesuffix(".toml").removesuffix(".xml")
+    return Track(name, "point" if aircraft == "none" else aircraft, table, tuple(timed), (about, *notes))
+
+
+def _from_series(case: StoredCase, notes: list[str]) -> pd.DataFrame | None:
+    series = case.series("flight") or _level_flight(case)
+    if not series:
+        return None
+    columns = {name: values.astype(float) for name, values in series.items() if values.shape == series["time_s"].shape}
+    table = pd.DataFrame(columns).round({"time_s": 3})
+    notes.append(f"The run kept {len(table)} samples of this flight. {_KEEP} to replay every record.")
+    # The inverse of sim.site.Site, whose scale is that at the starting altitude.
+    lat_rad, lon_rad = _origin_rad(case, notes)
+    per_lat_m, per_lon_m = metres_per_radian(lat_rad, table["altitude_m"].iloc[0])
+    return table.assign(
+        lat_deg=np.degrees(lat_rad + table["north_m"] / per_lat_m),
+        lon_deg=np.degrees(lon_rad + table["east_m"] / per_lon_m),
+    )
+
+
+def _level_flight(case: StoredCase) -> dict[str, np.ndarray]:
+    """A shear-test keeps no path, since its point flies level to the north. Its estimators keep the true wind."""
+    if case.test["maneuver"] != "shear-test" or case.reason:
+        return {}
+    seen = next((each for name in case.test["roles"] if "true_vertical_mps" in (each := case.series(name))), None)
+    time_s = np.linspace(0.0, case.metric("flight.duration_s"), 100) if seen is None else seen["time_s"].astype(float)
+    series = dict.fromkeys(("east_m", *ATTITUDE), 0 * time_s) | {"time_s": time_s}
+    series |= {"north_m": case.setting("speed") * time_s, "altitude_m": case.setting("altitude") + 0 * time_s}
+    if seen is not None:  # they keep no crosswind
+        series |= {"wind_north_mps": seen["true_horizontal_mps"], "wind_east_mps": 0 * time_s}
+        series |= {"wind_down_mps": -seen["true_vertical_mps"]}
+    return series
+
+
+def _origin_rad(case: StoredCase, notes: list[str]) -> tuple[float, float]:
+    """The latitude and longitude from which `north_m` and `east_m` count."""
+    if case.test["maneuver"] == "script":
+        try:
+            return _script_start_rad(case)
+        except InputError:
+            notes.append("Its script, which says where it starts, cannot be read now. The place shown is arbitrary.")
+    return case.setting("latitude"), case.setting("longitude")
+
+
+def _script_start_rad(case: StoredCase) -> tuple[float, float]:
+    from flighttest.maneuvers.script import OwnScript  # late: these load JSBSim
+    from flighttest.sim.aircraft.dataflow import plain
+    from flighttest.sim.properties import catalogue
+
+    script = OwnScript.parse({"script": case.setting("script")}, folder=Path(case.plan["owner"]["path"]).parent)
+    given = {name: value for name, value in (case.setting("properties") or {}).items() if plain(name).startswith("ic/")}
+    start = catalogue(script.as_given(given)).values
+    return start["ic/lat-geod-rad"], start["ic/long-gc-rad"]
