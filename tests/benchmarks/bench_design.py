@@ -34,7 +34,7 @@ def rows():
     peer = f"our swarm on two cores {two * scale:.0f} s, {scaled}"
     yield Row(f"Study, fast solver ({size})", f"{fast:.1f} s", peer, f"{two * scale / fast:.0f}", "about 10 s, ≥ 30")
     ours, peer = f"{two * scale / 60:.1f} min", f"one core {one * scale / 60:.1f} min"
-    yield Row(f"Study, swarm, two cores ({scaled})", ours, peer, f"{one / two:.2f}", "about 6 min, ≥ 1.7")
+    yield Row(f"Study, swarm, two cores ({scaled})", ours, peer, f"{one / two:.2f}", "≤ 5 min, ≥ 1.7")
 
     problem = load_problem(None)
     seconds = cpu_seconds(lambda: solve(problem))
@@ -50,5 +50,5 @@ def rows():
 
 
 def work(points):
-    """A swarm's time goes with the samples, and those with the turns. Noise doubles the swarms."""
+    """Roughly. A swarm's time goes with the samples, and those with the turns. Noise doubles the swarms."""
     return sum(point[0] * (1 + noisy) for point, noisy in points)

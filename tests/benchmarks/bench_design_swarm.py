@@ -15,4 +15,4 @@ def rows():
         size = json.loads(Path(folder, "summary.json").read_bytes())["study"]
     what = f"flighttest design --study swarm, two cores ({size['points']:,} points, {size['samples']:,} samples)"
     ours, peer = f"{seconds / 60:.1f} min, {megabytes:.0f} MB", f"with the fast solver {fast:.1f} s"
-    yield Row(what, ours, peer, f"{seconds / fast:.0f}", "about 6 min, < 1 GB")
+    yield Row(what, ours, peer, f"{seconds / fast:.0f}", "≤ 5 min, < 1 GB")

@@ -66,17 +66,18 @@ def search(
     parallel: bool = False,
 ) -> Search:
     """Independent swarms within `box` (default: Table 3's). `parallel` gives them threads, and the same result."""
-    from flighttest.estimators.airspeed import swarm_kernel
+    from flighttest.estimators.airspeed import swarm_bound, swarm_cost, swarm_kernel  # late: these load numba
 
     limits = bounds() if box is None else box
-    q_max = np.float32(ErrorCurve((0, 0, 0), vne_mps).q_max_pa)
+    flight = swarm_cost.prepare(track.steps, ErrorCurve((0, 0, 0), vne_mps).q_max_pa)
+    bound = swarm_bound.prepare(flight)
     history = np.empty((swarms, iterations, 6), dtype=np.float32)
 
     def fly(swarm: int) -> None:
         rng = np.random.default_rng([seed, swarm])
         start = rng.uniform(limits[:, :1], limits[:, 1:], (5, particles)).astype(np.float32)
         state = rng.integers(1, 2**32, particles, dtype=np.uint32)
-        swarm_kernel.fly(start, state, limits, track.steps, q_max, particles // 2, history[swarm])
+        swarm_kernel.fly(start, state, limits, flight, bound, particles // 2, history[swarm])
 
     if parallel:
         with ThreadPoolExecutor(min(swarms, os.cpu_count() or 1)) as pool:

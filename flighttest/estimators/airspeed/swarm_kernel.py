@@ -1,6 +1,7 @@
-"""The particle swarm's compiled loops. Equation numbers are Rubio-Sierra et al.'s.
+"""How a particle swarm moves, compiled. Equation and table numbers are Rubio-Sierra et al.'s.
 
-Particles lie along the last axis of every array and in every inner loop, so each loop becomes vector instructions.
+Particles lie along the last axis of every array, so that each loop over them becomes vector instructions.
+numba's cache of this file holds the kernels that it imports, and does not notice an edit to them: touch this one too.
 """
 
 from typing import Any
@@ -8,98 +9,32 @@ from typing import Any
 import numpy as np
 from numba import float32, int32, uint32
 
+from flighttest.estimators.airspeed.swarm_bound import Bound, lower_bounds_m
+from flighttest.estimators.airspeed.swarm_cost import TURN_RAD, WIND_FROM, Flight, costs_m
 from flighttest.physics.compiled import compiled
 
 Array = np.ndarray  # float32, but for indices and random states
 _kernel: Any = compiled(nogil=True, fastmath=True)
 _INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
-_TURN = float32(2 * np.pi)
-_LANES = 64  # particles that go through the flight together
-_SPANS = 64  # between knots; in the paper's turn, interpolating costs 3e-6 of the speed at most
-_K1, _HALF_B, _A, _WIND_NORTH, _WIND_EAST, _NORTH, _EAST, _SUM, _ROOTS = range(9)
-_TINY = float32(1e-6)
-
-
-@_kernel
-def _sine(angle: float) -> float:
-    """To float32's precision. The library's sine would keep its loop from being vectorised."""
-    turns = angle / _TURN
-    turns -= np.floor(turns + float32(0.5))
-    x = _TURN * max(min(turns, float32(0.5) - turns), float32(-0.5) - turns)
-    series = float32(1.0)
-    for order in (110, 72, 42, 20, 6):
-        series = float32(1.0) - x * x * series / float32(order)
-    return x * series
-
-
-@_kernel
-def _knots(measured_pa: Array) -> tuple[Array, Array, Array]:
-    """Pressures at even speeds over those flown; and for each row, the knot below it and how far it is to the next."""
-    roots = np.sqrt(measured_pa)
-    lowest = roots.min()
-    spacing = max(roots.max() - lowest, float32(1e-3)) / float32(_SPANS)
-    places = (roots - lowest) / spacing
-    below = np.minimum(places, float32(_SPANS - 1)).astype(np.uint8)
-    return (lowest + spacing * np.arange(_SPANS + 1).astype(np.float32)) ** 2, below, places - below
-
-
-@_kernel
-def cost(x: Array, steps: Array, q_max: float, total: Array) -> None:
-    """Eq. 13 into `total`, for particles x (5, count) and the rows of `Track.steps`.
-
-    True speed is nearly linear in indicated speed, so a particle's curve is inverted at the knots alone.
-    """
-    count = x.shape[1]
-    knots_pa, below, shares = _knots(steps[:, 0])
-    terms = np.empty((_ROOTS + _SPANS + 1, _LANES), np.float32)  # one array, so that the compiler sees no overlap
-    for first in range(0, count, _LANES):
-        lanes = min(_LANES, count - first)
-        terms[:_ROOTS] = 0
-        for lane in range(lanes):
-            k1, k2, k3 = x[0, first + lane], x[1, first + lane], x[2, first + lane]
-            speed, direction = x[3, first + lane], x[4, first + lane]
-            terms[_K1, lane] = k1
-            terms[_HALF_B, lane] = float32(0.5) + (k2 - k1) / q_max
-            terms[_A, lane] = (k1 - k2 - k2 + k3) / (q_max * q_max)
-            terms[_WIND_NORTH, lane] = -speed * _sine(direction + _TURN / float32(4))  # eq. 10, with x north
-            terms[_WIND_EAST, lane] = -speed * _sine(direction)
-        for knot in range(_SPANS + 1):
-            q = knots_pa[knot]
-            for lane in range(_LANES):
-                half_b, c = terms[_HALF_B, lane], max(q - terms[_K1, lane], _TINY)
-                # Eqs. 6 and 7: the root of the true pressure, c / (b/2 + √(b²/4 + a·c)).
-                divisor = half_b + np.sqrt(max(half_b * half_b + terms[_A, lane] * c, _TINY))
-                terms[_ROOTS + knot, lane] = c / np.sqrt(c * divisor)
-        for row in range(len(steps)):
-            dt, air_north, air_east = steps[row, 1], steps[row, 2], steps[row, 3]
-            run_north, run_east, knot, share = steps[row, 4], steps[row, 5], _ROOTS + below[row], shares[row]
-            for lane in range(_LANES):
-                root = terms[knot, lane] + share * (terms[knot + 1, lane] - terms[knot, lane])
-                # Eqs. 11 and 12, as the distance from the measured track: float32 has too few digits for the track.
-                north = terms[_NORTH, lane] + (root * air_north + (terms[_WIND_NORTH, lane] * dt - run_north))
-                east = terms[_EAST, lane] + (root * air_east + (terms[_WIND_EAST, lane] * dt - run_east))
-                terms[_NORTH, lane], terms[_EAST, lane] = north, east
-                terms[_SUM, lane] += abs(north) + abs(east)
-        for lane in range(lanes):
-            total[first + lane] = terms[_SUM, lane]
+_HUGE = float32(3e38)
 
 
 @_kernel
 def neighbourhood_best(costs: Array, reach: int, best: Array) -> None:
-    """Eq. 17: for each particle, the best of itself and the next `reach` around the ring.
+    """Eq. 17: for each particle, the index of the best of itself and the next `reach` around the ring.
 
     A window is the tail of one block of its length and the head of the next (van Herk), so two passes do for all.
     """
     count, width = len(costs), reach + 1
     for start in range(0, count, width):
-        leader, least = 0, np.float32(3e38)
+        leader, least = 0, _HUGE
         for place in range(start + reach, start - 1, -1):
             other = place if place < count else place - count
             if costs[other] <= least:
                 leader, least = other, costs[other]
             if place < count:
                 best[place] = leader
-        least = np.float32(3e38)
+        least = _HUGE
         for place in range(start + 1, min(start + width, count)):
             other = place + reach if place + reach < count else place + reach - count
             if costs[other] < least:
@@ -110,7 +45,10 @@ def neighbourhood_best(costs: Array, reach: int, best: Array) -> None:
 
 @_kernel
 def _move(x: Array, v: Array, own: Array, led: Array, state: Array, low: float, high: float, period: float) -> None:
-    """Eqs. 15 and 16 in one dimension. With a period it is an angle, and pulls go the short way round."""
+    """Eqs. 15 and 16 in one dimension, toward each particle's `own` best position and that by which it is `led`.
+
+    With a period the dimension is an angle, and pulls go the short way round.
+    """
     turns_per_unit = float32(1.0) / period if period else float32(0.0)
     for i in range(len(x)):
         bits = state[i]  # Marsaglia's xorshift, a generator for each particle; each half is one U(0, 1)
@@ -129,27 +67,50 @@ def _move(x: Array, v: Array, own: Array, led: Array, state: Array, low: float, 
 
 
 @_kernel
-def fly(x: Array, state: Array, bounds: Array, steps: Array, q_max: float, reach: int, history: Array) -> None:
-    """One swarm from the positions x. Each row of `history` gets an iteration's best position and its cost."""
+def _hopeful(x: Array, own_costs: Array, bound: Bound) -> Array:
+    """The indices of the particles that may be better off than at their own best. The others' costs do not matter."""
+    bounds, chosen, count = lower_bounds_m(x, bound), np.empty(len(own_costs), np.uint32), 0
+    for i in range(len(own_costs)):
+        chosen[count] = i
+        count += not bounds[i] >= own_costs[i]  # a sum, since the processor could not foresee a branch
+    return chosen[:count]
+
+
+@_kernel
+def _keep_better(x: Array, chosen: Array, flight: Flight, own: Array, own_costs: Array) -> None:
+    """Where a chosen particle costs less than at its own best position, this becomes its best."""
+    tried = np.empty((5, len(chosen)), np.float32)
+    for d in range(5):
+        for j in range(len(chosen)):
+            tried[d, j] = x[d, chosen[j]]
+    costs = costs_m(tried, flight)
+    for j, i in enumerate(chosen):
+        if costs[j] < own_costs[i]:
+            own_costs[i] = costs[j]
+            for d in range(5):
+                own[d, i] = tried[d, j]
+
+
+@_kernel
+def fly(x: Array, state: Array, box: Array, flight: Flight, bound: Bound, reach: int, history: Array) -> None:
+    """One swarm from the positions x (5, count), within the `box` (5, 2), with a random `state` for each particle.
+
+    Each row of `history` (iterations, 6) gets the best position so far, and then its cost in metres.
+    """
     count = x.shape[1]
-    v, own = np.zeros((5, count), np.float32), x.copy()
-    costs, own_costs, led = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
-    own_costs[:] = 3e38
-    leaders = np.zeros(count, np.int32)
+    v, own, own_costs = np.zeros((5, count), np.float32), x.copy(), np.full(count, _HUGE, np.float32)
+    leaders, led = np.zeros(count, np.uint32), np.empty(count, np.float32)
     for iteration in range(len(history)):
-        cost(x, steps, q_max, costs)
-        for d in range(5):
-            for i in range(count):
-                own[d, i] = x[d, i] if costs[i] < own_costs[i] else own[d, i]
-        best = 0
+        _keep_better(x, _hopeful(x, own_costs, bound), flight, own, own_costs)
+        best, least = 0, own_costs[0]
         for i in range(count):
-            own_costs[i] = min(costs[i], own_costs[i])
-            if own_costs[i] < own_costs[best]:
-                best = i
-        history[iteration, 5] = own_costs[best]
+            if own_costs[i] < least:
+                best, least = i, own_costs[i]
+        history[iteration, -1] = least
         neighbourhood_best(own_costs, reach, leaders)
         for d in range(5):
             history[iteration, d] = own[d, best]
             for i in range(count):
                 led[i] = own[d, leaders[i]]
-            _move(x[d], v[d], own[d], led, state, bounds[d, 0], bounds[d, 1], _TURN if d == 4 else float32(0.0))
+            period = TURN_RAD if d == WIND_FROM else float32(0.0)
+            _move(x[d], v[d], own[d], led, state, box[d, 0], box[d, 1], period)

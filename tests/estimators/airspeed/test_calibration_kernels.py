@@ -7,7 +7,7 @@ import pytest
 from kinematic import flight
 from scipy.optimize import minimize
 
-from flighttest.estimators.airspeed import plain, swarm, swarm_kernel
+from flighttest.estimators.airspeed import plain, swarm, swarm_bound, swarm_cost, swarm_kernel
 from flighttest.estimators.airspeed.gusts import correlated_covariance
 from flighttest.estimators.airspeed.inputs import Notes, read_samples
 from flighttest.physics.airdata import ErrorCurve
@@ -32,16 +32,28 @@ def equation_13(x, track):
 def test_the_cost_kernel_is_equation_13():
     track, box = track_of(flight(rate=1, gust=1.0)), swarm.bounds()
     x = np.random.default_rng(0).uniform(box[:, :1], box[:, 1:], (5, 70)).astype(np.float32)
-    costs = np.empty(70, np.float32)
-    swarm_kernel.cost(x, track.steps, np.float32(0.6125 * 115**2), costs)
+    costs = swarm_cost.costs_m(x, swarm_cost.prepare(track.steps, 0.6125 * 115**2))
     assert costs == pytest.approx([equation_13(each, track) for each in x.astype(float).T], rel=1e-4)
+
+
+@pytest.mark.parametrize("gust", [0.0, 1.0])
+def test_the_lower_bound_is_tight_and_changes_no_search(gust, monkeypatch):
+    track, box = track_of(flight(rate=1, gust=gust)), swarm.bounds()
+    prepared = swarm_cost.prepare(track.steps, 0.6125 * 115**2)
+    bound = swarm_bound.prepare(prepared)
+    x = np.random.default_rng(0).uniform(box[:, :1], box[:, 1:], (5, 5000)).astype(np.float32)
+    shares = swarm_bound.lower_bounds_m(x, bound) / swarm_cost.costs_m(x, prepared)
+    assert shares.max() <= 1 and np.median(shares) > 0.95
+    with_bound = swarm.search(track, 115.0, 1, 2).history
+    monkeypatch.setattr(swarm_bound, "prepare", lambda _: bound._replace(rounding_m=np.float32(np.inf)))
+    assert np.array_equal(swarm.search(track, 115.0, 1, 2).history, with_bound)
 
 
 @pytest.mark.parametrize(("count", "reach"), [(800, 400), (10, 0), (10, 3), (10, 9), (7, 2), (2, 1)])
 def test_neighbourhood_bests_match_a_scan(count, reach):
     for seed in range(10):
         costs = np.random.default_rng(seed).permutation(count).astype(np.float32)
-        best = np.empty(count, np.int32)
+        best = np.empty(count, np.uint32)
         swarm_kernel.neighbourhood_best(costs, reach, best)
         ring = (np.arange(count)[:, None] + np.arange(reach + 1)) % count
         assert np.array_equal(costs[best], costs[ring].min(axis=1))
