@@ -13,8 +13,9 @@ from flighttest.logs.checks.twins import earlier_twins
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
 from flighttest.reduction.advice import PARAMETERS
-from flighttest.reduction.calibration import CalibrationResult, PooledFlight, read_limit, with_recovery_factor
+from flighttest.reduction.calibration import CalibrationResult, PooledFlight
 from flighttest.reduction.leg_table import calibrate_legs
+from flighttest.reduction.options import read_limit, with_recovery_factor
 from flighttest.reduction.turns import calibrate_turns
 from flighttest.report.pages.command import command_line
 

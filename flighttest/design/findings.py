@@ -13,7 +13,7 @@ from flighttest.design.run_card import MODEL_ERROR_MPS
 from flighttest.design.solution import Solution
 from flighttest.design.study import Study
 
-_AGREEMENT = 1.25
+_AGREEMENT = 1.25  # our choice: flights confirm a prediction unless their error is shown to be above this times it
 
 
 @dataclass(frozen=True)

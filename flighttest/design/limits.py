@@ -14,11 +14,12 @@ from flighttest.maneuvers.turn import LOITER_WIND, MAX_BANK_RAD, coordinated_ban
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, KNOT_MPS
 
+# These limits are our own choices.
 FEWEST_TURNS = 1.0  # less leaves the wind along the mean heading tangled with the airspeed
 SHORTEST_HOLD_S = 10.0
 _FASTEST_TURN_RADPS = math.radians(12)  # beyond this, a delay in the log passes for a large heading error
 _USABLE_ACCELERATION = 0.6  # the rest is the speed loop's, against gusts and the drag of the turn
-_BRISK_MPS2, _GENTLE_MPS2 = 2 * KNOT_MPS, 0.5 * KNOT_MPS
+_BRISK_MPS2, _GENTLE_MPS2 = 2 * KNOT_MPS, 0.5 * KNOT_MPS  # the most that is asked for; and with no model
 _USABLE_TOP_SPEED = 0.9
 _WIDEST_RANGE = 2.2  # times the stall speed: a jet has the thrust for far more than its structure allows
 _HIGHEST_MACH = 0.95
@@ -57,6 +58,11 @@ class Limits:
         needed = _USABLE_ACCELERATION * np.gradient(speed, time)
         rise, fall = (np.interp(speed, self.speeds_mps, rates) for rates in (self.rises_mps2, self.falls_mps2))
         return bool(((needed <= rise) & (-needed <= fall)).all())
+
+    def whole_steps(self, speed_mps: float, step_mps: float) -> int:
+        """The speed rounded to a number of steps, but never to outside the range."""
+        slowest, fastest = math.ceil(self.slowest_mps / step_mps - 0.01), math.floor(self.fastest_mps / step_mps + 0.01)
+        return min(max(round(speed_mps / step_mps), slowest), fastest)
 
     def shortest_s(self) -> float:
         """The least time for one turn and for three speeds."""

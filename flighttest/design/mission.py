@@ -19,9 +19,7 @@ class Stage(NamedTuple):
 def stages(solution: Solution) -> list[Stage]:
     holds = solution.pattern.holds
     ends_s = [0, *(round(hold.end_s) for hold in holds)]
-    limits = solution.problem.limits
-    slowest, fastest = math.ceil(10 * limits.slowest_mps - 0.01), math.floor(10 * limits.fastest_mps + 0.01)
-    tenths = [min(max(round(10 * hold.speed_mps), slowest), fastest) for hold in holds]  # never outside the range
+    tenths = [solution.problem.limits.whole_steps(hold.speed_mps, 0.1) for hold in holds]
     return [Stage(speed / 10, end - start) for speed, start, end in zip(tenths, ends_s, ends_s[1:], strict=False)]
 
 

@@ -44,6 +44,7 @@ COLUMNS = {
     "elevator_rad": "elevator deflection, trailing edge down positive",
     "thrust_command_n": "commanded thrust of all engines",
 }
+AIRSPEEDS = ("ias_mps", "tas_mps", "impact_pressure_pa")
 CIRCULAR = ("heading_rad", "track_rad", "roll_rad")
 
 
@@ -71,6 +72,12 @@ class Log:
 
     def has(self, *columns: str) -> bool:
         return all(name in self.table and bool(np.isfinite(self[name]).any()) for name in columns)
+
+    def has_airspeed(self) -> bool:
+        return any(map(self.has, AIRSPEEDS))
+
+    def has_static_pressure(self) -> bool:
+        return self.has("static_pressure_pa") or self.has("pressure_altitude_m")
 
     def __getitem__(self, column: str) -> Array:
         if column not in self.table:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from flighttest.errors import InputError
 from flighttest.logs.flight import Flight
+from flighttest.logs.formats.text.stamps import DAY_S
 from flighttest.logs.notes import Notes
 
 Moment = float | str | None
-_DAY_S = 86400.0
 
 
 def select(flights: list[Flight], number: int | None, start: Moment, end: Moment, notes: Notes) -> list[Flight]:
@@ -48,8 +48,8 @@ def _seconds(moment: float | str, option: str, flight: Flight) -> float:
     if found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?Z?", text):
         if flight.epoch is None:
             raise InputError(f"has no UTC date and time, so give {option} in seconds. {_spans([flight])}")
-        seconds = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0) - flight.epoch.timestamp() % _DAY_S
-        return seconds + _DAY_S * round(((flight.start_s + flight.end_s) / 2 - seconds) / _DAY_S)
+        seconds = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3] or 0) - flight.epoch.timestamp() % DAY_S
+        return seconds + DAY_S * round(((flight.start_s + flight.end_s) / 2 - seconds) / DAY_S)
     if found := re.fullmatch(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)\s*(s|min|h)?", text):
         return float(found[1]) * {"min": 60, "h": 3600}.get(found[2], 1)
     raise InputError(

@@ -9,6 +9,7 @@ from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.logs.flight import AirspeedParameter
 from flighttest.physics.units import Array
 
+_NOTABLE_MPS = 0.3  # our choice: a smaller remaining error is not mentioned
 # For a log that does not say which autopilot wrote it.
 PARAMETERS = {
     "ardupilot": AirspeedParameter("ArduPilot", "ARSPD_RATIO", None, 2.0, True),
@@ -38,7 +39,7 @@ class ParameterAdvice:
             advice = f"Set {self.autopilot}'s {self.name} to {self.value:.3f} ± {band:.3f}{flown}."
             if self.flown is not None and abs(self.value - self.flown) < band:
                 advice += " The value flown is within that band, so this flight gives no reason to change it."
-        if self.remaining_mps > 0.3:
+        if self.remaining_mps > _NOTABLE_MPS:
             advice += f" An error of up to {self.remaining_mps:.1f} m/s remains, as no one scale fits every speed."
         return f"{advice} {self.caution}".strip()
 

@@ -13,11 +13,12 @@ from flighttest.physics.units import KNOT_MPS, Array
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.reduction.leg_typos import suspect_legs
 
-_SAME_SPEED_MPS, _SAME_HEIGHT_M = 3.1 * KNOT_MPS, 150.0
+# These figures are our own choices.
+_SAME_SPEED_MPS, _SAME_HEIGHT_M = 3.1 * KNOT_MPS, 150.0  # a larger change from one leg to the next starts a new set
 _MOST_RESIDUAL_MPS = 2.0 * KNOT_MPS
-_MOST_RATIO = 1.4
+_MOST_RATIO = 1.4  # of calibrated to indicated airspeed, or its inverse
 _NEIGHBOURS = 3  # sets to each side that were flown in much the same wind
-_THERMOMETER_K, _STANDARD_DAY_K, _ALTIMETER_SHARE = 1.0, 10.0, 0.011
+_THERMOMETER_K, _STANDARD_DAY_K, _ALTIMETER_SHARE = 1.0, 10.0, 0.011  # sigmas; the last is 100 m, in pressure
 _LEG_SIGMA = "Each leg's speed is taken to be good to 1 kt, gusts included, unless four legs or more scatter by more."
 
 

@@ -6,7 +6,8 @@ from scipy.optimize import least_squares
 
 from flighttest.physics.units import KNOT_MPS
 
-_LEG_MPS = 1.2 * KNOT_MPS
+# These figures are our own choices.
+_LEG_MPS = 1.2 * KNOT_MPS  # the sigma of one leg's speed
 _WIND_MPS, _RATIO = 1.5 * KNOT_MPS, 0.02  # the least that the wind and the correction vary from set to set
 _LONE_RATIO = 0.05  # how far off an airspeed system may be, where no other set shows it
 _CLEAR_CHI2, _RIVAL_CHI2 = 9.0, 4.0  # three sigmas, and two

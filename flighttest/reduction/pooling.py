@@ -10,13 +10,15 @@ from numpy.polynomial import legendre
 from scipy import linalg, stats
 
 from flighttest.errors import CannotEstimate
+from flighttest.estimators.airspeed.calibration import CURVE_POINTS
+from flighttest.estimators.airspeed.model import SHAPE_SHARE
 from flighttest.physics.units import Array
 from flighttest.reduction.advice import advise
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult, PooledFlight
-from flighttest.reduction.turns import static_error_table
+from flighttest.reduction.static_error import static_error_table
 
-_TERMS, _POINTS, _CURVE_POINTS = 4, 5, 61
-_SHAPE_SHARE = 0.3  # as in one flight's fit: term k may move the speed by this · speed · (half range / speed)^k
+# These figures are our own choices.
+_TERMS, _POINTS = 4, 5  # of the pooled curve, and taken from each flight's
 _DAY_SHARE = 0.002  # of the airspeed: what weight, trim and the day change between flights, at each speed on its own
 _CHANCE = 0.01  # a flight disagrees if chance gives so large a difference less often than this
 
@@ -89,7 +91,7 @@ def _points(results: list[CalibrationResult]) -> tuple[Array, Array, Array]:
 def _fit(speeds: Array, corrections: Array, covariance: Array, at_mps: Array) -> tuple[Array, Array, float]:
     """The correction and its covariance at other speeds, and the χ² of the fit."""
     middle, half = (speeds.max() + speeds.min()) / 2, max(np.ptp(speeds) / 2, 0.01 * speeds.mean())
-    prior = _SHAPE_SHARE * middle * (half / middle) ** np.arange(_TERMS)
+    prior = SHAPE_SHARE * middle * (half / middle) ** np.arange(_TERMS)
     columns, shown = (legendre.legvander((each - middle) / half, _TERMS - 1) * prior for each in (speeds, at_mps))
     weighed = np.linalg.solve(covariance, np.column_stack([columns, corrections]))
     inverse = np.linalg.inv(columns.T @ weighed[:, :-1] + np.eye(_TERMS))
@@ -112,7 +114,7 @@ def _chance(result: CalibrationResult, others: list[CalibrationResult]) -> float
 def _curve(results: list[CalibrationResult], *, widen: bool) -> tuple[Array, Array, Array]:
     speeds, corrections, covariance = _points(results)
     ends = [result.curve["indicated_mps"].agg(end) for result in results for end in ("min", "max")]
-    indicated = np.linspace(min(ends), max(ends), _CURVE_POINTS)
+    indicated = np.linspace(min(ends), max(ends), CURVE_POINTS)
     correction, doubt, _ = _fit(speeds, corrections, covariance, indicated)
     if widen:  # to hold each flight's own curve
         apart = corrections - np.interp(speeds, indicated, correction)

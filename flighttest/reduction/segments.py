@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from flighttest.estimators.airspeed.adequacy import arc_deg
+from flighttest.estimators.airspeed.adequacy import GOOD_ARC_DEG, arc_deg
+from flighttest.estimators.airspeed.inputs import MOST_MACH
 from flighttest.logs.checks import motion
 from flighttest.logs.checks.motion import Mask, runs
 from flighttest.logs.flight import Flight
@@ -16,18 +17,17 @@ from flighttest.physics.units import Array
 
 Rows = NDArray[np.intp]
 
-MOST_MACH = 0.9
-LEAST_ARC_DEG, _FULL_ARC_DEG = 170.0, 235.0
+# These figures are our own choices. No standard says which part of a flight may calibrate.
+LEAST_ARC_DEG = 170.0
 _LEVEL_M = 60.0  # half a turn counts only if it is this level: shear in a climb would pass for an airspeed error
 _MOST_ALPHA_RAD = np.radians(16.0)
-_MOST_PATH_SINE = 0.35
+_MOST_PATH_SINE = 0.35  # 20°
 _NEAR_GROUND_S = 2.0  # of flight at the usual speed: 100 m for a light aircraft, 30 m for a model
 _CIRCUIT_S = 7.0  # likewise the height of a traffic circuit: 350 m
 _APPROACH_SINE, _SHORTEST_APPROACH_S, _FLAP_LEAD_S = np.sin(np.radians(2.5)), 30.0, 30.0
 _FLAP_SHARE = 0.85  # of the cruising speed; a light aircraft's flaps may go down from about here
 _NEAR_TURN_S = 240.0  # straight flight this close to a turn shares its wind
-_LONGEST_S = 1200.0
-_SHORTEST_S = 12.0
+_SHORTEST_S, _LONGEST_S = 12.0, 1200.0  # of a stretch that is given one wind
 _HEIGHT_BANDS_M = (200.0, 600.0, np.inf)  # a wider one is tried only if the last found nothing
 MOST_SEGMENTS = 12
 NEAR_GROUND = "near the ground, where flaps, gear and wind shear change the error"
@@ -214,7 +214,7 @@ def _best_window(survey: _Survey, rows: Rows, band_m: float) -> slice | None:
         if count > 3 and time[first + count - 1] - time[first] >= _SHORTEST_S:
             windows.append((count - abs(total[first + count] - total[first]) ** 2 / count, first, first + count))
     for _, first, end in sorted(windows, reverse=True):
-        least_deg = LEAST_ARC_DEG if np.ptp(height[first:end]) <= _LEVEL_M else _FULL_ARC_DEG
+        least_deg = LEAST_ARC_DEG if np.ptp(height[first:end]) <= _LEVEL_M else GOOD_ARC_DEG
         if arc_deg(direction[first:end]) >= least_deg:
             return slice(first, end)
     return None

@@ -1,5 +1,6 @@
 """The wind of one real flight: by the best method that its log allows, with the airspeed monitor's verdict."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,16 +10,13 @@ import pandas as pd
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.wind import circling, monitor, signals, triangle
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm, WindSeries
-from flighttest.logs.checks.heading import heading_is_track
+from flighttest.logs.checks.heading import FALSE_HEADING, heading_is_track
 from flighttest.logs.flight import Flight
-from flighttest.logs.log import Log
-from flighttest.physics.frames import wind_from_rad
+from flighttest.logs.log import AIRSPEEDS, Log
 from flighttest.reduction.wind_check import InstrumentErrors, corrected_triangle
+from flighttest.reduction.wind_summary import profile
 
 METHODS = ("auto", "triangle", "circling")
-_AIRSPEED = ["tas_mps", "ias_mps", "impact_pressure_pa"]
-_BAND_HEIGHTS_M = (10, 20, 50, 100, 200, 250, 500, 1000, 2000)
-_MOST_BANDS, _SHORTEST_BAND_S = 16, 10.0
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,9 @@ def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
     log, notes = flight.log, []
     if method != "triangle" and heading_is_track(log):
         log = _without(log, ["heading_rad"])
-        notes.append("The heading only repeats the GPS track, so it is not used.")
+        notes.append(FALSE_HEADING)
     health = None
-    if signals.has_airspeed(log):
+    if log.has_airspeed():
         try:
             health = monitor.estimate(log)
         except CannotEstimate as error:
@@ -63,7 +61,7 @@ def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
         errors, suspect = InstrumentErrors(), np.zeros_like(suspect)
         notes.append(f"There is no wind: {error}")
     if suspect.any():
-        wind, used = _patched(wind, used, suspect, _without(log, _AIRSPEED))
+        wind, used = _patched(wind, used, suspect, _without(log, AIRSPEEDS))
         notes.append("Where the airspeed is suspect it is not used: the wind there comes from turns or is left empty.")
     if not (health and health.alarms) and not np.isfinite(wind.speed_mps).any():
         raise CannotEstimate("airspeed, heading and ground velocity are never logged at the same time.")
@@ -78,7 +76,7 @@ def reduce_flight(flight: Flight, method: str = "auto") -> FlightWind:
 
 def _estimate(log: Log, method: str) -> tuple[WindSeries, np.ndarray, InstrumentErrors]:
     """The wind, and at each sample the index in METHODS of the method that gave it."""
-    count, lacking = len(log.table), [] if signals.has_airspeed(log) else ["airspeed"]
+    count, lacking = len(log.table), [] if log.has_airspeed() else ["airspeed"]
     lacking += [] if log.has("heading_rad") else ["heading"]
     if method == "triangle" or (method == "auto" and not lacking):
         wind, errors = corrected_triangle(log) if method == "auto" else (triangle.solve(log), InstrumentErrors())
@@ -93,15 +91,15 @@ def _estimate(log: Log, method: str) -> tuple[WindSeries, np.ndarray, Instrument
         ) from None
 
 
-def _without(log: Log, columns: list[str]) -> Log:
-    return replace(log, table=log.table.drop(columns=columns, errors="ignore"))
+def _without(log: Log, columns: Sequence[str]) -> Log:
+    return replace(log, table=log.table.drop(columns=list(columns), errors="ignore"))
 
 
 def _blanked(log: Log, rows: np.ndarray) -> Log:
     """With the airspeed zero in those rows: no method uses that, nor bridges it as it would a gap."""
     if not rows.any():
         return log
-    return replace(log, table=log.table.assign(**{c: np.where(rows, 0.0, log[c]) for c in _AIRSPEED if log.has(c)}))
+    return replace(log, table=log.table.assign(**{c: np.where(rows, 0.0, log[c]) for c in AIRSPEEDS if log.has(c)}))
 
 
 def _patched(wind: WindSeries, used: np.ndarray, rows: np.ndarray, log: Log) -> tuple[WindSeries, np.ndarray]:
@@ -142,51 +140,3 @@ def _table(flight: Flight, wind: WindSeries, used: np.ndarray) -> pd.DataFrame:
     if flight.logged_wind is not None:
         columns |= {f"logged_{name}": flight.logged_wind[name].to_numpy() for name in ("north_mps", "east_mps")}
     return pd.DataFrame(columns, copy=False)
-
-
-def mean_wind(table: pd.DataFrame) -> dict[str, float]:
-    """The vector mean of wind.csv's rows. Biases make up most of a sigma, and averaging does not shrink those."""
-    north, east = table["wind_north_mps"], table["wind_east_mps"]
-    return {
-        "north_mps": north.mean(),
-        "east_mps": east.mean(),
-        "speed_mps": np.hypot(north.mean(), east.mean()),
-        "from_deg": float(np.degrees(wind_from_rad(north.mean(), east.mean()))),
-        "sigma_mps": np.sqrt((table["wind_north_sigma_mps"] ** 2 + table["wind_east_sigma_mps"] ** 2).median() / 2),
-        "spread_mps": np.sqrt((north.var(ddof=0) + east.var(ddof=0)) / 2),
-    }
-
-
-def profile(table: pd.DataFrame) -> pd.DataFrame:
-    """`mean_wind` by band of altitude, with the band's mean `altitude_m` and the `duration_s` spent in it."""
-    rows = []
-    if "altitude_m" in table:
-        needed = ["altitude_m", "wind_north_mps", "wind_east_mps", "wind_north_sigma_mps", "wind_east_sigma_mps"]
-        known, step_s = table[needed].dropna(), signals.step_s(table["time_s"].to_numpy())
-        rows = [
-            {"altitude_m": band["altitude_m"].mean(), **mean_wind(band), "duration_s": len(band) * step_s}
-            for _, band in known.groupby(_bands(known["altitude_m"], step_s))
-            if len(band) * step_s >= _SHORTEST_BAND_S
-        ]
-    return pd.DataFrame(rows)
-
-
-def _bands(altitude_m: pd.Series, step_s: float) -> pd.Series:
-    """Each row's band. They are as fine as can be while they are few, and a climb is slow enough to fill them."""
-    for height_m in _BAND_HEIGHTS_M:
-        bands = ((altitude_m - altitude_m.median()) / height_m).round()  # centred, so that a level flight is one band
-        seconds = bands.value_counts() * step_s
-        if altitude_m.max() - altitude_m.min() <= height_m * _MOST_BANDS and seconds.median() >= _SHORTEST_BAND_S:
-            break
-    return bands
-
-
-def logged_difference(table: pd.DataFrame) -> dict[str, float] | None:
-    """The length of our wind minus the avionics' own, over the samples that have both."""
-    if "logged_north_mps" not in table:
-        return None
-    north, east = (table[f"wind_{axis}_mps"] - table[f"logged_{axis}_mps"] for axis in ("north", "east"))
-    length = np.hypot(north, east).dropna()
-    if length.empty:
-        return None
-    return {"median_mps": length.median(), "percentile_95_mps": length.quantile(0.95), "samples": len(length)}

@@ -14,6 +14,7 @@ from flighttest.estimators.wind.swing import swing
 from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 
+# These figures are our own choices.
 _STEP_S = 5.0  # a gust is forgotten after this
 _USUAL_SHARE = 0.02  # sigma of an uncalibrated pitot
 _USUAL_DEVIATION_RAD = np.radians(2.5)  # sigma of a term once a turn, where the flight does not show it

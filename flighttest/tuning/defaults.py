@@ -12,6 +12,7 @@ from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.tuning.survey import Survey
 from flighttest.tuning.tunnel import ALTITUDE_M
 
+# Where no paper is named, a figure is our own choice.
 _STALL_MARGIN, _GUST_MARGIN_MPS = 1.3, 6.0
 _SHORT_OF_THE_TOP = 0.98  # so that no rounding of a default, or of the pitot error, passes the top speed
 _SPEED_RATIO = 1.5  # of the calibration paper's turn

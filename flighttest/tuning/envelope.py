@@ -12,9 +12,10 @@ from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, PSF_PA, Array
 from flighttest.tuning.tunnel import ALPHA, ALTITUDE_M, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel, level
 
+# These figures are our own choices.
 _HIGHEST_MACH = 0.8  # the air data are subsonic
 _HIGHEST_ALPHA_RAD = math.radians(25)
-_SPEED_STEP = 1.12
+_SPEED_STEP = 1.12  # from one trimmed speed to the next, as a factor
 _SLIP_RAD = 0.2
 # A trim's unknowns are alpha and the Controls. Sideslip, as a share of _SLIP_RAD, stands for a control that it lacks.
 _PROBES = np.array([0.005, 0.03, 0.05, 0.03, 0.03])

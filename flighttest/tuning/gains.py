@@ -12,6 +12,7 @@ from flighttest.tuning.one_control import one_control_gains
 from flighttest.tuning.response import Response
 from flighttest.tuning.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW
 
+# The caps are our own choices.
 # Travel per radian of error, at most: more would hold a surface on its stop in turbulence.
 _HIGHEST_GAIN = {"elevator": 8.0, "aileron": 4.0, "rudder": 14.0}
 _HIGHEST_THROTTLE_PER_MPS = 0.3

@@ -61,9 +61,9 @@ class Hosted:
         """Find what the wing and each control need in order to work."""
         if self._dead(["wing"]):
             self._cure("wing")
-        if dead := [control for control in self._dead(CONTROLS) if control not in self.wiring]:
-            self._wire(dead)
         dead = self._dead(CONTROLS)
+        if (unwired := [control for control in dead if control not in self.wiring]) and self._wire(unwired):
+            dead = self._dead(CONTROLS)
         for control in (control for control in ("throttle", "elevator", "aileron", "rudder") if control in dead):
             # One lateral control is enough.
             other = {"aileron": "rudder", "rudder": "aileron"}.get(control)
@@ -133,7 +133,8 @@ class Hosted:
         declared = self._flow.declared.get(name)
         return not self.properties.get(name, declared is not None and declared.xpath("boolean(number(@value))"))
 
-    def _wire(self, dead: Sequence[str]) -> None:
+    def _wire(self, dead: Sequence[str]) -> bool:
+        """Whether it found an input of the model's for any of those controls."""
         inputs = self._free(self._flow.inputs())
         if "elevator" in dead:  # then it may have no control system at all, and read the surfaces' positions
             inputs += [name for name in self._flow.inputs() if _SURFACE_POSITION.fullmatch(name) and name not in inputs]
@@ -144,6 +145,7 @@ class Hosted:
             del found[control], self.wiring[control]
         if found:
             self.notes.append(f"It has names of its own for the {', '.join(found)}. The profile's [controls] has them.")
+        return bool(found)
 
     def _suspects(self, part: str) -> list[str]:
         """The idle inputs on which that part depends, the nearest first."""
@@ -176,8 +178,7 @@ class Hosted:
             cause = "its thrust is computed in FlightGear's scripts, which do not run here"
             raise FlightFailure(f"{cause}: {scripted[name].place} sets {name}")
         if not found:
-            with bench(self.model, self._settings(), self._step_s) as held:
-                faults = held.held.engine_faults() if part == "throttle" else ""
+            faults = self._engine_faults() if part == "throttle" else ""
             raise FlightFailure(f"{_EFFECTS[part]}{faults}. {self._advice(part, suspects)}".rstrip(". "))
         # One hydraulic system of four may move a surface, but the aircraft flies with all.
         kin = {_INDEX.sub("", name) for name in found}
@@ -189,6 +190,10 @@ class Hosted:
             )
         self.properties |= values
         self.notes.append(f"Its {part} does nothing while {_listed(list(values))} is 0, so the profile turns that on.")
+
+    def _engine_faults(self) -> str:
+        with bench(self.model, self._settings(), self._step_s) as held:
+            return held.held.engine_faults()
 
     def _advice(self, part: str, suspects: Sequence[str]) -> str:
         advice = (

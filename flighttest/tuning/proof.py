@@ -26,7 +26,7 @@ from flighttest.tuning.tunnel import ALTITUDE_M
 
 SEED = 100
 TURBULENCE_SEVERITY = 2
-# In calm air.
+# In calm air. They are our own choices.
 LIMITS = {"altitude_error_max_m": 10.0, "sideslip_rms_deg": 0.3, "speed_error_rms_mps": 0.5, "heading_error_rms_deg": 2}
 
 STEP_INTERVAL_S, _SETTLED_S = 50.0, 10.0

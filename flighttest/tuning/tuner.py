@@ -31,7 +31,7 @@ from flighttest.tuning.survey import Survey
 _TIME_STEPS_S = (0.02, 0.01, 0.005, 0.0025)
 _TUNNEL_SPOOL_PER_S = 2.0  # a slower propeller would still remember one trim in the next
 _QUICKEST_STARTED_PER_S = 8.0  # twice the rate at which steps of 0.5 s turn unstable; the engine damps some
-_CAUTIONS = (1.0, 2.0, 4.0)
+_CAUTIONS = (1.0, 2.0, 4.0)  # tried in turn; a higher one gives gentler gains
 _FUEL_FREEZE = "propulsion/fuel_freeze"
 _LANDING_SPEED_BANDWIDTH = 0.25  # 1/s: the approach puts an engine lag of 2 s after the throttle
 _SHORTEST_LEG_S = 30.0

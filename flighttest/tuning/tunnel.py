@@ -29,7 +29,7 @@ _FROZEN = {
 _BLOCK_S, _LONGEST_SETTLING_S = 0.2, 12.0
 _SETTLED = 2e-4  # change of any acceleration in a block, in m/s² or rad/s²
 _SLOWEST_FLAP_S = 60.0
-_BACKLASH_TAKE_UP = (0.3, 0.0, 0.3, 0.3)
+_BACKLASH_TAKE_UP = (0.3, 0.0, 0.3, 0.3)  # in the order of Controls
 _ENGINE_FAULTS = {
     "set-running": (0, "an engine stops when it has been started"),
     "propeller-rpm": (0, "a propeller stands still, and its engine gives no power at 0 rpm"),

@@ -95,3 +95,11 @@ def flight(
     else:
         columns["total_temperature_k"] = temperature * (1 + 0.2 * recovery * mach**2)
     return Flight(pd.DataFrame(columns), sensor, wind)
+
+
+def papers_coefficients_pa(curve):
+    """The K1, K2 and K3 of eq. 3 that come closest to a fitted curve over its range, for a VNE of 115 m/s."""
+    measured_pa = curve.basis.middle_pa + curve.basis.half_range_pa * np.linspace(-1, 1, 21)
+    error_pa = curve.basis(measured_pa) @ curve.coefficients_pa
+    t = (measured_pa - error_pa) / (0.6125 * 115**2)
+    return np.linalg.lstsq(np.column_stack([(1 - t) ** 2, 2 * t * (1 - t), t**2]), error_pa, rcond=None)[0]

@@ -18,9 +18,10 @@ WHAT_TO_FLY = (
     "Fly a level turn each way with little bank, while the speed goes slowly from low to high and back; "
     "or fly a full turn at each of three speeds, changing direction once."
 )
+# The thresholds are our own choices.
 _PERIOD_S = 1.0
 _FEWEST_IN_SEGMENT, _FEWEST_IN_ALL = 10, 25  # periods
-_LEAST_ARC_DEG, _GOOD_ARC_DEG = 150.0, 235.0
+_LEAST_ARC_DEG, GOOD_ARC_DEG = 150.0, 235.0
 _LEAST_SCATTER = 0.03  # variance of the directions along their narrowest axis; half a turn has 0.095
 _MOST_RATIO = 1.5  # of true to logged airspeed, or its inverse; knots taken for m/s give 1.94
 _MOST_MISFIT = 0.25  # of the speed
@@ -69,7 +70,7 @@ def check_turning(model: Model) -> list[str]:
         raise CannotEstimate(
             f"the log has no heading, and two directions of flight do not fix the wind without one. {WHAT_TO_FLY}"
         )
-    if arc >= _GOOD_ARC_DEG:
+    if arc >= GOOD_ARC_DEG:
         return []
     return [
         f"The headings span only {arc:.0f}°, so the result leans on the compass and on a steady wind, "

@@ -111,16 +111,6 @@ class CalibrationFit(Calibration):
     deviation: Deviation | None = None  # of the compass; None for a log without heading
     scale_sigma: float = 0.0  # the share of the airspeed that the thermometer's and barometer's biases leave in doubt
 
-    def static_error(self, indicated_mps: Array) -> tuple[Array, Array, Array]:
-        """Indicated Mach number, (Ps - Pa)/Ps and its sigma, at the mean altitude flown.
-
-        It has this meaning only for a fit with the error in the static source.
-        """
-        static_pa = self.static_pressure_pa
-        mach = airdata.mach_number(airdata.impact_from_calibrated_pa(indicated_mps), static_pa)
-        curve = self.curve
-        return mach, -curve.error_pa(indicated_mps) / static_pa, curve.error_sigma_pa(indicated_mps) / static_pa
-
 
 def estimate(log: Log, options: Options | None = None) -> CalibrationFit:
     return estimate_segments([log], options)

@@ -50,7 +50,7 @@ class Curve:
         """Measured minus true impact pressure. With the error in the static source, true minus measured static."""
         return self.basis(_impact_pa(indicated_mps)) @ self.coefficients_pa
 
-    def error_sigma_pa(self, indicated_mps: ArrayLike) -> Array:
+    def _error_sigma_pa(self, indicated_mps: ArrayLike) -> Array:
         if self.covariance_pa2 is None:
             raise ValueError("this curve was solved without error bars.")
         columns = self.basis(_impact_pa(indicated_mps))
@@ -60,7 +60,7 @@ class Curve:
         return airdata.calibrated_speed_mps(_impact_pa(indicated_mps) - self.error_pa(indicated_mps))
 
     def sigma_mps(self, indicated_mps: ArrayLike) -> Array:
-        return self._mps_per_pa(indicated_mps) * self.error_sigma_pa(indicated_mps)
+        return self._mps_per_pa(indicated_mps) * self._error_sigma_pa(indicated_mps)
 
     def covariance(self, indicated_mps: ArrayLike) -> Array:
         """Of the calibrated speeds, shape (n, n)."""
@@ -70,14 +70,6 @@ class Curve:
     def _mps_per_pa(self, indicated_mps: ArrayLike) -> Array:
         true_pa = _impact_pa(indicated_mps) - self.error_pa(indicated_mps)
         return (airdata.calibrated_speed_mps(true_pa + 0.01) - airdata.calibrated_speed_mps(true_pa)) / 0.01
-
-    def bernstein(self, vne_mps: float) -> airdata.ErrorCurve:
-        """The paper's K1, K2 and K3 that come closest over the range flown."""
-        measured_pa = self.basis.middle_pa + self.basis.half_range_pa * np.linspace(-1, 1, 21)
-        error_pa = self.basis(measured_pa) @ self.coefficients_pa
-        t = (measured_pa - error_pa) / airdata.ErrorCurve((0, 0, 0), vne_mps).q_max_pa
-        k1, k2, k3 = np.linalg.lstsq(np.column_stack([(1 - t) ** 2, 2 * t * (1 - t), t**2]), error_pa, rcond=None)[0]
-        return airdata.ErrorCurve((float(k1), float(k2), float(k3)), vne_mps)
 
 
 def _impact_pa(indicated_mps: ArrayLike) -> Array:

@@ -10,18 +10,19 @@ from flighttest.estimators.airspeed.model import CURVE_TERMS, Model
 from flighttest.estimators.airspeed.samples import Vectors
 from flighttest.physics.units import Array
 
+# These figures are our own choices.
 _MOST_STEPS, _REWEIGHTED_STEPS = 30, 12
 _SETTLED_MPS, _SETTLED_SHARE = 1e-3, 0.02  # a step that changes the fit by this, or this share of the gusts
 _WILD_MEDIANS = (4.6, 3.0)  # Gaussian gusts on one axis, and on two, pass this many median lengths in 0.2% of cells
 _WILD_LEAST_MPS = 0.3
-_SPEED_OVER_GUSTS, _LEAST_SPEED_SHARE = 1.5, 0.02
+_SPEED_OVER_GUSTS, _LEAST_SPEED_SHARE = 1.5, 0.02  # a speed that varies by less than either is one speed
 _FELT_DOUBT = 0.4  # sigma of the share of a gust that the airspeed feels, over that share
 
 
 @dataclass(frozen=True)
 class Fit:
-    x: Array
-    covariance: Array
+    x: Array  # shape (p,), in the order of `Model.names`
+    covariance: Array  # (p, p)
     one_speed: bool  # the speed varied too little to give the curve a shape
     settled: bool
     doubted_share: float  # of the cells, given less than half weight
@@ -44,7 +45,10 @@ def fit(model: Model) -> Fit:
 
 
 class _Solver:
-    """Its residual, Jacobian and direction are per cell, at the present x."""
+    """For m cells and p unknowns, its residual (m,), Jacobian (m, p) and direction (m,) are those at the present x.
+
+    `evidence` is the right side of the normal equations, Jᵀ·residual over the noise, for x counted from zero.
+    """
 
     gusts: Gusts
     gain: Vectors  # x moves by Re(gainᴴ·change) for a change of the residuals

@@ -16,14 +16,14 @@ from flighttest.logs.log import Log
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
-# Sigmas of all else that moves one altitude against the other.
-_LEVEL_M = 3000.0
+# Sigmas of all else that moves one altitude against the other. They are our own judgements of size.
+_LEVEL_M = 3000.0  # their constant difference, which is as good as free
 _ISOBAR_SLOPE = 2e-4  # goes with a geostrophic wind of 20 m/s
 _THICKNESS_SHARE = 0.01  # 3 K in the temperature of the layer climbed through
 _LAG_S = 0.5
 _WANDER_M, _WANDER_S, _NOISE_M = 3.0, 200.0, 1.0
 _MOST_CELLS = 300  # in a segment
-_CLEAR_CHI2, _CONFLICT_CHI2 = 30.0, 16.0
+_CLEAR_CHI2, _CONFLICT_CHI2 = 30.0, 16.0  # for an error to be clear, and to contradict the velocities
 
 
 def refined(model: Model, fitted: Fit, logs: Sequence[Log], notes: Notes) -> tuple[Fit, list[str]]:
@@ -61,7 +61,7 @@ def refined(model: Model, fitted: Fit, logs: Sequence[Log], notes: Notes) -> tup
 
 
 def _has_both_altitudes(log: Log) -> bool:
-    return log.has("altitude_m") and (log.has("static_pressure_pa") or log.has("pressure_altitude_m"))
+    return log.has("altitude_m") and log.has_static_pressure()
 
 
 def _whitened(model: Model, segment: int, log: Log, coefficients_pa: Array) -> Array:

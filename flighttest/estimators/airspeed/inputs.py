@@ -12,7 +12,8 @@ from flighttest.logs.log import Log
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import Array
 
-_MOST_MACH = 0.9
+# The thresholds are our own choices.
+MOST_MACH = 0.9  # the air-data relations are subsonic
 _LEAST_SPEED_MPS = 5.0
 _MOST_BANK_RAD = np.radians(65.0)
 _MOST_HEADING_NOISE_RAD = np.radians(10.0)
@@ -50,7 +51,7 @@ def read_samples(log: Log, static_source: bool, notes: Notes) -> Samples:
             "a value is missing": ~np.isfinite(ground + heading + impact_pa + static_pa + temperature_k),
             "impossible pressure or temperature": (static_pa < 500) | (np.abs(temperature_k - 300) > 150),
             "too slow to be flying": airdata.calibrated_speed_mps(impact_pa) < _LEAST_SPEED_MPS,
-            f"above Mach {_MOST_MACH}": airdata.mach_number(impact_pa, static_pa) > _MOST_MACH,
+            f"above Mach {MOST_MACH}": airdata.mach_number(impact_pa, static_pa) > MOST_MACH,
             "banked too steeply": np.abs(roll) > _MOST_BANK_RAD,
         }
         direction = np.exp(1j * heading)
@@ -127,7 +128,7 @@ def _static_pressure_pa(log: Log, indicated: bool, notes: Notes) -> Array | None
     """None for a log that has true airspeed and nothing to turn it into an indicated one."""
     if not indicated and not log.has("tas_mps"):
         raise CannotEstimate("the log has no airspeed: it needs ias_mps, tas_mps or impact_pressure_pa.")
-    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+    if log.has_static_pressure():
         return log.static_pressure_pa()
     if log.has("altitude_m"):
         notes.assumed["static"] = "The log has no static pressure; the standard one at its altitude was assumed."
@@ -203,7 +204,7 @@ def _climb_mps(log: Log) -> Array:
     time = log["time_s"]
     if log.has("v_down_mps"):
         return _without_wild(time, -log["v_down_mps"], 2.0)
-    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+    if log.has_static_pressure():
         with np.errstate(invalid="ignore", divide="ignore"):
             height = atmosphere.pressure_altitude_m(log.static_pressure_pa())
     elif log.has("altitude_m"):

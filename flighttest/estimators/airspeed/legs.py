@@ -18,6 +18,7 @@ from flighttest.physics import airdata, atmosphere
 from flighttest.physics.frames import wind_from_rad
 from flighttest.physics.units import KNOT_MPS, Array
 
+# The thresholds are our own choices.
 _MOST_DILUTION = 6.0  # airspeed error per error of one leg; three legs 120 degrees apart give 0.58
 _WHAT_TO_FLY = "Fly three or four straight legs at one airspeed and altitude, 90 to 120 degrees apart."
 _SET_ALTITUDE_M, _SET_PAUSE_S = 100.0, 300.0  # legs farther apart do not share a wind

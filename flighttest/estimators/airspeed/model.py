@@ -21,14 +21,15 @@ from flighttest.logs.checks.motion import runs
 from flighttest.physics import atmosphere
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
+# The priors are our own judgements of size. docs/methods/calibration.md lists them.
 CURVE_TERMS = 5
-_SHAPE_SHARE = 0.3  # term k may move the airspeed by this · speed · (half the speed range / speed)^k
+SHAPE_SHARE = 0.3  # term k may move the airspeed by this · speed · (half the speed range / speed)^k
 _FREE_WIND_MPS = 100.0
 _DRIFT_MPS, _DRIFT_TIME_S, _MOST_DRIFT_TERMS = 0.25, 600.0, 8  # to either side, in that time; it grows as √time
 _EVEN_OVER_M = 2000.0  # a gradient holds this far. Beyond, differences of wind grow as the cube root of distance
 _MIMIC = 0.7  # a correlation: one way round gives nearly 1, and as long each way 0
-_STRAIGHT_RAD, _STRAIGHT_S = np.radians(8.0), 30.0
-_SHEAR_PER_S, _SHEAR_FROM_M = 0.01, 60.0
+_STRAIGHT_RAD, _STRAIGHT_S = np.radians(8.0), 30.0  # a heading that spans less in this time is a straight leg
+_SHEAR_PER_S, _SHEAR_FROM_M = 0.01, 60.0  # the prior of a shear, fitted where the height spans more than that
 _LONGEST_CELL_S, _FEWEST_CELLS, _MOST_TURN_IN_CELL_RAD = 10.0, 30, np.radians(45.0)
 _DEGREE = np.radians(1.0)
 
@@ -59,7 +60,7 @@ class Term:
 def curve_sigmas_pa(basis: Basis) -> Array:
     """The prior of each of the curve's coefficients."""
     reach = basis.half_range_pa / (2 * basis.middle_pa)  # pressure changes by twice the share that speed does
-    return 2 * basis.middle_pa * _SHAPE_SHARE * reach ** np.arange(basis.terms)
+    return 2 * basis.middle_pa * SHAPE_SHARE * reach ** np.arange(basis.terms)
 
 
 def drift_shapes(time_s: Array) -> tuple[Array, Array]:

@@ -27,6 +27,7 @@ class Strength:
         return float(np.sqrt(self.weights @ self.levels**2 / self.weights.sum()))
 
 
+# The levels and their weights are our own judgements.
 # The gradient of the wind, in m/s a metre. Over flat land it is mostly under 1 m/s a kilometre.
 GRADIENT = Strength(1e-3 * np.array([0.001, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0]), np.array([8, 2, 2, 3, 3, 2, 0.5]))
 # A compass's deviation: from that of an inertial platform to that of a compass that was never swung.

@@ -9,6 +9,7 @@ from flighttest.logs.log import CIRCULAR, Accuracy, Log
 from flighttest.physics import atmosphere
 from flighttest.physics.units import Array
 
+# Our own round figures, not any one maker's: the noise, the bias and the latency.
 USUAL = {
     "v_north_mps": Accuracy(0.15, 0.05, 0.3),
     "v_east_mps": Accuracy(0.15, 0.05, 0.3),
@@ -60,8 +61,7 @@ def airspeed_sigma_mps(log: Log, airspeed_mps: Array) -> Array:
     probe = stated(log, "temperature_k" if log.has("temperature_k") else "total_temperature_k")
     temperature_k = np.hypot(probe.noise, probe.bias) if signals.has_temperature(log) else _STANDARD_DAY_K
     port = stated(log, "static_pressure_pa")
-    has_pressure = log.has("static_pressure_pa") or log.has("pressure_altitude_m")
-    static_pa = np.hypot(port.noise, port.bias) if has_pressure else _STANDARD_DAY_PA
+    static_pa = np.hypot(port.noise, port.bias) if log.has_static_pressure() else _STANDARD_DAY_PA
     pressure_pa = signals.static_pressure_pa(log)
     usual_k = atmosphere.temperature_k(atmosphere.pressure_altitude_m(pressure_pa))
     # True airspeed goes as the root of impact pressure times temperature over static pressure.

@@ -4,13 +4,25 @@ The filter follows what healthy instruments would show. The ratio asks of every 
 began then, as a step or as a ramp, explains the filter's innovations since.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from flighttest.physics.units import Array
 
 ONSETS = 90  # updates back to which a fault's onset is sought
 IS_RAMP = np.arange(2 * ONSETS) % 2 == 1
-_CLIP_SIGMAS = 3.0
+_CLIP_SIGMAS = 3.0  # our choice, as is the number of onsets
+
+
+class Step(NamedTuple):
+    """The linear model of one update, for n states and m measurements. The noises are independent."""
+
+    measured: Array  # z, shape (m,)
+    per_state: Array  # H, (m, n)
+    noise: Array  # the diagonal of R, (m,)
+    memory: Array  # the diagonal of F, (n,)
+    wander: Array  # the diagonal of Q, (n,)
 
 
 class Onsets:
@@ -23,7 +35,7 @@ class Onsets:
         self.shape = np.zeros(2 * ONSETS)  # what a fault of unit size is now
 
     def advance(self, began: Array | None, now: Array) -> None:
-        """Both hold the time, and the angle turned and the height climbed so far."""
+        """Both have shape (3,): the time in s, and the angle in rad and the height in m turned and climbed so far."""
         if began is not None:
             first = self.newest.stop % (2 * ONSETS)
             self.newest = slice(first, first + 2)
@@ -40,8 +52,9 @@ class ChangeFilter:
         self._followed = np.zeros(2 * ONSETS)  # 1 for the onsets since this filter began
         self._started = False
 
-    def update(self, z: Array, h: Array, r: Array, f: Array, q: Array, effect: float) -> Array:
-        """`r`, `f` and `q` are diagonals. A fault of unit size adds `effect` to z[0]. Gives the innovation."""
+    def update(self, step: Step, effect: float) -> Array:
+        """A fault of 1 m/s adds `effect` to the first measurement. Gives the innovation, shape (m,)."""
+        z, h, r, f, q = step
         if self._started:
             new = self.onsets.newest
             self._absorbed[:, new], self._match[new], self._information[new], self._followed[new] = 0, 0, 0, 1
@@ -67,6 +80,6 @@ class ChangeFilter:
         return innovation
 
     def faults(self) -> tuple[Array, Array]:
-        """Under each hypothesis, the present size of the fault and its sigma."""
+        """Under each hypothesis, the present size of the fault and its sigma, in m/s. Shapes are (2 · ONSETS,)."""
         information, shape = self._information + 1e-12, self.onsets.shape
         return shape * self._match / information, np.maximum(shape, 1e-9) / np.sqrt(information)

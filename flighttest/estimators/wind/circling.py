@@ -1,6 +1,7 @@
 """The circling method: over a full turn, the ground velocities lie on a circle whose centre is the wind."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +15,7 @@ from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics.units import Array
 
+# The paper gives the circle alone. These figures are our own choices.
 _STEP_S, _STRIDE_S = 2.0, 20.0  # of the samples fitted, and of the windows
 _MOST_SAMPLES, _FEWEST_SAMPLES = 90, 12
 _WIDEST_GAP_RAD = np.radians(75.0)  # between the directions flown in a window
@@ -21,7 +23,8 @@ _STRAIGHT_RADPS = np.radians(0.4)
 _SPEED_WANDER = 0.015  # of an unmeasured airspeed in a turn of 30 s; it grows as the root of the turn's length
 _SCALE_BY_SPEED = 0.08  # sigma of the pitot's error per change of speed
 _SLIP_RAD = np.radians(0.4)  # how much the angle between heading and air velocity varies round a turn
-_HUBER = 2.0
+_HUBER = 2.0  # sigmas, beyond which a sample weighs less
+_SIGMA_PER_MEDIAN = 1.4826  # of a normal distribution's absolute values
 _MOST_RATIO = 1.6  # of the circle's radius to the logged airspeed, or its inverse
 # In a slow turn, a change of speed once a circle is a perfect wind. The rest of its changes give it away.
 _SLOW_RADPS, _MOST_SCATTER = np.radians(2.4), 0.03
@@ -45,6 +48,19 @@ class _Samples:
         return _Samples(self.time_s[rows], self.ground_mps[rows], airspeed, heading, self.turn_rate_radps[rows])
 
 
+class _Window(NamedTuple):
+    """The wind fitted to one stretch."""
+
+    start_s: float
+    end_s: float
+    north_mps: float
+    east_mps: float
+    north_sigma_mps: float
+    east_sigma_mps: float
+    correlation: float
+    scatter: float  # of an unmeasured airspeed in a slow turn, as a share; NaN in any other turn
+
+
 def estimate(log: Log, options: Options | None = None) -> WindSeries:
     """Uses the airspeed if the log has it, else the heading, else takes the airspeed as constant in each turn."""
     options = options or Options()
@@ -52,9 +68,9 @@ def estimate(log: Log, options: Options | None = None) -> WindSeries:
     turning = np.abs(samples.turn_rate_radps) > _STRAIGHT_RADPS
     ends = np.unique(np.minimum(np.ceil(samples.time_s[turning] / _STRIDE_S) * _STRIDE_S, log["time_s"][-1]))
     fits = [fit for end_s in ends if (fit := _window(log, samples, end_s, options))]
-    scatters = [scatter for *_, scatter in fits if np.isfinite(scatter)]
+    scatters = [fit.scatter for fit in fits if np.isfinite(fit.scatter)]
     if scatters and np.median(scatters) > _MOST_SCATTER:
-        fits = [fit for fit in fits if np.isnan(fit[-1])]
+        fits = [fit for fit in fits if np.isnan(fit.scatter)]
     if not fits:
         longest = max(options.window_s, options.longest_window_s)
         steady = "" if samples.airspeed_mps is not None or samples.heading_rad is not None else " at a steady airspeed"
@@ -77,7 +93,7 @@ def _samples(log: Log) -> _Samples:
     north, east = motion.ground_velocity_mps(log)
     airspeed = heading = None
     known = np.isfinite(north + east)
-    if signals.has_airspeed(log):
+    if log.has_airspeed():
         airspeed = signals.level_speed_mps(signals.true_airspeed_mps(log), signals.sink_rate_mps(log))
         known &= airspeed > 3.0
     elif log.has("heading_rad"):
@@ -93,11 +109,8 @@ def _samples(log: Log) -> _Samples:
     return samples.take(rows)
 
 
-def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tuple[float, ...] | None:
-    """The fit of the shortest window up to `end_s` that holds a full turn.
-
-    Last comes the scatter of an unmeasured airspeed in a slow turn, as a share; NaN in any other turn.
-    """
+def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> _Window | None:
+    """The fit of the shortest window up to `end_s` that holds a full turn."""
     length_s = options.window_s
     while True:
         low, high = np.searchsorted(samples.time_s, [end_s - length_s, end_s], side="right")
@@ -121,7 +134,7 @@ def _window(log: Log, samples: _Samples, end_s: float, options: Options) -> tupl
     blind = own.airspeed_mps is None and own.heading_rad is None
     scatter = speeds.std() / speeds.mean() if blind and np.abs(own.turn_rate_radps).mean() < _SLOW_RADPS else np.nan
     correlation = covariance[0, 1] / max(sigma.prod(), 1e-18)
-    return own.time_s[0], end_s, wind.real, wind.imag, sigma[0], sigma[1], correlation, scatter
+    return _Window(own.time_s[0], end_s, wind.real, wind.imag, sigma[0], sigma[1], correlation, scatter)
 
 
 def _circle_centre(ground: Array) -> complex | None:
@@ -147,7 +160,7 @@ def _fit(log: Log, own: _Samples, wind: complex) -> tuple[complex, Array]:
         step = gain @ residuals
         wind, third = wind + complex(step[0], step[1]), third + step[2]
         residuals = residuals - jacobian @ step
-        limit = _HUBER * 1.4826 * np.median(np.abs(residuals)) + 1e-9
+        limit = _HUBER * _SIGMA_PER_MEDIAN * np.median(np.abs(residuals)) + 1e-9
         weights = limit / np.maximum(np.abs(residuals), limit)
     errors = signals.gust_covariance(own.time_s, np.clip(residuals, -2 * limit, 2 * limit), jacobian)
     covariance = (gain @ errors @ gain.T)[:2, :2]

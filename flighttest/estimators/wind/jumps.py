@@ -8,16 +8,17 @@ from flighttest.estimators.wind.lift import shortfall_mps
 from flighttest.estimators.wind.result import Alarm
 from flighttest.physics.units import Array
 
+# These figures are our own, set on simulated faults and on the healthy public logs.
 _SPANS_S = (1.0, 2.0, 4.0)  # over which a jump may build up
 _LEAST_SHARE = 0.12  # of the airspeed; no healthy public log comes near it within a second
 _GUST_SIGMAS = 5.5
-_THERMAL_SHARE = (
-    0.1  # added over spans of 3 s or more, in which the edge of a thermal changes a glider's speed by 7 sigmas
-)
+# Of the airspeed, added over 3 s or more, in which the edge of a thermal changes a glider's speed by 7 sigmas.
+_THERMAL_SHARE = 0.1
 _HISTORY, _LEAST_HISTORY = 90, 6  # rows that show how the air has been
 _RETURN_S = 120.0  # for this long, the wind before a fault tells when the reading is back
-_BACK_SHARE, _SETTLE_S = 0.06, 3.0
-_START_S = 60.0
+_BACK_SHARE, _SETTLE_S = 0.06, 3.0  # a reading this near is back, and is trusted this much later
+_START_S = 60.0  # a rise this early may end a fault that began before the log
+_NORMAL_90, _NORMAL_50 = 1.645, 0.674  # quantiles of a normal distribution's absolute values, in sigmas
 
 
 def jump_alarms(seconds: pd.DataFrame, smallest_mps: float) -> list[Alarm]:
@@ -87,7 +88,7 @@ def _shared_rise(witnesses: list[pd.Series], back: int, hold: int) -> Array:
 def _sigma(values: pd.Series, span: int) -> pd.Series:
     """Of the changes over `span` rows so far. The median bounds it, so that an earlier fault is taken for no gust."""
     changes = values.diff(span).abs().rolling(_HISTORY, min_periods=_LEAST_HISTORY)
-    return np.minimum(changes.quantile(0.9) / 1.645, 2 * changes.median() / 0.674) * (1 + 4 / changes.count())
+    return np.minimum(changes.quantile(0.9) / _NORMAL_90, 2 * changes.median() / _NORMAL_50) * (1 + 4 / changes.count())
 
 
 def _recovers(seconds: pd.DataFrame, before: int, after: int) -> bool:

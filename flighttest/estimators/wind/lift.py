@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flighttest.estimators.wind import signals
-from flighttest.estimators.wind.changes import IS_RAMP, ChangeFilter, Onsets
+from flighttest.estimators.wind.changes import IS_RAMP, ChangeFilter, Onsets, Step
 from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics.units import GRAVITY_MPS2
@@ -18,8 +18,9 @@ from flighttest.physics.units import GRAVITY_MPS2
 _KNOTS_RAD = np.radians(np.arange(-12.75, 13.0, 1.5))
 _START, _START_SIGMAS = np.r_[1.0, 10.0, 0.0 * _KNOTS_RAD], np.r_[0.1, 10.0, np.full(len(_KNOTS_RAD), 2.0)]
 _BY_TIME, _BY_HEIGHT = 0.01**2 / 600, 0.01**2 / 200  # its variance a second (fuel) and a metre climbed (Mach, power)
-_LEAST_NOISE = 0.006
-_SIGMAS, _YOUNGEST_S = 6.0, 12.0
+# The thresholds are our own choices.
+_LEAST_NOISE = 0.006  # of the lift coefficient
+_SIGMAS, _YOUNGEST_S = 6.0, 12.0  # the evidence and the age that a fault needs
 _FASTEST_SHARE = 0.006  # of the airspeed in a second; flaps move the lift faster than this
 _CONFIGURATION_BLOCKS = 8  # that flaps may take to finish moving
 
@@ -70,14 +71,14 @@ class LiftWitness:
             return None
         self._first = self._first or (self._alpha[k], self._coefficient[k])
         angle, lift = self._alpha[k] - self._first[0], self._coefficient[k] / self._first[1]
-        (innovation,) = self._filter.update(
-            z=np.array([lift]),
-            h=np.r_[1.0, angle, np.maximum((angle - _KNOTS_RAD) * np.sign(_KNOTS_RAD), 0.0)][None],
-            r=np.array([self._noise**2 + (lift * _LEAST_NOISE) ** 2]),
-            f=np.ones(len(_START)),
-            q=self._drift[k] * lift**2 * (np.arange(len(_START)) == 0),
-            effect=-2 * lift / self._speed[k],
+        step = Step(
+            measured=np.array([lift]),
+            per_state=np.r_[1.0, angle, np.maximum((angle - _KNOTS_RAD) * np.sign(_KNOTS_RAD), 0.0)][None],
+            noise=np.array([self._noise**2 + (lift * _LEAST_NOISE) ** 2]),
+            memory=np.ones(len(_START)),
+            wander=self._drift[k] * lift**2 * (np.arange(len(_START)) == 0),
         )
+        (innovation,) = self._filter.update(step, effect=-2 * lift / self._speed[k])  # lift goes with speed²
         # A running median of the changes in the misfit, which a slow fault does not raise.
         change, self._misfit = abs(innovation - self._misfit) / np.sqrt(2), innovation
         self._noise = max(self._noise * (1.05 if change > 0.674 * self._noise else 0.95), _LEAST_NOISE)

@@ -11,10 +11,11 @@ from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics.units import Array
 
+# These figures are our own choices.
 _UNKNOWN_WIND_SHARE = 0.5  # of the airspeed: how strong a wind may be where nothing has shown it
 _CIRCLED_WIND_MPS = 2.0  # how far the wind of the nearest circles may be from the present one
 _COMPASS_RAD = np.radians(12.0)  # the most that bias and deviation together are taken to be
-_SLOW_SHARE, _USUAL_SECONDS = 0.55, 900
+_SLOW_SHARE, _USUAL_SECONDS = 0.55, 900  # of the usual airspeed, which is that of so many seconds before
 
 
 def seconds_table(log: Log) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def altitude_m(log: Log) -> Array | None:
     """Geometric altitude, else pressure altitude."""
     if log.has("altitude_m"):
         return log.filled("altitude_m", _LONGEST_STEP_S)
-    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+    if log.has_static_pressure():
         return atmosphere.pressure_altitude_m(log.static_pressure_pa())
     return None
 
@@ -44,17 +44,13 @@ def sink_rate_mps(log: Log) -> Array:
     return np.full(len(log.table), np.nan) if altitude is None else -rate(log["time_s"], altitude, 4.0)
 
 
-def has_airspeed(log: Log) -> bool:
-    return any(log.has(name) for name in ("tas_mps", "ias_mps", "impact_pressure_pa"))
-
-
 def has_temperature(log: Log) -> bool:
     return log.has("temperature_k") or log.has("total_temperature_k")
 
 
 def static_pressure_pa(log: Log) -> Array:
     """As measured, else that of a standard day at the geometric altitude."""
-    if log.has("altitude_m") and not (log.has("static_pressure_pa") or log.has("pressure_altitude_m")):
+    if log.has("altitude_m") and not log.has_static_pressure():
         return atmosphere.pressure_pa(atmosphere.geopotential_m(log.filled("altitude_m", _LONGEST_STEP_S)))
     return log.static_pressure_pa()
 

@@ -10,14 +10,14 @@ from flighttest.estimators.wind.result import Alarm
 from flighttest.logs.log import Log
 from flighttest.physics.units import Array
 
+# These figures are our own, set on simulated faults and on the healthy public logs.
 # Windows count seconds, or samples if those are rarer. Readings are in m/s of airspeed.
-_QUIET, _BEFORE = 11, 40
+_QUIET, _BEFORE = 11, 40  # the window in which the reading is quiet, and that in which it was rough
 _QUIET_SHARE = 0.1  # of the earlier roughness; the healthy public logs come down to 0.14
 _ROUGH_MPS, _STILL_MPS = 0.15, 0.06  # from one second to the next; and about the mean
 _FEWEST_FOR_NOISE = 4  # samples a second; with fewer, gusts pass for noise
-_FLAT_MPS = 0.2
-_FLAT_WINDOWS = (12, 30, 90)
-_RELEASE_MPS = 0.6
+_FLAT_MPS, _FLAT_WINDOWS = 0.2, (12, 30, 90)  # a reading that spans less in one of these stands still
+_RELEASE_MPS = 0.6  # one that has moved this far is live again
 _MISSED_SHARE = 0.03  # of the airspeed
 _WIND_BY_DISTANCE, _WIND_BY_HEIGHT = 0.02, 0.03  # m/s for the root of a metre flown, and for a metre climbed
 
@@ -80,7 +80,7 @@ def _readings(log: Log, seconds: pd.DataFrame) -> dict[str, _Reading]:
     pa_per_mps = np.maximum(2 * impact_pa[seconds["row"]] / speed, 10.0)
     logged = log["impact_pressure_pa"] / np.nanmedian(pa_per_mps) if log.has("impact_pressure_pa") else log["ias_mps"]
     readings = {stuck: as_speed(impact_pa, pa_per_mps, logged)}
-    if log.has("static_pressure_pa") or log.has("pressure_altitude_m"):
+    if log.has_static_pressure():
         total_pa = impact_pa + log.static_pressure_pa()
         readings["the total pressure is trapped, as in a blocked pitot"] = as_speed(total_pa, pa_per_mps, logged)
     return readings

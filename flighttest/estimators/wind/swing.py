@@ -10,6 +10,8 @@ from flighttest.logs.checks import motion
 from flighttest.logs.log import Log
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
+# The unknowns are the four terms of the deviation, then those of _OTHER_SIGMAS. All figures are our own choices.
+_DEVIATION, _SCALE, _BIAS = slice(0, 4), 4, 5
 _BLOCK_S, _FEWEST_BLOCKS = 4.0, 12
 _UNSWUNG_RAD = np.radians(6.0)  # sigma of a term once a turn; a homebuilt's compass can be 10° out
 # The other unknowns' sigmas: the airspeed's scale and the heading's bias; the change of the first with speed; what a
@@ -19,6 +21,7 @@ _TURN_RAD, _TURN_S = np.radians(20.0), 40.0  # less than this is yawing in gusts
 _WIND_BY_DISTANCE, _WIND_BY_HEIGHT = 1.0**2 / 10_000, 3.0**2 / 300  # (m/s)² a metre flown, and a metre climbed
 _GUST_BLOCKS = 3.0  # a gust lasts this many, so they count as one
 _LEAST_GUST_MPS = 0.3
+_MEDIAN_LENGTH = 1.18  # √(2 ln 2): of a vector with two normal parts of unit sigma
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def swing(log: Log, wind_mps: np.ndarray, prior_rad: float = _UNSWUNG_RAD) -> Sw
     rows = np.flatnonzero(np.isfinite(wind_mps + ground))
     starts = np.unique(np.floor(time[rows] / _BLOCK_S), return_index=True)[1]
     if len(starts) < _FEWEST_BLOCKS:
-        return Swing(Deviation(np.zeros(4), np.diag(sigmas[:4] ** 2)), np.zeros(2), sigmas[4:6])
+        return Swing(Deviation(np.zeros(4), np.diag(sigmas[_DEVIATION] ** 2)), np.zeros(2), sigmas[[_SCALE, _BIAS]])
 
     def blocks(values: np.ndarray) -> np.ndarray:
         return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(rows))).T
@@ -59,14 +62,13 @@ def swing(log: Log, wind_mps: np.ndarray, prior_rad: float = _UNSWUNG_RAD) -> Sw
         true_air = air * np.exp(shares @ x[:-1])
         table = blocks(np.column_stack([true_air[:, None] * shares, late, ground - true_air - x[-1] * late]))
         white = _whitened(table, drift)
-        scale = max(float(np.median(np.abs(white[:, -1]))) * np.sqrt(_GUST_BLOCKS) / 1.18, 1.0)
+        scale = max(float(np.median(np.abs(white[:, -1]))) * np.sqrt(_GUST_BLOCKS) / _MEDIAN_LENGTH, 1.0)
         weights = turning / np.maximum(np.abs(white[:, -1]) * np.sqrt(_GUST_BLOCKS) / (2.5 * scale), 1.0)  # Huber's
         products = ((white.conj().T * weights) @ white).real / scale**2
         covariance = np.linalg.inv(products[:-1, :-1] + np.diag(sigmas**-2.0))
         x = covariance @ (products[:-1, -1] + products[:-1, :-1] @ x)
-    return Swing(
-        Deviation(x[:4], covariance[:4, :4]), np.array([np.expm1(x[4]), x[5]]), np.sqrt(np.diag(covariance))[4:6]
-    )
+    deviation = Deviation(x[_DEVIATION], covariance[_DEVIATION, _DEVIATION])
+    return Swing(deviation, np.array([np.expm1(x[_SCALE]), x[_BIAS]]), np.sqrt(np.diag(covariance))[[_SCALE, _BIAS]])
 
 
 def _whitened(table: np.ndarray, drift: Array) -> np.ndarray:
@@ -74,7 +76,7 @@ def _whitened(table: np.ndarray, drift: Array) -> np.ndarray:
 
     The gusts' strength is taken from the last column. The first row only starts the filter.
     """
-    gust_mps = max(float(np.median(np.abs(np.diff(table[:, -1])))) / 1.18, _LEAST_GUST_MPS)
+    gust_mps = max(float(np.median(np.abs(np.diff(table[:, -1])))) / _MEDIAN_LENGTH, _LEAST_GUST_MPS)
     noise = _GUST_BLOCKS * gust_mps**2
     level, variance, white = table[0], noise, np.empty_like(table[1:])
     for k, (row, growth) in enumerate(zip(table[1:], drift[1:].tolist(), strict=True)):

@@ -1,4 +1,7 @@
-"""The longitudinal equations of motion in wind, the nine measurements, and their Jacobians."""
+"""The longitudinal equations of motion in wind, the nine measurements, and their Jacobians.
+
+Equation numbers are Mulgund and Stengel's (1996). X is along the heading and H is up.
+"""
 
 import math
 from typing import Any
@@ -7,7 +10,9 @@ from flighttest.estimators.windshear.aircraft import ALPHA_COUNT, ALPHA_FIRST_RA
 from flighttest.physics.compiled import compiled
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
-# The state, eqs. 38 and 40. WX and WH are the whole wind; the rates are the mean wind's.
+# The state, eqs. 38 and 40: the distance and the height (m), the true airspeed (m/s), the path angle through the air
+# and the angle of attack (rad), the pitch rate (rad/s) and the thrust (N). Then the tailwind and the updraft with their
+# gusts (m/s), and the first and second rates of the mean wind (m/s² and m/s³).
 X, H, V, GAMMA, ALPHA, Q, THRUST, WX, WH, WX_DOT, WH_DOT, WX_DDOT, WH_DDOT = range(13)
 PAPER_STATES = 13
 # The adaptive filter adds the scales of lift and drag, and the gusts' share of WX and WH.
@@ -15,10 +20,11 @@ LIFT_SCALE, DRAG_SCALE, GUST_X, GUST_H = range(13, 17)
 # And what a flap, a shifted load or a slipstream adds to the coefficients of lift and of pitching moment.
 LIFT_OFFSET, MOMENT_OFFSET = range(17, 19)
 ADAPTIVE_STATES = 19
-# The inputs: eq. 39's, then what a flight outside the paper's vertical plane and fixed atmosphere needs.
+# The inputs: eq. 39's (N and rad), then what a flight outside the paper's vertical plane and fixed atmosphere needs
+# (kg/m³, a plain number and m/s²).
 THRUST_COMMAND, ELEVATOR, DENSITY, COS_ROLL, TURN_RATE_TIMES_CROSSWIND = range(5)
 INPUTS = 5
-# The measurements, eq. 48.
+# The measurements, eq. 48, in the states' units. The last two are accelerations over the ground, forward and up.
 Z_H, Z_GROUND_SPEED, Z_V, Z_ALPHA, Z_PITCH, Z_Q, Z_CLIMB, Z_X_DDOT, Z_H_DDOT = range(9)
 MEASUREMENTS = 9
 
@@ -26,6 +32,7 @@ GUST_X_TIME_S, GUST_H_TIME_S = 4.0, 1.5  # Dryden's scales a few hundred feet up
 HORIZONTAL_GUST_SHARE = 0.45  # of the vertical intensity: Dryden's ratio is 0.5 at 1,000 ft and 0.3 at 100 ft
 
 kernel = compiled()
+Record = Any  # a NumPy record from `as_record`, whose fields compiled code reads by name
 
 
 @kernel
@@ -38,10 +45,11 @@ def _lookup(table: Array, alpha: float) -> tuple[float, float]:
 
 
 @kernel
-def evaluate(x: Array, u: Array, aircraft: Any, f: Array, F: Array, z: Array, Hz: Array) -> None:
+def evaluate(x: Array, u: Array, aircraft: Record, f: Array, F: Array, z: Array, Hz: Array) -> None:
     """Fill in f = ẋ with its Jacobian F (eq. 30), and z = h(x) with its Jacobian Hz (eq. 31).
 
-    `x` has 13 or 19 states. F and Hz must come zeroed on first use: their constant zeros are not written.
+    With n states, 13 or 19, x and f have shape (n,), F (n, n), u (5,), z (9,) and Hz (9, n). `aircraft` has the
+    fields of an AircraftModel. F and Hz must come zeroed on first use: their constant zeros are not written.
     """
     a, g, adaptive = aircraft, GRAVITY_MPS2, len(x) > PAPER_STATES
     v, alpha, q, elevator = x[V], x[ALPHA], x[Q], u[ELEVATOR]

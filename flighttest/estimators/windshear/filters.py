@@ -16,6 +16,7 @@ from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, POUND_FORCE_N, Array
 
 _PAPER_WIND_NOISE = 0.01 * FOOT_M**2  # eq. 50, m²/s⁷
 _FICTITIOUS_NOISE = {d.V: 0.2 * FOOT_M**2, d.GAMMA: 0.05, d.ALPHA: 0.05}  # eq. 54
+# The figures from here on are our own choices. A noise is a density, in its state's unit squared a second.
 # The paper's model of the moment and the engine is exact. No model of a six-degree-of-freedom aircraft is.
 _PITCH_RATE_NOISE = 1e-4  # rad²/s³
 _THRUST_NOISE = 0.002  # of the weight, per √s
@@ -30,9 +31,15 @@ _FREE_NOISE = {d.LIFT_OFFSET: 0.25, d.MOMENT_OFFSET: 1.0, d.THRUST: 25.0, d.LIFT
 # The mean innovation at which a filter is lost. The paper's runs with several sigmas wherever its model is wrong.
 _LOST_SIGMAS, _PAPER_LOST_SIGMAS = 3.0, 10.0
 _FIRST_GUST_INTENSITY = 0.5  # m²/s³: light turbulence, until the measurements say otherwise
-_GATE_SIGMAS = 5.0
-_LONGEST_GAP_S = 5.0
-_USUAL_ACCELERATION_MPS2 = 1.0
+_FIRST_SIGMAS = {
+    d.X: 1.0, d.H: 30.0, d.V: 10.0, d.GAMMA: 0.1, d.ALPHA: 0.1, d.Q: 0.1, d.WX: 10.0, d.WH: 10.0,
+    d.WX_DOT: 0.2, d.WH_DOT: 0.1, d.WX_DDOT: 0.03, d.WH_DDOT: 0.02, d.LIFT_SCALE: 0.15, d.DRAG_SCALE: 0.15,
+    d.GUST_X: 1.0, d.GUST_H: 1.0, d.LIFT_OFFSET: 0.2, d.MOMENT_OFFSET: 0.2,
+}  # fmt: skip
+_FIRST_THRUST_SIGMA = 0.02  # of the weight
+_GATE_SIGMAS = 5.0  # a GPS reading that is farther off counts for less
+_LONGEST_GAP_S = 5.0  # after a longer one the filter starts afresh
+_USUAL_ACCELERATION_MPS2 = 1.0  # turns a sensor's latency into an error of velocity
 
 
 class Filter:
@@ -75,18 +82,17 @@ class Filter:
         self._lags, self._drifts = np.zeros(alert.MEMORY_SHAPE), np.zeros(d.MEASUREMENTS)
 
     def start(self, z: Array, u: Array) -> None:
-        """From one full set of measurements, with a prior so wide that the first update decides."""
+        """From a full set of measurements (9,) and inputs (5,), with a prior so wide that the first update decides."""
         x, gamma = self.x, z[d.Z_PITCH] - z[d.Z_ALPHA]
         x[:] = self._lags[:] = self._drifts[:] = 0.0
         x[d.H : d.WX] = z[d.Z_H], z[d.Z_V], gamma, z[d.Z_ALPHA], z[d.Z_Q], u[d.THRUST_COMMAND]
         x[d.WX], x[d.WH] = z[d.Z_GROUND_SPEED] - x[d.V] * math.cos(gamma), z[d.Z_CLIMB] - x[d.V] * math.sin(gamma)
-        sigmas = [1.0, 30.0, 10.0, 0.1, 0.1, 0.1, 0.02 * self.weight_n, 10.0, 10.0, 0.2, 0.1, 0.03, 0.02]
         if self.adaptive:
             x[d.LIFT_SCALE] = x[d.DRAG_SCALE] = 1.0
-            sigmas += [0.15, 0.15, 1.0, 1.0, 0.2, 0.2]
         if self.lost:
-            x[d.THRUST], x[d.LIFT_OFFSET], sigmas[d.THRUST] = 0.0, 1.0, self.weight_n
-        self.P[:] = np.diag(np.square(sigmas))
+            x[d.THRUST], x[d.LIFT_OFFSET] = 0.0, 1.0
+        sigmas = _FIRST_SIGMAS | {d.THRUST: self.weight_n * (1.0 if self.lost else _FIRST_THRUST_SIGMA)}
+        self.P[:] = np.diag(np.square([sigmas[state] for state in range(len(x))]))
         self.gusts[:] = _FIRST_GUST_INTENSITY, 0.0, 0.0, 0.0
 
     def start_at(self, state: Array) -> None:
@@ -97,7 +103,7 @@ class Filter:
         self.x[:count], self.P[:count, :count] = state[:count], np.diag(units**2)
 
     def run(self, steps_s: Array, u: Array, z: Array, latest: Array | None = None) -> Array:
-        """A step for each row. Returns a row of `kalman`'s outputs for each, which are NaN once it is lost twice.
+        """A step for each row, with the shapes of `kalman.run`. Returns its outputs, NaN once it is lost twice.
 
         `latest` is `z` with each gap filled by the last value, for a fresh start.
         """

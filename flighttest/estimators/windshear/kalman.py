@@ -1,7 +1,6 @@
 """One step of the extended Kalman filter, eqs. 32 to 36, and the gust level that it learns."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from flighttest.estimators.windshear.dynamics import (
     Z_CLIMB,
     Z_GROUND_SPEED,
     Z_V,
+    Record,
     V,
     evaluate,
     f_factor,
@@ -38,10 +38,11 @@ INTENSITY, TREND, WATCHED_S, USUAL = range(4)
 OUT_WX, OUT_WH, OUT_F, OUT_WX_SIGMA, OUT_WH_SIGMA, OUT_ALERT, OUT_LIFT, OUT_DRAG, OUT_LOST = range(9)
 OUTPUTS = 9
 
-_LONGEST_STEP_S = 0.06
-_INTENSITY_RANGE = (1e-4, 100.0)
-_GUST_MEMORY_S, _USUAL_MEMORY_S = 4.0, 8.0
-_LASTING_SHARE, _ROUGH_INTENSITY = 0.85, 0.5
+# The paper learns no gusts and never checks its filter, so the rest are our own choices.
+_LONGEST_STEP_S = 0.06  # of the integration; a longer time between samples is split
+_INTENSITY_RANGE = (1e-4, 100.0)  # m²/s³
+_GUST_MEMORY_S, _USUAL_MEMORY_S = 4.0, 8.0  # of the intensity, and of its slow mean
+_LASTING_SHARE, _ROUGH_INTENSITY = 0.85, 0.5  # the intensity keeps this share of what its slow mean has above that
 _OF_THE_WIND = (Z_GROUND_SPEED, Z_V, Z_ALPHA, Z_CLIMB)  # with the pitch, which it follows anyway, these fix it
 _DRIFT_MEMORY_S = 2.0
 _SCALES = (0.4, 2.5)  # of lift, beyond which the model is of some other aircraft
@@ -55,8 +56,8 @@ def run(
     gusts: Array,
     lags: Array,
     drifts: Array,
-    aircraft: Any,
-    tuning: Any,
+    aircraft: Record,
+    tuning: Record,
     dt: Array,
     u: Array,
     z: Array,
@@ -64,11 +65,16 @@ def run(
 ) -> int:
     """Take a step for each row of `dt`, `u` and `z`, in place, and fill that row of `out`. NaN in `z` is skipped.
 
+    The filter's memory is its state x (n,) and covariance P (n, n), in the order of `dynamics`, with `gusts` (4,),
+    the alert's `lags`, and the innovations' `drifts` (9,). `dt` (rows,) is in seconds, `u` (rows, 5) has the inputs,
+    `z` (rows, 9) the measurements, and `out` is (rows, OUTPUTS). `tuning` is `Filter.tuning`.
+
     Returns the number of rows done. It stops short at the row where it finds itself lost.
     """
     n = len(x)
     f, F, predicted, Hz = np.zeros(n), np.zeros((n, n)), np.zeros(MEASUREMENTS), np.zeros((MEASUREMENTS, n))
-    work, vectors = np.zeros((3, n, n)), np.zeros((4, n))
+    work, midpoint, forward, up = np.zeros((3, n, n)), np.zeros(n), np.zeros(n), np.zeros(n)
+    cross, gust = np.zeros(n), np.zeros(n)
     for k in range(len(dt)):
         parts = math.ceil(dt[k] / _LONGEST_STEP_S)
         for _ in range(parts):
@@ -76,19 +82,21 @@ def run(
             # Eq. 32, by the midpoint rule.
             evaluate(x, u[k], aircraft, f, F, predicted, Hz)
             for i in range(n):
-                vectors[0, i] = x[i] + 0.5 * step * f[i]
-            evaluate(vectors[0], u[k], aircraft, f, F, predicted, Hz)
+                midpoint[i] = x[i] + 0.5 * step * f[i]
+            evaluate(midpoint, u[k], aircraft, f, F, predicted, Hz)
             for i in range(n):
                 x[i] += step * f[i]
             _propagate(P, F, step, work)
             for i in range(n):
                 P[i, i] += tuning.process_noise[i] * step
             if n > PAPER_STATES:
-                _add_gusts(x, P, gusts[INTENSITY] * step, vectors[2], vectors[3])
+                _add_gusts(x, P, gusts[INTENSITY] * step, forward, up)
         evaluate(x, u[k], aircraft, f, F, predicted, Hz)
         if _is_lost(x, z[k], predicted, drifts, tuning, dt[k]):
             return k
-        score, information = _update(x, P, z[k], predicted, Hz, tuning, vectors)
+        for i in range(n):
+            gust[i] = up[i]
+        score, information = _update(x, P, z[k], predicted, Hz, tuning, gust, cross)
         if n > PAPER_STATES and parts > 0 and information > 0:
             _learn_gusts(gusts, score / math.sqrt(information), information, dt[k])
         _report(x, P, out[k])
@@ -100,7 +108,7 @@ def run(
 
 
 @kernel
-def _is_lost(x: Array, z: Array, predicted: Array, drifts: Array, tuning: Any, dt: float) -> bool:
+def _is_lost(x: Array, z: Array, predicted: Array, drifts: Array, tuning: Record, dt: float) -> bool:
     """Whether the innovations have kept one sign. `drifts` is each one's recent mean, in sigmas of its sensor."""
     lost = not x[V] > 0 or (len(x) > PAPER_STATES and not _SCALES[0] < x[LIFT_SCALE] < _SCALES[1])
     for m in _OF_THE_WIND:
@@ -154,16 +162,14 @@ def _add_gusts(x: Array, P: Array, variance: float, forward: Array, up: Array) -
 
 @kernel
 def _update(
-    x: Array, P: Array, z: Array, predicted: Array, Hz: Array, tuning: Any, vectors: Array
+    x: Array, P: Array, z: Array, predicted: Array, Hz: Array, tuning: Record, gust: Array, cross: Array
 ) -> tuple[float, float]:
     """Eqs. 34 to 36, a measurement at a time, which R's being diagonal allows.
 
-    Returns the likelihood's slope and curvature along a vertical gust.
+    `gust` (n,) is the state's change for an updraft of 1 m/s, and is used up. `cross` (n,) is room for P·Hᵀ.
+    Returns the likelihood's slope and curvature along that gust.
     """
-    n, cross, gust = len(x), vectors[0], vectors[1]
-    for i in range(n):
-        gust[i] = vectors[3, i]
-    score = information = 0.0
+    n, score, information = len(x), 0.0, 0.0
     for m in range(MEASUREMENTS):
         innovation = z[m] - predicted[m]
         if math.isnan(innovation):

@@ -11,6 +11,7 @@ from flighttest.logs.checks.motion import Mask, runs
 from flighttest.logs.log import Log
 from flighttest.physics.units import Array
 
+# The thresholds are our own choices.
 LONGEST_GAP_S = 120.0  # a longer silence parts two flights
 _SHORTEST_FLIGHT_S = 3.0
 _SHORTEST_STOP_S = 20.0

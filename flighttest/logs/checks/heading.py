@@ -7,6 +7,8 @@ from flighttest.logs.log import Log
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
+FALSE_HEADING = "The heading only repeats the GPS track, so it is not used."
+# The thresholds are our own choices.
 _WINDOW_S, _FEWEST_SAMPLES = 240.0, 12
 _STRAIGHT = 0.95  # the length of the mean of the directions; a steady turn through 65° gives this
 _SCALE_SIGMA, _GUST_MPS = 0.05, 1.0  # a usual pitot's error, and a usual misfit, which set how far the scale may move

@@ -8,6 +8,7 @@ from flighttest.physics import atmosphere
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
+# Our own bounds on what an aircraft can log, wide enough for any from a model to a fighter.
 _TURN = 2 * np.pi + 1e-3
 _HEIGHT, _VELOCITY, _SPEED = (-2000.0, 40_000.0), (-1200.0, 1200.0), (-30.0, 1200.0)
 LIMITS: dict[str, tuple[float, float]] = {

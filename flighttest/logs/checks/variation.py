@@ -9,7 +9,7 @@ from flighttest.logs.log import Log
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
-_MODEL_YEARS = (2010, 2015, 2020, 2025)
+_MODEL_YEARS = (2010, 2015, 2020, 2025)  # the World Magnetic Model's editions
 _MODEL_LIFE_YEARS = 5
 _YEAR_S = 365.2425 * 86400
 _MODEL_POINTS = 24

@@ -31,7 +31,7 @@ _FIELDS = {
 }
 _RESTART_S = 10.0  # a longer step back of the vehicle's clock is a new power-up
 _BETWEEN_POWER_UPS_S = 300.0
-_UNKNOWN = 65535
+_UNKNOWN = 65535  # UINT16_MAX, MAVLink's mark for no value
 _PITOT_BIT = 16  # MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 

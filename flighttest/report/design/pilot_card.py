@@ -10,12 +10,12 @@ from flighttest.design.mission import stages
 from flighttest.design.predict import Predictor
 from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.maneuvers.turn import REVERSAL_S
 from flighttest.physics.units import FOOT_M
 
 _LIGHT_GUST_MPS = 2.2  # MIL-F-8785C's light turbulence at 3,000 ft
-_SMOOTH_GUST_MPS = 0.5
-_Z_95 = 1.96
+_SMOOTH_GUST_MPS = 0.5  # our choice
 
 
 def pilot_card(solution: Solution) -> str:
@@ -63,12 +63,7 @@ class _Card:
         }
 
     def speed(self, speed_mps: float) -> str:
-        """Rounded, but never to outside the range."""
-        step = self.step
-        slowest, fastest, steps = (
-            value / self.unit_mps / step for value in (self.limits.slowest_mps, self.limits.fastest_mps, speed_mps)
-        )
-        return f"{step * min(max(round(steps), math.ceil(slowest - 0.01)), math.floor(fastest + 0.01)):g}"
+        return f"{self.step * self.limits.whole_steps(speed_mps, self.step * self.unit_mps):g}"
 
     def at_least(self, speed_mps: float) -> str:
         return f"{self.step * math.floor(speed_mps / self.unit_mps / self.step + 1e-6):g}"
@@ -112,6 +107,6 @@ class _Card:
             predictor = Predictor(
                 self.solution.problem.turn, self.limits.slowest_mps, self.limits.fastest_mps, gust_mps
             )
-            error = _Z_95 * predictor(self.solution.pattern).worst_band_sigma_mps / self.unit_mps
+            error = BAND_SIGMAS * predictor(self.solution.pattern).worst_band_sigma_mps / self.unit_mps
             rows.append({"air": name, "gust": f"{gust_mps / self.unit_mps:.1f}", "error": f"{error:.2g}"})
         return rows

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from kinematic import EXACT, VELOCITY, flight, impact_pa
+from kinematic import EXACT, VELOCITY, flight, impact_pa, papers_coefficients_pa
 from pymap3d import rcurve
 from scipy.integrate import cumulative_trapezoid
 
@@ -38,7 +38,7 @@ def test_an_exact_flight_gives_the_papers_coefficients():
     result = estimate(flown.log())
     assert np.abs(flown.error(result)).max() < 1e-3
     assert flown.wind_error(result) < 1e-3
-    assert result.curve.bernstein(115.0).k_pa == pytest.approx((130, -145, -125), abs=3)
+    assert papers_coefficients_pa(result.curve) == pytest.approx((130, -145, -125), abs=3)
     assert (result.verdict, result.warnings, result.assumptions, result.dropped) == ("within", (), (), {})
 
 
@@ -88,8 +88,7 @@ def test_a_jet_with_a_static_error_and_a_total_temperature_probe():
     log = flown.log(recovery_factor=0.95)
     result = estimate(log, Options.parse({"error_source": "static"}))
     assert np.abs(flown.error(result)).max() < 0.01
-    _, share, _ = result.static_error(np.array([145.5]))
-    assert share * result.static_pressure_pa == pytest.approx(impact_pa(150) - impact_pa(145.5), rel=0.01)
+    assert -result.curve.error_pa(145.5) == pytest.approx(impact_pa(150) - impact_pa(145.5), rel=0.01)
     assert np.abs(flown.error(estimate(log))).max() > 1  # blaming the pitot is far off at this Mach number
 
 

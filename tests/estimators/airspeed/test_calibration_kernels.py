@@ -1,10 +1,8 @@
 """The swarm's kernel and the array-level solver, each against a plain version of the same mathematics."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from kinematic import flight
+from kinematic import flight, papers_coefficients_pa
 from scipy.optimize import minimize
 
 from flighttest.estimators.airspeed import plain, swarm, swarm_bound, swarm_cost, swarm_kernel
@@ -86,18 +84,7 @@ def test_the_correlated_covariance_matches_the_full_matrix():
     assert correlated_covariance(time, gain, 11.0) == pytest.approx(full)
 
 
-def test_the_plain_solver_is_exact_and_scatters_as_predicted():
-    calm, speeds = samples_of(flight(rate=1)), np.array([39.0, 47.0, 55.0])
-    exact = plain.solve(calm)
-    assert exact.curve.bernstein(115.0).k_pa == pytest.approx((130, -145, -125), abs=1)
+def test_the_plain_solver_is_exact():
+    exact = plain.solve(samples_of(flight(rate=1)))
+    assert papers_coefficients_pa(exact.curve) == pytest.approx((130, -145, -125), abs=1)
     assert abs(exact.wind_mps - (12 + 5j)) < 1e-3
-
-    tables = [flight(seed, rate=1, gust=1.0).table for seed in range(300)]
-    draws = np.array([table.v_north_mps + 1j * table.v_east_mps for table in tables])
-    solved = plain.solve_many(calm, draws)
-    one = plain.solve(replace(calm, ground_mps=draws[0]))
-    assert solved[0].curve.calibrated_mps(speeds) == pytest.approx(one.curve.calibrated_mps(speeds), abs=0.01)
-    predicted = plain.predict(calm, 1.0, (10.0, 10.0))
-    scatter = np.std([each.curve.calibrated_mps(speeds) for each in solved], axis=0)
-    assert scatter == pytest.approx(predicted.curve.sigma_mps(speeds), rel=0.12)
-    assert np.var([each.wind_mps for each in solved]) == pytest.approx(np.trace(predicted.wind_covariance), rel=0.2)

@@ -13,12 +13,13 @@ from flighttest.logs.formats.text import cells, stamps
 from flighttest.logs.formats.text.names import QUANTITIES, meaning
 from flighttest.logs.formats.text.sheet import Sheet, find_sheet
 from flighttest.logs.formats.text.units import conversion, examples, squash
+from flighttest.logs.log import AIRSPEEDS
 from flighttest.physics.units import Array
 
 _USUAL_UNITS = {"time": "s", "angle": "deg", "coordinate": "deg"}
-_AIRSPEEDS = ("ias_mps", "tas_mps", "impact_pressure_pa")
+
 # A column that no estimate can do without, and those that could stand in for it.
-_ESSENTIAL = dict.fromkeys(_AIRSPEEDS, _AIRSPEEDS) | {
+_ESSENTIAL = dict.fromkeys(AIRSPEEDS, AIRSPEEDS) | {
     "time_s": ("clock",),
     "ground_speed_mps": ("v_north_mps", "lat_deg", "north_m"),
     "v_north_mps": ("ground_speed_mps", "lat_deg", "north_m"),
