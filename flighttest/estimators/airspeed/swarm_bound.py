@@ -6,17 +6,15 @@ linear in the wind and in the roots of the true pressure. The roots are smooth i
 few of them gives the rest. Its last terms measure how well, and the bound is lowered by what they could add.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from flighttest.estimators.airspeed.swarm_cost import KNOTS, Flight, invert, padded
+from flighttest.estimators.airspeed.swarm_cost import KNOTS, Flight, invert, kernel, padded
 from flighttest.estimators.airspeed.vectors import WIDTH, Vector, filled, keep_apart, load, store
-from flighttest.physics.compiled import compiled
 
 Array = np.ndarray  # float32
-_kernel: Any = compiled(nogil=True)
 _NODES, _QUARTERS = 12, 4
 _NORTH, _EAST, _LAST_TERMS = range(3)
 _PLACES = chebyshev.chebpts2(_NODES)  # from -1 at the slowest speed to 1 at the fastest
@@ -58,7 +56,7 @@ def prepare(flight: Flight) -> Bound:
     return Bound(flight.q_max_pa, arrays[0], arrays[1], arrays[2], arrays[3], np.float32(rounding_m))
 
 
-@_kernel
+@kernel
 def lower_bounds_m(x: Array, bound: Bound) -> Array:
     """Shape (count,), for the particles x (5, count)."""
     k1, k2, k3, north, east = padded(x)
@@ -71,7 +69,7 @@ def lower_bounds_m(x: Array, bound: Bound) -> Array:
     return found[: x.shape[1]]
 
 
-@_kernel
+@kernel
 def _sizes_m(wind: Vector, roots: Array, bound: Bound, which: int) -> Vector:
     """The absolute values of one set's four sums, added."""
     keep_apart()

@@ -15,8 +15,8 @@ from flighttest.estimators.airspeed.vectors import WIDTH, Vector, filled, keep_a
 from flighttest.physics.compiled import compiled
 
 Array = np.ndarray
-_kernel: Any = compiled(nogil=True, fastmath=True)
-_exact_kernel: Any = compiled(nogil=True)  # its sums stay in the order in which they are written
+# No fastmath: a loop's vector and scalar forms would round differently, and which one runs can depend on addresses.
+kernel: Any = compiled(nogil=True)
 K1, K2, K3, WIND_SPEED, WIND_FROM = range(5)  # a particle's position (eq. 14), in Pa, m/s and rad
 _PRESSURE, _DURATION, _AIR, _RUN = 0, 1, 2, 4  # the columns of `Track.steps`; the last two are north, then east
 TURN_RAD = float32(2 * np.pi)
@@ -50,7 +50,7 @@ def prepare(steps: Array, q_max_pa: float) -> Flight:
     return Flight(np.float32(q_max_pa), knot_roots**2, *timing, air_per_s, ground_mps)
 
 
-@_kernel
+@kernel
 def costs_m(x: Array, flight: Flight) -> Array:
     """Eq. 13, shape (count,), for the particles x (5, count)."""
     k1, k2, k3, north, east = padded(x)
@@ -62,7 +62,7 @@ def costs_m(x: Array, flight: Flight) -> Array:
     return found[: x.shape[1]]
 
 
-@_kernel
+@kernel
 def padded(x: Array) -> tuple[Array, Array, Array, Array, Array]:
     """K1, K2, K3 and the wind's velocity north and east, each with zeros added to fill its last vector."""
     count = x.shape[1]
@@ -76,19 +76,19 @@ def padded(x: Array) -> tuple[Array, Array, Array, Array, Array]:
     return k1, k2, k3, north, east
 
 
-@_kernel
+@kernel
 def _sine(angle_rad: float) -> float:
     """Taylor's series, to float32's precision. The library's sine would keep its loop from being vectorised."""
-    turns = angle_rad / TURN_RAD
+    turns = angle_rad * float32(1 / (2 * np.pi))
     turns -= np.floor(turns + float32(0.5))
     x = TURN_RAD * max(min(turns, float32(0.5) - turns), float32(-0.5) - turns)
     series = float32(1.0)
-    for divisor in (10 * 11, 8 * 9, 6 * 7, 4 * 5, 2 * 3):
-        series = float32(1.0) - x * x * series / float32(divisor)
+    for factor in (1 / (10 * 11), 1 / (8 * 9), 1 / (6 * 7), 1 / (4 * 5), 1 / (2 * 3)):
+        series = float32(1.0) - x * x * series * float32(factor)
     return x * series
 
 
-@_exact_kernel
+@kernel
 def invert(k1: Vector, k2: Vector, k3: Vector, q_max: float, knots_pa: Array, roots: Array, rises: Array) -> None:
     """Eqs. 6 and 7 into `roots`, and each one's rise to the next into `rises`.
 
@@ -104,7 +104,7 @@ def invert(k1: Vector, k2: Vector, k3: Vector, q_max: float, knots_pa: Array, ro
         above = root
 
 
-@_exact_kernel
+@kernel
 def _miss_m(wind_north: Vector, wind_east: Vector, roots: Array, rises: Array, flight: Flight) -> Vector:
     """Eqs. 11 to 13. It follows the distance between the two tracks, since float32 has too few digits for either."""
     keep_apart()

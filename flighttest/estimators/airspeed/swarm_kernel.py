@@ -4,22 +4,18 @@ Particles lie along the last axis of every array, so that each loop over them be
 numba's cache of this file holds the kernels that it imports, and does not notice an edit to them: touch this one too.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import float32, int32, uint32
 
 from flighttest.estimators.airspeed.swarm_bound import Bound, lower_bounds_m
-from flighttest.estimators.airspeed.swarm_cost import TURN_RAD, WIND_FROM, Flight, costs_m
-from flighttest.physics.compiled import compiled
+from flighttest.estimators.airspeed.swarm_cost import TURN_RAD, WIND_FROM, Flight, costs_m, kernel
 
 Array = np.ndarray  # float32, but for indices and random states
-_kernel: Any = compiled(nogil=True, fastmath=True)
 _INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
 _HUGE = float32(3e38)
 
 
-@_kernel
+@kernel
 def neighbourhood_best(costs: Array, reach: int, best: Array) -> None:
     """Eq. 17: for each particle, the index of the best of itself and the next `reach` around the ring.
 
@@ -43,7 +39,7 @@ def neighbourhood_best(costs: Array, reach: int, best: Array) -> None:
                 best[place] = leader
 
 
-@_kernel
+@kernel
 def _move(x: Array, v: Array, own: Array, led: Array, state: Array, low: float, high: float, period: float) -> None:
     """Eqs. 15 and 16 in one dimension, toward each particle's `own` best position and that by which it is `led`.
 
@@ -66,7 +62,7 @@ def _move(x: Array, v: Array, own: Array, led: Array, state: Array, low: float, 
         x[i] = min(max(moved - period * np.floor(moved * turns_per_unit), low), high)
 
 
-@_kernel
+@kernel
 def _hopeful(x: Array, own_costs: Array, bound: Bound) -> Array:
     """The indices of the particles that may be better off than at their own best. The others' costs do not matter."""
     bounds, chosen, count = lower_bounds_m(x, bound), np.empty(len(own_costs), np.uint32), 0
@@ -76,7 +72,7 @@ def _hopeful(x: Array, own_costs: Array, bound: Bound) -> Array:
     return chosen[:count]
 
 
-@_kernel
+@kernel
 def _keep_better(x: Array, chosen: Array, flight: Flight, own: Array, own_costs: Array) -> None:
     """Where a chosen particle costs less than at its own best position, this becomes its best."""
     tried = np.empty((5, len(chosen)), np.float32)
@@ -91,7 +87,7 @@ def _keep_better(x: Array, chosen: Array, flight: Flight, own: Array, own_costs:
                 own[d, i] = tried[d, j]
 
 
-@_kernel
+@kernel
 def fly(x: Array, state: Array, box: Array, flight: Flight, bound: Bound, reach: int, history: Array) -> None:
     """One swarm from the positions x (5, count), within the `box` (5, 2), with a random `state` for each particle.
 
