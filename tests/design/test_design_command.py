@@ -12,6 +12,7 @@ import lxml.html
 import numpy as np
 import pandas as pd
 import pytest
+from shortcuts import without_reports
 
 import flighttest
 from flighttest.campaign.cards.card import load_card
@@ -71,7 +72,8 @@ def test_the_card_flies_what_the_pilots_card_says(written):
 
 
 def test_run_takes_the_card_and_its_requirement_holds(written, tmp_path):
-    run = flighttest.run(written / "card.toml", tmp_path, jobs=1)
+    with without_reports():
+        run = flighttest.run(written / "card.toml", tmp_path, jobs=1)
     assert run.passed
     assert len(run.verdicts) == 1
     assert run.cases["flight.speed_error_rms_mps"].max() < 0.8
@@ -117,7 +119,8 @@ def test_a_profile_beside_the_card_is_found_from_the_output_folder(card, tmp_pat
     assert make_plan(load_card(out / "card.toml")).cases[0].conditions.profile.model == "c172p"
 
 
-def test_only_a_designs_own_unedited_files_are_replaced(tmp_path):
+def test_only_a_designs_own_unedited_files_are_replaced(tmp_path, paper, monkeypatch):
+    monkeypatch.setattr("flighttest.api.design.solve", lambda problem: paper)
     Folder(tmp_path, False).write({"card.toml": "1", "grids/old.csv": "1", "grids/edited.csv": "1"}, {})
     (tmp_path / "grids/edited.csv").write_text("mine")
     Folder(tmp_path, False).write({"card.toml": "2"}, {})

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mavlink
+from shortcuts import without_reports
 
 import flighttest
 from flighttest.errors import InputError
@@ -44,7 +45,8 @@ def test_ardupilots_own_reader_finds_the_design_in_the_mission(design):
 
 
 def test_flown_it_keeps_its_radius_height_and_bank_and_gives_the_parameter(design, tmp_path):
-    flighttest.run(design.card, tmp_path, case="design-0001", jobs=1)
+    with without_reports():
+        flighttest.run(design.card, tmp_path, case="design-0001", jobs=1)
     truth = pd.read_parquet(tmp_path / "cases/design-0001/truth.parquet").query("time_s >= 0")
     radius_m = design.summary["loiter"]["radius_m"]
     assert radius_m <= 90

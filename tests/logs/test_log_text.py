@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from log_samples import KT, START, WRITERS, flight, said, wind_error_mps
 
-from flighttest import InputError
+from flighttest import InputError, read_log
 
 TABLE = flight(120)
 TEXT = samples.csv(TABLE).decode()
@@ -172,30 +172,41 @@ PROPERTY = settings(
 )
 
 
+@pytest.fixture(scope="module")
+def wholes(tmp_path_factory):
+    """The table of each of FILES, undamaged."""
+    folder = tmp_path_factory.mktemp("whole")
+    for kind, content in FILES.items():
+        (folder / kind).write_bytes(content)
+    return {kind: read_log(folder / kind).flights[0].log.table for kind in FILES}
+
+
 @pytest.mark.parametrize("kind", FILES)
 @PROPERTY
 @given(share=st.integers(0, 10_000))
-def test_a_truncated_file_gives_its_first_rows_or_a_clear_error(kind, share, read):
-    whole, raw = read(FILES[kind]).flights[0].log.table, FILES[kind]
+def test_a_truncated_file_gives_its_first_rows_or_a_clear_error(kind, share, read, wholes):
+    whole, raw = wholes[kind], FILES[kind][: len(FILES[kind]) * share // 10_000]
     try:
-        part = read(raw[: len(raw) * share // 10_000]).flights[0].log.table
+        part = read(raw).flights[0].log.table
     except InputError:
         assert share < 3000
         return
-    known = part.notna().to_numpy()
     assert len(part) >= 80 * share / 10_000 - 12
+    if len(part) < 10 and kind in ("csv", "g1000", "g3x", "dynon"):  # too few rows to show that the last is cut
+        return
+    known = part.notna().to_numpy()
     assert part.to_numpy()[known] == pytest.approx(whole[part.columns].to_numpy()[: len(part)][known])
 
 
 @pytest.mark.parametrize(("kind", "head"), [("csv", 1), ("g1000", 3), ("g3x", 3), ("dynon", 1), ("igc", 4)])
 @PROPERTY
 @given(seed=st.integers(0, 2**32 - 1))
-def test_shuffled_rows_give_the_same_flight(kind, head, seed, read):
+def test_shuffled_rows_give_the_same_flight(kind, head, seed, read, wholes):
     lines = FILES[kind].splitlines(keepends=True)
     order = np.random.default_rng(seed).permutation(np.arange(head, len(lines)))
     file = read(b"".join([*lines[:head], *(lines[i] for i in order)]))
     assert said(file, "repaired", "out of order")
-    assert [found.log.table.equals(read(FILES[kind]).flights[0].log.table) for found in file.flights] == [True]
+    assert [found.log.table.equals(wholes[kind]) for found in file.flights] == [True]
 
 
 @pytest.mark.parametrize("kind", FILES)

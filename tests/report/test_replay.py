@@ -14,6 +14,7 @@ import pymap3d
 import pytest
 from lxml import etree
 from scipy.spatial.transform import Rotation
+from shortcuts import without_reports
 from typer.testing import CliRunner
 
 import flighttest
@@ -71,7 +72,7 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("replay")
     (folder / "card.toml").write_text(CARD, encoding="utf-8")
     (folder / "mine.xml").write_text(SCRIPT, encoding="utf-8")
-    with mock.patch("flighttest.api.run.write_report"):  # drawing takes longer than flying
+    with without_reports():
         return flighttest.run(folder / "card.toml", folder / "run", jobs=1)
 
 

@@ -4,17 +4,19 @@ import re
 from pathlib import Path
 
 import pytest
-from small_models import SHORT, uav
+from shortcuts import tuning_in_process
+from small_models import tuned, uav
 
 import flighttest
 from flighttest.errors import InputError
 from flighttest.tuning import store
+from flighttest.tuning.profile_text import profile_text
 
 
 @pytest.fixture(scope="module")
 def text(tmp_path_factory):
-    main = uav(tmp_path_factory.mktemp("first"))
-    return flighttest.tune(main, main.with_name("p.toml"), given=SHORT).profile.read_text(encoding="utf-8")
+    profile = tuned(uav(tmp_path_factory.mktemp("first"))).profile
+    return profile_text(profile.model_copy(update={"model": "plane.xml"}))
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +33,7 @@ def test_comments_and_line_endings_are_no_change(tmp_path, caplog):
     assert not caplog.text
 
 
+@tuning_in_process()
 def test_a_heavier_model_is_tuned_again_and_its_new_stall_counts(text, tmp_path, caplog):
     uav(tmp_path, ("2.0</emptywt>", "3.0</emptywt>"))
     assert store.find_profile("p.toml", tmp_path).clean.stall_speed_mps == pytest.approx(8.6 * 1.5**0.5, abs=0.15)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from flights import fly
 from hangar import append, contents, edit, own_aircraft
+from shortcuts import tuning_in_process, without_reports
 
 import flighttest
 from flighttest.control.profile import load_profile
@@ -55,7 +56,8 @@ def test_the_command_tunes_a_users_aircraft_with_reversed_controls(tmp_path):
 def test_a_card_tunes_on_first_use_and_keeps_the_profile(tmp_path, cache, monkeypatch):
     main = own_aircraft(tmp_path / "cards")
     Path("cards/card.toml").write_text('[[test]]\nname = "t"\nmaneuver = "turn"\naircraft = "mine"\n')
-    case = flighttest.run("cards/card.toml", "run", jobs=1).cases.iloc[0]
+    with without_reports():
+        case = flighttest.run("cards/card.toml", "run", jobs=1).cases.iloc[0]
     assert case["status"] == "ok"
     assert case["flight.altitude_error_max_m"] < 10
     (kept,) = cache.rglob("*.toml")
@@ -80,6 +82,7 @@ def test_a_card_tunes_on_first_use_and_keeps_the_profile(tmp_path, cache, monkey
         store.find_profile("elsewhere", tmp_path)
 
 
+@tuning_in_process()
 def test_first_use_works_where_nothing_can_be_kept(cache, caplog):
     cache.write_text("a file in the folder's place")
     assert store.find_profile("T37", Path()).defaults["turn"]["turn_rate"] == "1.5 deg/s"
@@ -114,6 +117,7 @@ def test_a_faulty_model_is_refused_and_nothing_is_written(function, cause, tmp_p
     assert not Path("out").exists()
 
 
+@tuning_in_process()
 def test_a_turn_that_is_tracked_poorly_does_not_pass():
     # Three swings of speed in one turn are more than the engines can follow.
     result = flighttest.tune("737", given={"defaults": {"turn": {"turns": 1, "speed_cycles": 3}}})
@@ -145,6 +149,7 @@ def test_properties_of_a_host_simulator_are_set_to_zero():
         ("737", {"given": {"defaults": {"turn": {"mean_speed": "60 m/s"}}}}, "below the 737's stall speed"),
     ],
 )
+@tuning_in_process()
 def test_bad_input_names_its_cause(aircraft, keywords, cause):
     Path("mine.toml").write_text("# mine")
     with pytest.raises(InputError, match=cause):

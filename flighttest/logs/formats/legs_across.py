@@ -50,6 +50,8 @@ def _sets(rows: list[list[str]]) -> list[dict[str, list[str]]]:
     for row in rows:
         first = next((index for index, cell in enumerate(row) if cell), len(row))
         label, *cells = row[first:] or [""]
+        if not any(map(str.isalpha, label)):  # as in every row of an ordinary log, which is quickly passed over
+            continue
         if cells and is_unit(cells[0]):
             label, cells = f"{label} ({cells[0]})", cells[1:]
         if meaning(label) and any(cell[-1:].isdigit() or cell[:1].isdigit() for cell in cells):

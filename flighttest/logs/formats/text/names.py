@@ -108,8 +108,10 @@ def _split(parts: list[str], north: North | None) -> Meaning | None:
     """Words as a known name and then a known unit, or no unit."""
     for cut in range(min(len(parts), 6), 0, -1):
         alias, unit = "".join(parts[:cut]), " ".join(parts[cut:])
-        unit = unit.removeprefix("in ") if not is_unit(unit) else unit
-        if alias in _ALIASES and (not unit or is_unit(unit)):
+        if alias not in _ALIASES:
+            continue
+        unit = unit if is_unit(unit) else unit.removeprefix("in ")
+        if not unit or is_unit(unit):
             target, rank = _ALIASES[alias]
             return Meaning(target, unit or _IMPLIED_UNITS.get(alias, ""), north, rank, alias)
     return None

@@ -73,7 +73,8 @@ def conversion(kind: str, unit: str) -> tuple[float, float] | None:
 
 
 def is_unit(text: str) -> bool:
-    return any(squash(text) in table for table in _BY_SPELLING.values())
+    spelling = squash(text)
+    return any(spelling in table for table in _BY_SPELLING.values())
 
 
 def examples(kind: str) -> list[str]:
