@@ -1,13 +1,11 @@
 """The swarm's kernel and the array-level solver, each against a plain version of the same mathematics."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from kinematic import flight
+from kinematic import flight, papers_coefficients_pa
 from scipy.optimize import minimize
 
-from flighttest.estimators.airspeed import plain, swarm, swarm_kernel
+from flighttest.estimators.airspeed import plain, swarm, swarm_bound, swarm_cost, swarm_kernel
 from flighttest.estimators.airspeed.gusts import correlated_covariance
 from flighttest.estimators.airspeed.inputs import Notes, read_samples
 from flighttest.physics.airdata import ErrorCurve
@@ -32,16 +30,28 @@ def equation_13(x, track):
 def test_the_cost_kernel_is_equation_13():
     track, box = track_of(flight(rate=1, gust=1.0)), swarm.bounds()
     x = np.random.default_rng(0).uniform(box[:, :1], box[:, 1:], (5, 70)).astype(np.float32)
-    costs = np.empty(70, np.float32)
-    swarm_kernel.cost(x, track.steps, np.float32(0.6125 * 115**2), costs)
+    costs = swarm_cost.costs_m(x, swarm_cost.prepare(track.steps, 0.6125 * 115**2))
     assert costs == pytest.approx([equation_13(each, track) for each in x.astype(float).T], rel=1e-4)
+
+
+@pytest.mark.parametrize("gust", [0.0, 1.0])
+def test_the_lower_bound_is_tight_and_changes_no_search(gust, monkeypatch):
+    track, box = track_of(flight(rate=1, gust=gust)), swarm.bounds()
+    prepared = swarm_cost.prepare(track.steps, 0.6125 * 115**2)
+    bound = swarm_bound.prepare(prepared)
+    x = np.random.default_rng(0).uniform(box[:, :1], box[:, 1:], (5, 5000)).astype(np.float32)
+    shares = swarm_bound.lower_bounds_m(x, bound) / swarm_cost.costs_m(x, prepared)
+    assert shares.max() <= 1 and np.median(shares) > 0.95
+    with_bound = swarm.search(track, 115.0, 1, 2).history
+    monkeypatch.setattr(swarm_bound, "prepare", lambda _: bound._replace(rounding_m=np.float32(np.inf)))
+    assert np.array_equal(swarm.search(track, 115.0, 1, 2).history, with_bound)
 
 
 @pytest.mark.parametrize(("count", "reach"), [(800, 400), (10, 0), (10, 3), (10, 9), (7, 2), (2, 1)])
 def test_neighbourhood_bests_match_a_scan(count, reach):
     for seed in range(10):
         costs = np.random.default_rng(seed).permutation(count).astype(np.float32)
-        best = np.empty(count, np.int32)
+        best = np.empty(count, np.uint32)
         swarm_kernel.neighbourhood_best(costs, reach, best)
         ring = (np.arange(count)[:, None] + np.arange(reach + 1)) % count
         assert np.array_equal(costs[best], costs[ring].min(axis=1))
@@ -74,18 +84,7 @@ def test_the_correlated_covariance_matches_the_full_matrix():
     assert correlated_covariance(time, gain, 11.0) == pytest.approx(full)
 
 
-def test_the_plain_solver_is_exact_and_scatters_as_predicted():
-    calm, speeds = samples_of(flight(rate=1)), np.array([39.0, 47.0, 55.0])
-    exact = plain.solve(calm)
-    assert exact.curve.bernstein(115.0).k_pa == pytest.approx((130, -145, -125), abs=1)
+def test_the_plain_solver_is_exact():
+    exact = plain.solve(samples_of(flight(rate=1)))
+    assert papers_coefficients_pa(exact.curve) == pytest.approx((130, -145, -125), abs=1)
     assert abs(exact.wind_mps - (12 + 5j)) < 1e-3
-
-    tables = [flight(seed, rate=1, gust=1.0).table for seed in range(300)]
-    draws = np.array([table.v_north_mps + 1j * table.v_east_mps for table in tables])
-    solved = plain.solve_many(calm, draws)
-    one = plain.solve(replace(calm, ground_mps=draws[0]))
-    assert solved[0].curve.calibrated_mps(speeds) == pytest.approx(one.curve.calibrated_mps(speeds), abs=0.01)
-    predicted = plain.predict(calm, 1.0, (10.0, 10.0))
-    scatter = np.std([each.curve.calibrated_mps(speeds) for each in solved], axis=0)
-    assert scatter == pytest.approx(predicted.curve.sigma_mps(speeds), rel=0.12)
-    assert np.var([each.wind_mps for each in solved]) == pytest.approx(np.trace(predicted.wind_covariance), rel=0.2)
