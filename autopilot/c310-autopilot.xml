@@ -9,7 +9,7 @@
   <property value="0">autopilot/rudder-manual</property>
   <property value="0">autopilot/aileron-manual</property>
   <property value="0">autopilot/elevator-manual</property>
-  <channel name="speeds">
+  <channel name="speeds" execute="site/every-5">
     <fcs_function name="autopilot/true-speed-mps">
       <function>
         <max>
@@ -30,7 +30,7 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="altitude and glide path">
+  <channel name="altitude and glide path" execute="site/every-5">
     <fcs_function name="autopilot/climb-command-mps">
       <function>
         <sum>
@@ -149,7 +149,7 @@
     </fcs_function>
     <pid name="autopilot/path-integral">
       <input>autopilot/path-integral-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">5</ki>
       <trigger>autopilot/path-integral-hold</trigger>
     </pid>
     <fcs_function name="autopilot/path-unlimited">
@@ -165,48 +165,30 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/pitch-error-rad">
+    <fcs_function name="autopilot/pitch-command-rad">
       <function>
-        <difference>
-          <ifthen>
-            <gt>
-              <property>guidance/escaping</property>
-              <value>0</value>
-            </gt>
-            <min>
-              <property>guidance/escape-pitch-rad</property>
-              <property>autopilot/highest-pitch-rad</property>
-            </min>
-            <min>
-              <max>
-                <property>autopilot/path-unlimited</property>
-                <value>-0.35</value>
-              </max>
-              <property>autopilot/highest-pitch-rad</property>
-            </min>
-          </ifthen>
-          <property>attitude/theta-rad</property>
-        </difference>
+        <ifthen>
+          <gt>
+            <property>guidance/escaping</property>
+            <value>0</value>
+          </gt>
+          <min>
+            <property>guidance/escape-pitch-rad</property>
+            <property>autopilot/highest-pitch-rad</property>
+          </min>
+          <min>
+            <max>
+              <property>autopilot/path-unlimited</property>
+              <value>-0.35</value>
+            </max>
+            <property>autopilot/highest-pitch-rad</property>
+          </min>
+        </ifthen>
       </function>
     </fcs_function>
     <fcs_function name="autopilot/pitch-gain">
       <function>
         <value>-8</value>
-      </function>
-    </fcs_function>
-    <fcs_function name="autopilot/trim-elevator">
-      <function>
-        <table>
-          <independentVar lookup="row">guidance/speed-mps</independentVar>
-          <tableData>
-34.8  -0.314
-41.2  -0.154
-48.8  -0.049
-57.9  0.096
-68.6  0.284
-81.3  0.417
-</tableData>
-        </table>
       </function>
     </fcs_function>
     <fcs_function name="autopilot/pitch-rate-gain">
@@ -224,12 +206,30 @@
         </table>
       </function>
     </fcs_function>
+    <fcs_function name="autopilot/trim-elevator">
+      <function>
+        <table>
+          <independentVar lookup="row">guidance/speed-mps</independentVar>
+          <tableData>
+34.8  -0.314
+41.2  -0.154
+48.8  -0.049
+57.9  0.096
+68.6  0.284
+81.3  0.417
+</tableData>
+        </table>
+      </function>
+    </fcs_function>
     <fcs_function name="autopilot/elevator-integral-rate">
       <function>
         <product>
           <value>0.3</value>
           <property>autopilot/pitch-gain</property>
-          <property>autopilot/pitch-error-rad</property>
+          <difference>
+            <property>autopilot/pitch-command-rad</property>
+            <property>attitude/theta-rad</property>
+          </difference>
         </product>
       </function>
     </fcs_function>
@@ -267,7 +267,7 @@
     </fcs_function>
     <pid name="autopilot/elevator-integral">
       <input>autopilot/elevator-integral-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">5</ki>
       <trigger>autopilot/elevator-integral-hold</trigger>
     </pid>
     <fcs_function name="autopilot/elevator-unlimited">
@@ -278,50 +278,45 @@
               <property>autopilot/trim-elevator</property>
               <product>
                 <property>autopilot/pitch-gain</property>
-                <property>autopilot/pitch-error-rad</property>
+                <property>autopilot/pitch-command-rad</property>
+              </product>
+              <product>
+                <property>autopilot/pitch-rate-gain</property>
+                <property>velocities/r-rad_sec</property>
+                <tan>
+                  <property>attitude/phi-rad</property>
+                </tan>
               </product>
             </sum>
-            <product>
-              <property>autopilot/pitch-rate-gain</property>
-              <difference>
+            <sum>
+              <product>
+                <property>autopilot/pitch-gain</property>
+                <property>attitude/theta-rad</property>
+              </product>
+              <product>
+                <property>autopilot/pitch-rate-gain</property>
                 <property>velocities/q-rad_sec</property>
-                <product>
-                  <property>velocities/r-rad_sec</property>
-                  <tan>
-                    <property>attitude/phi-rad</property>
-                  </tan>
-                </product>
-              </difference>
-            </product>
+              </product>
+            </sum>
           </difference>
           <property>autopilot/elevator-integral</property>
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/elevator">
+    <fcs_function name="autopilot/elevator-held">
       <function>
-        <ifthen>
-          <gt>
-            <property>autopilot/elevator-manual</property>
-            <value>0</value>
-          </gt>
-          <min>
-            <max>
-              <property>autopilot/elevator-manual-value</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-          <min>
-            <max>
-              <property>autopilot/elevator-unlimited</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-        </ifthen>
+        <sum>
+          <property>autopilot/elevator-unlimited</property>
+          <product>
+            <property>autopilot/pitch-gain</property>
+            <property>attitude/theta-rad</property>
+          </product>
+          <product>
+            <property>autopilot/pitch-rate-gain</property>
+            <property>velocities/q-rad_sec</property>
+          </product>
+        </sum>
       </function>
-      <output>fcs/elevator-cmd-norm</output>
     </fcs_function>
     <fcs_function name="autopilot/trim-aileron">
       <function>
@@ -339,7 +334,7 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="heading">
+  <channel name="heading" execute="site/every-5">
     <fcs_function name="autopilot/heading-offset-rad">
       <function>
         <difference>
@@ -348,39 +343,36 @@
         </difference>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/bank-error-rad">
+    <fcs_function name="autopilot/bank-command-rad">
       <function>
-        <difference>
-          <min>
-            <max>
-              <atan>
-                <quotient>
-                  <product>
-                    <sum>
-                      <property>guidance/turn-rate-radps</property>
-                      <product>
-                        <value>0.159</value>
-                        <atan2>
-                          <sin>
-                            <property>autopilot/heading-offset-rad</property>
-                          </sin>
-                          <cos>
-                            <property>autopilot/heading-offset-rad</property>
-                          </cos>
-                        </atan2>
-                      </product>
-                    </sum>
-                    <property>autopilot/true-speed-mps</property>
-                  </product>
-                  <value>9.80665</value>
-                </quotient>
-              </atan>
-              <value>-0.872664625997</value>
-            </max>
-            <value>0.872664625997</value>
-          </min>
-          <property>attitude/phi-rad</property>
-        </difference>
+        <min>
+          <max>
+            <atan>
+              <quotient>
+                <product>
+                  <sum>
+                    <property>guidance/turn-rate-radps</property>
+                    <product>
+                      <value>0.159</value>
+                      <atan2>
+                        <sin>
+                          <property>autopilot/heading-offset-rad</property>
+                        </sin>
+                        <cos>
+                          <property>autopilot/heading-offset-rad</property>
+                        </cos>
+                      </atan2>
+                    </product>
+                  </sum>
+                  <property>autopilot/true-speed-mps</property>
+                </product>
+                <value>9.80665</value>
+              </quotient>
+            </atan>
+            <value>-0.872664625997</value>
+          </max>
+          <value>0.872664625997</value>
+        </min>
       </function>
     </fcs_function>
     <fcs_function name="autopilot/roll-gain">
@@ -408,7 +400,10 @@
         <product>
           <value>0.3</value>
           <property>autopilot/roll-gain</property>
-          <property>autopilot/bank-error-rad</property>
+          <difference>
+            <property>autopilot/bank-command-rad</property>
+            <property>attitude/phi-rad</property>
+          </difference>
         </product>
       </function>
     </fcs_function>
@@ -446,7 +441,7 @@
     </fcs_function>
     <pid name="autopilot/aileron-integral">
       <input>autopilot/aileron-integral-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">5</ki>
       <trigger>autopilot/aileron-integral-hold</trigger>
     </pid>
     <fcs_function name="autopilot/aileron-unlimited">
@@ -457,42 +452,38 @@
               <property>autopilot/trim-aileron</property>
               <product>
                 <property>autopilot/roll-gain</property>
-                <property>autopilot/bank-error-rad</property>
+                <property>autopilot/bank-command-rad</property>
               </product>
             </sum>
-            <product>
-              <property>autopilot/roll-rate-gain</property>
-              <property>velocities/p-rad_sec</property>
-            </product>
+            <sum>
+              <product>
+                <property>autopilot/roll-gain</property>
+                <property>attitude/phi-rad</property>
+              </product>
+              <product>
+                <property>autopilot/roll-rate-gain</property>
+                <property>velocities/p-rad_sec</property>
+              </product>
+            </sum>
           </difference>
           <property>autopilot/aileron-integral</property>
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/aileron">
+    <fcs_function name="autopilot/aileron-held">
       <function>
-        <ifthen>
-          <gt>
-            <property>autopilot/aileron-manual</property>
-            <value>0</value>
-          </gt>
-          <min>
-            <max>
-              <property>autopilot/aileron-manual-value</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-          <min>
-            <max>
-              <property>autopilot/aileron-unlimited</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-        </ifthen>
+        <sum>
+          <property>autopilot/aileron-unlimited</property>
+          <product>
+            <property>autopilot/roll-gain</property>
+            <property>attitude/phi-rad</property>
+          </product>
+          <product>
+            <property>autopilot/roll-rate-gain</property>
+            <property>velocities/p-rad_sec</property>
+          </product>
+        </sum>
       </function>
-      <output>fcs/aileron-cmd-norm</output>
     </fcs_function>
     <fcs_function name="autopilot/trim-rudder">
       <function>
@@ -510,7 +501,7 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="sideslip">
+  <channel name="sideslip" execute="site/every-5">
     <fcs_function name="autopilot/sideslip-gain">
       <function>
         <table>
@@ -584,66 +575,65 @@
     </fcs_function>
     <pid name="autopilot/rudder-integral">
       <input>autopilot/rudder-integral-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">5</ki>
       <trigger>autopilot/rudder-integral-hold</trigger>
     </pid>
     <fcs_function name="autopilot/rudder-unlimited">
       <function>
         <sum>
-          <property>autopilot/trim-rudder</property>
-          <product>
-            <property>autopilot/sideslip-gain</property>
-            <property>aero/beta-rad</property>
-          </product>
-          <product>
-            <property>autopilot/yaw-rate-gain</property>
+          <difference>
+            <sum>
+              <property>autopilot/trim-rudder</property>
+              <product>
+                <property>autopilot/yaw-rate-gain</property>
+                <quotient>
+                  <product>
+                    <value>9.80665</value>
+                    <sin>
+                      <property>attitude/phi-rad</property>
+                    </sin>
+                    <cos>
+                      <property>attitude/theta-rad</property>
+                    </cos>
+                  </product>
+                  <property>autopilot/true-speed-mps</property>
+                </quotient>
+              </product>
+            </sum>
             <difference>
-              <quotient>
-                <product>
-                  <value>9.80665</value>
-                  <sin>
-                    <property>attitude/phi-rad</property>
-                  </sin>
-                  <cos>
-                    <property>attitude/theta-rad</property>
-                  </cos>
-                </product>
-                <property>autopilot/true-speed-mps</property>
-              </quotient>
-              <property>velocities/r-rad_sec</property>
+              <product>
+                <property>autopilot/yaw-rate-gain</property>
+                <property>velocities/r-rad_sec</property>
+              </product>
+              <product>
+                <property>autopilot/sideslip-gain</property>
+                <property>aero/beta-rad</property>
+              </product>
             </difference>
-          </product>
+          </difference>
           <property>autopilot/rudder-integral</property>
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/rudder">
+    <fcs_function name="autopilot/rudder-held">
       <function>
-        <ifthen>
-          <gt>
-            <property>autopilot/rudder-manual</property>
-            <value>0</value>
-          </gt>
-          <min>
-            <max>
-              <property>autopilot/rudder-manual-value</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-          <min>
-            <max>
-              <property>autopilot/rudder-unlimited</property>
-              <value>-1</value>
-            </max>
-            <value>1</value>
-          </min>
-        </ifthen>
+        <sum>
+          <property>autopilot/rudder-unlimited</property>
+          <difference>
+            <product>
+              <property>autopilot/yaw-rate-gain</property>
+              <property>velocities/r-rad_sec</property>
+            </product>
+            <product>
+              <property>autopilot/sideslip-gain</property>
+              <property>aero/beta-rad</property>
+            </product>
+          </difference>
+        </sum>
       </function>
-      <output>fcs/rudder-cmd-norm</output>
     </fcs_function>
   </channel>
-  <channel name="airspeed">
+  <channel name="airspeed" execute="site/every-5">
     <fcs_function name="autopilot/speed-error-mps">
       <function>
         <difference>
@@ -731,7 +721,7 @@
     </fcs_function>
     <pid name="autopilot/speed-integral">
       <input>autopilot/speed-integral-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">5</ki>
       <trigger>autopilot/speed-integral-hold</trigger>
     </pid>
     <fcs_function name="autopilot/speed-unlimited">
@@ -759,35 +749,158 @@
         </sum>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/throttle">
+    <fcs_function name="autopilot/speed-gain">
       <function>
         <ifthen>
           <gt>
-            <property>autopilot/throttle-manual</property>
+            <property>guidance/escaping</property>
             <value>0</value>
           </gt>
-          <min>
-            <max>
-              <property>autopilot/throttle-manual-value</property>
-              <value>0</value>
-            </max>
-            <value>1</value>
-          </min>
+          <value>0</value>
+          <product>
+            <property>autopilot/throttle-gain</property>
+            <value>0.696</value>
+          </product>
+        </ifthen>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/throttle-held">
+      <function>
+        <sum>
           <ifthen>
             <gt>
               <property>guidance/escaping</property>
               <value>0</value>
             </gt>
             <value>1</value>
-            <min>
-              <max>
-                <property>autopilot/speed-unlimited</property>
-                <value>0</value>
-              </max>
-              <value>1</value>
-            </min>
+            <property>autopilot/speed-unlimited</property>
           </ifthen>
-        </ifthen>
+          <product>
+            <property>autopilot/speed-gain</property>
+            <property>velocities/vc-fps</property>
+            <value>0.3048</value>
+          </product>
+        </sum>
+      </function>
+    </fcs_function>
+  </channel>
+  <channel name="controls">
+    <fcs_function name="autopilot/elevator">
+      <function>
+        <min>
+          <max>
+            <ifthen>
+              <gt>
+                <property>autopilot/elevator-manual</property>
+                <value>0</value>
+              </gt>
+              <property>autopilot/elevator-manual-value</property>
+              <difference>
+                <property>autopilot/elevator-held</property>
+                <sum>
+                  <product>
+                    <property>autopilot/pitch-gain</property>
+                    <property>attitude/theta-rad</property>
+                  </product>
+                  <product>
+                    <property>autopilot/pitch-rate-gain</property>
+                    <property>velocities/q-rad_sec</property>
+                  </product>
+                </sum>
+              </difference>
+            </ifthen>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/elevator-cmd-norm</output>
+    </fcs_function>
+    <fcs_function name="autopilot/aileron">
+      <function>
+        <min>
+          <max>
+            <ifthen>
+              <gt>
+                <property>autopilot/aileron-manual</property>
+                <value>0</value>
+              </gt>
+              <property>autopilot/aileron-manual-value</property>
+              <difference>
+                <property>autopilot/aileron-held</property>
+                <sum>
+                  <product>
+                    <property>autopilot/roll-gain</property>
+                    <property>attitude/phi-rad</property>
+                  </product>
+                  <product>
+                    <property>autopilot/roll-rate-gain</property>
+                    <property>velocities/p-rad_sec</property>
+                  </product>
+                </sum>
+              </difference>
+            </ifthen>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/aileron-cmd-norm</output>
+    </fcs_function>
+    <fcs_function name="autopilot/rudder">
+      <function>
+        <min>
+          <max>
+            <ifthen>
+              <gt>
+                <property>autopilot/rudder-manual</property>
+                <value>0</value>
+              </gt>
+              <property>autopilot/rudder-manual-value</property>
+              <difference>
+                <property>autopilot/rudder-held</property>
+                <difference>
+                  <product>
+                    <property>autopilot/yaw-rate-gain</property>
+                    <property>velocities/r-rad_sec</property>
+                  </product>
+                  <product>
+                    <property>autopilot/sideslip-gain</property>
+                    <property>aero/beta-rad</property>
+                  </product>
+                </difference>
+              </difference>
+            </ifthen>
+            <value>-1</value>
+          </max>
+          <value>1</value>
+        </min>
+      </function>
+      <output>fcs/rudder-cmd-norm</output>
+    </fcs_function>
+    <fcs_function name="autopilot/throttle">
+      <function>
+        <min>
+          <max>
+            <ifthen>
+              <gt>
+                <property>autopilot/throttle-manual</property>
+                <value>0</value>
+              </gt>
+              <property>autopilot/throttle-manual-value</property>
+              <difference>
+                <property>autopilot/throttle-held</property>
+                <product>
+                  <property>autopilot/speed-gain</property>
+                  <property>velocities/vc-fps</property>
+                  <value>0.3048</value>
+                </product>
+              </difference>
+            </ifthen>
+            <value>0</value>
+          </max>
+          <value>1</value>
+        </min>
       </function>
       <output>fcs/throttle-cmd-norm[0]</output>
       <output>fcs/throttle-cmd-norm[1]</output>

@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="pitot">
   <!-- The airspeed indicator, with its installation error. The speed loop flies on it. -->
-  <channel name="pitot">
+  <channel name="pitot" execute="site/every-5">
     <fcs_function name="pitot/impact-pa">
       <function>
         <product>

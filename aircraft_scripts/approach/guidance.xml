@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="guidance">
   <!-- A glide path through a microburst, with an F-factor trigger and an escape -->
-  <channel name="F-factor trigger">
+  <channel name="F-factor trigger" execute="site/every-3">
     <fcs_function name="guidance/tailwind-mps">
       <function>
         <product>
@@ -43,7 +43,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-band-1">
       <input>guidance/gust-band-1-input</input>
-      <c1>3.33333333333</c1>
+      <c1>10</c1>
     </lag_filter>
     <fcs_function name="guidance/gust-band-2-input">
       <function>
@@ -52,7 +52,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-band-2">
       <input>guidance/gust-band-2-input</input>
-      <c1>3.33333333333</c1>
+      <c1>10</c1>
     </lag_filter>
     <fcs_function name="guidance/gust-band-3-input">
       <function>
@@ -61,7 +61,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-band-3">
       <input>guidance/gust-band-3-input</input>
-      <c1>3.33333333333</c1>
+      <c1>10</c1>
     </lag_filter>
     <fcs_function name="guidance/gust-band-4-input">
       <function>
@@ -73,7 +73,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-band-4">
       <input>guidance/gust-band-4-input</input>
-      <c1>3.33333333333</c1>
+      <c1>10</c1>
     </lag_filter>
     <fcs_function name="guidance/gust-power-input">
       <function>
@@ -91,7 +91,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-power">
       <input>guidance/gust-power-input</input>
-      <c1>0.166666666667</c1>
+      <c1>0.5</c1>
     </lag_filter>
     <fcs_function name="guidance/gust-weight-input">
       <function>
@@ -100,7 +100,7 @@
     </fcs_function>
     <lag_filter name="guidance/gust-weight">
       <input>guidance/gust-weight-input</input>
-      <c1>0.166666666667</c1>
+      <c1>0.5</c1>
     </lag_filter>
     <fcs_function name="guidance/fast-tailwind-input">
       <function>
@@ -109,7 +109,7 @@
     </fcs_function>
     <lag_filter name="guidance/fast-tailwind">
       <input>guidance/fast-tailwind-input</input>
-      <c1>1.42857142857</c1>
+      <c1>4.28571428571</c1>
     </lag_filter>
     <fcs_function name="guidance/fast-sink-input">
       <function>
@@ -118,7 +118,7 @@
     </fcs_function>
     <lag_filter name="guidance/fast-sink">
       <input>guidance/fast-sink-input</input>
-      <c1>1.42857142857</c1>
+      <c1>4.28571428571</c1>
     </lag_filter>
     <fcs_function name="guidance/fast-f-factor-input">
       <function>
@@ -136,7 +136,7 @@
     </fcs_function>
     <lag_filter name="guidance/fast-f-factor">
       <input>guidance/fast-f-factor-input</input>
-      <c1>1.42857142857</c1>
+      <c1>4.28571428571</c1>
     </lag_filter>
     <fcs_function name="guidance/medium-tailwind-input">
       <function>
@@ -145,7 +145,7 @@
     </fcs_function>
     <lag_filter name="guidance/medium-tailwind">
       <input>guidance/medium-tailwind-input</input>
-      <c1>0.5</c1>
+      <c1>1.5</c1>
     </lag_filter>
     <fcs_function name="guidance/medium-sink-input">
       <function>
@@ -154,7 +154,7 @@
     </fcs_function>
     <lag_filter name="guidance/medium-sink">
       <input>guidance/medium-sink-input</input>
-      <c1>0.5</c1>
+      <c1>1.5</c1>
     </lag_filter>
     <fcs_function name="guidance/medium-f-factor-input">
       <function>
@@ -172,7 +172,7 @@
     </fcs_function>
     <lag_filter name="guidance/medium-f-factor">
       <input>guidance/medium-f-factor-input</input>
-      <c1>0.5</c1>
+      <c1>1.5</c1>
     </lag_filter>
     <fcs_function name="guidance/slow-tailwind-input">
       <function>
@@ -181,7 +181,7 @@
     </fcs_function>
     <lag_filter name="guidance/slow-tailwind">
       <input>guidance/slow-tailwind-input</input>
-      <c1>0.25</c1>
+      <c1>0.75</c1>
     </lag_filter>
     <fcs_function name="guidance/slow-sink-input">
       <function>
@@ -190,7 +190,7 @@
     </fcs_function>
     <lag_filter name="guidance/slow-sink">
       <input>guidance/slow-sink-input</input>
-      <c1>0.25</c1>
+      <c1>0.75</c1>
     </lag_filter>
     <fcs_function name="guidance/slow-f-factor-input">
       <function>
@@ -208,7 +208,7 @@
     </fcs_function>
     <lag_filter name="guidance/slow-f-factor">
       <input>guidance/slow-f-factor-input</input>
-      <c1>0.25</c1>
+      <c1>0.75</c1>
     </lag_filter>
     <fcs_function name="guidance/alert-f-factor">
       <function>
@@ -326,7 +326,7 @@
     </fcs_function>
     <pid name="guidance/escape-time-s">
       <input>guidance/escape-time-s-rate</input>
-      <ki type="rect">1</ki>
+      <ki type="rect">3</ki>
     </pid>
     <fcs_function name="guidance/finished">
       <function>
@@ -358,8 +358,8 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="centre line"/>
-  <channel name="commands">
+  <channel name="centre line" execute="site/every-3"/>
+  <channel name="commands" execute="site/every-3">
     <fcs_function name="guidance/altitude-m">
       <function>
         <difference>

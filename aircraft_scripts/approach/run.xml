@@ -64,6 +64,9 @@
     <property>fcs/throttle-cmd-norm</property>
     <property>forces/fbx-prop-lbs</property>
     <property>inertia/mass-slugs</property>
+    <property>site/load-g</property>
+    <property>site/load-peak-g</property>
+    <property>metrics/lh-ft</property>
     <property>site/on-ground</property>
     <property>pitot/indicated-speed-mps</property>
     <property>guidance/altitude-m</property>

@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="guidance">
   <!-- A straight route through a wind field, with twin lidars -->
-  <channel name="commands">
+  <channel name="commands" execute="site/every-5">
     <fcs_function name="guidance/altitude-m">
       <function>
         <value>3200</value>

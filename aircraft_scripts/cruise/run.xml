@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <runscript name="A straight route through a wind field, with twin lidars">
   <use aircraft="737" initialize="flighttest-start"/>
-  <run start="0" end="89.97" dt="0.02">
+  <run start="0" end="53.97" dt="0.02">
     <property value="0">fcs/flap-cmd-norm</property>
     <property value="0">gear/gear-cmd-norm</property>
     <property value="0">gear/gear-pos-norm</property>
@@ -55,6 +55,9 @@
     <property>fcs/throttle-cmd-norm</property>
     <property>forces/fbx-prop-lbs</property>
     <property>inertia/mass-slugs</property>
+    <property>site/load-g</property>
+    <property>site/load-peak-g</property>
+    <property>metrics/lh-ft</property>
     <property>site/on-ground</property>
     <property>pitot/indicated-speed-mps</property>
     <property>guidance/altitude-m</property>

@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="guidance">
   <!-- Straight legs around a triangle or a square, at each of a few airspeeds -->
-  <channel name="guidance">
+  <channel name="guidance" execute="site/every-5">
     <fcs_function name="guidance/planned-heading-rad">
       <function>
         <table>
@@ -167,7 +167,7 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="commands">
+  <channel name="commands" execute="site/every-5">
     <fcs_function name="guidance/altitude-m">
       <function>
         <value>914.4</value>

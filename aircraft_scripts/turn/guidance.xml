@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="guidance">
   <!-- A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed -->
-  <channel name="guidance">
+  <channel name="guidance" execute="site/every-5">
     <fcs_function name="guidance/speed-phase-rad">
       <function>
         <product>
@@ -14,7 +14,7 @@
       </function>
     </fcs_function>
   </channel>
-  <channel name="commands">
+  <channel name="commands" execute="site/every-5">
     <fcs_function name="guidance/altitude-m">
       <function>
         <value>914.4</value>

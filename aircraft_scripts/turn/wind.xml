@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <system name="wind">
   <!-- The mean wind. It goes in as a gust, which JSBSim's start-up leaves alone. -->
-  <channel name="wind">
+  <channel name="wind" execute="site/every-5">
     <fcs_function name="wind/north-m">
       <function>
         <sum>

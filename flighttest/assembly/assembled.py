@@ -78,7 +78,8 @@ class Assembly:
 
     def warnings(self) -> list[str]:
         found, lidar = self.air.warnings(), self.parts.equipment.lidar
-        if lidar is not None and lidar.ranges_m[-1] * math.cos(lidar.half_angle_rad) < 500:
+        scored = not self.parts.control.previews
+        if scored and lidar is not None and lidar.ranges_m[-1] * math.cos(lidar.half_angle_rad) < 500:
             found.append("lidar.range does not reach 500 m ahead, so the errors there are those of assuming no wind.")
         return found
 

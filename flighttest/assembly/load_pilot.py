@@ -23,17 +23,14 @@ _TRUTH_PERIOD_S = 0.1
 class TrueWindAhead(Feedback):
     """The field itself, at the points that the aircraft will reach at each of its coming steps."""
 
-    def __init__(self, wind: LiveWind, records: Records, ahead_s: Array) -> None:
-        self._wind, self._records, self._ahead_s, self._due_s = wind, records, ahead_s, 0.0
+    def __init__(self, wind: LiveWind, records: Records, ahead_s: Array, start_s: float) -> None:
+        self._wind, self._records, self._ahead_s, self._due_s = wind, records, ahead_s, start_s
 
     def act(self) -> None:
         if (time_s := self._records.time_s) < self._due_s - 1e-6:
             return
-        true, ahead_s, self._due_s = (
-            self._records.state(len(self._records.rows) - 1),
-            self._ahead_s,
-            time_s + _TRUTH_PERIOD_S,
-        )
+        self._due_s = time_s + _TRUTH_PERIOD_S
+        true, ahead_s = self._records.state(len(self._records.rows) - 1), self._ahead_s
         north, east, down = (
             self._wind.now()
             .velocity_mps(
@@ -49,35 +46,45 @@ class TrueWindAhead(Feedback):
 
 
 class LoadPilot(Member):
-    """From time zero, and until an escape, which is the autopilot's."""
+    """From `start_s`, and until an escape, which is the autopilot's."""
 
     def __init__(
-        self, law: Law, model: PitchModel, live: LiveSensors, feedback: Feedback | None, simulation: Simulation
+        self,
+        law: Law,
+        model: PitchModel,
+        live: LiveSensors,
+        feedback: Feedback | None,
+        simulation: Simulation,
+        start_s: float,
     ) -> None:
         self._law, self._model, self._live, self._feedback = law, model, live, feedback
-        self._forecast, self._seen = Forecast(law.ahead_s), None
-        self._readers = [(live.held if name in ("heading_rad", "roll_rad") else live.sampled)[name] for name in COLUMNS]
+        self._forecast, self._rate_hz = Forecast(law.ahead_s), live.instruments.sensors.rate_hz
+        self._seen: Preview | None = None
+        self._readers = [live.sampled[name] for name in COLUMNS]
         self._altitude, self._climb, self._escaping = (
             simulation.reader(f"guidance/{name}") for name in ("altitude-m", "climb-rate-mps", "escaping")
         )
         self._given = simulation.reader("autopilot/elevator")
-        self._take, self._give = (
-            simulation.writer(f"autopilot/elevator-{name}") for name in ("manual", "manual-value")
-        )
-        self._row, self._first_mps, self._first_pa, self._ground_mps = -1, math.nan, math.nan, model.speed_mps
+        self._take, self._give = (simulation.writer(f"autopilot/elevator-manual{end}") for end in ("", "-value"))
+        self._first_row = self._row = round(start_s * self._rate_hz) - 1
+        self._first_mps, self._first_pa, self._ground_mps = math.nan, math.nan, model.speed_mps
+        self._heading_rad = self._roll_rad = math.nan
 
     def act(self) -> None:
         if (row := self._live.newest_row()) <= self._row:
             return
-        law, measured, started, self._row = self._law, self._measured(row), self._row >= 0, row
+        law, measured, started, self._row = self._law, self._measured(row), self._row > self._first_row, row
         if self._escaping() > 0:
             self._take(0.0)
             return
-        law.see(measured) if started else law.start(self._given(), measured)
+        if started:
+            law.see(measured)
+        else:
+            law.start(self._given(), measured)
         change_mps = self._forecast.change_mps(law.x[UPDRAFT], self._ground_mps)
-        if self._feedback is not None and (preview := self._feedback.preview) is not self._seen and preview is not None:
+        if self._feedback and (preview := self._feedback.preview) is not self._seen and preview:
             self._seen = preview
-            self._forecast.add(preview, self._live.instruments.time_s[row] - preview.time_s)
+            self._forecast.add(preview, row / self._rate_hz - preview.time_s)
         self._take(1.0)
         self._give(law.command(change_mps))
 
@@ -85,6 +92,8 @@ class LoadPilot(Member):
         north, east, down, altitude, heading, pitch, roll, q, r, sinking, impact_pa, alpha = (
             f(row) for f in self._readers
         )
+        heading = self._heading_rad = heading if math.isfinite(heading) else self._heading_rad
+        roll = self._roll_rad = roll if math.isfinite(roll) else self._roll_rad
         model, climb_mps, ahead_mps = self._model, self._climb(), north * math.cos(heading) + east * math.sin(heading)
         if math.isfinite(ahead_mps):
             self._ground_mps = math.hypot(north, east)

@@ -9,6 +9,8 @@ from flighttest.assembly.feedback import Feedback, Rerun
 from flighttest.assembly.measures import Measuring
 from flighttest.assembly.own_pilot import OwnPilot, source_place
 from flighttest.assembly.scanning import NEAR_M, LiveLidar, LiveWind, ScanByScan
+from flighttest.assembly.scripting import load_control_start_s
+from flighttest.estimators.entry import Estimator
 from flighttest.estimators.lidar.tracker import DISTANCES_M
 from flighttest.logs.log import Log
 from flighttest.maneuvers.approach import Approach
@@ -33,6 +35,8 @@ class Crew:
     ) -> None:
         self._case, self._simulation, self._script, self._records = case, simulation, script, records
         self._control = case.parts.control
+        self._start_s = load_control_start_s(case.parts, case.setup) if self._control.eases_loads else 0.0
+        self._looking_s = self._start_s if case.air.route.straight and not case.air.wind.follows_path else 0.0
 
     def members(self) -> list[loop.Member]:
         case, control, simulation, members = self._case, self._control, self._simulation, list[loop.Member]()
@@ -54,7 +58,7 @@ class Crew:
         if control.eases_loads:
             from flighttest.assembly.load_pilot import LoadPilot
 
-            members.append(LoadPilot(self._law, case.pitch_model(), self._live, feedback, simulation))
+            members.append(LoadPilot(self._law, case.pitch_model(), self._live, feedback, simulation, self._start_s))
         if case.load_controller is not None:
             known_to_it = control.controller_options or {}, self._live, feedback, simulation, self._script
             members.append(OwnPilot(case.load_controller(), *known_to_it))
@@ -66,14 +70,19 @@ class Crew:
 
     @cached_property
     def _lidar(self) -> LiveLidar:
-        return LiveLidar(self._case.scanner(), LiveWind(self._case.air.wind, self._records), self._live, self._records)
+        is_ours = type(self._case.feedback) is Estimator
+        start_s = self._looking_s if is_ours else 0.0  # a user's estimator reads the log, which starts at zero
+        return LiveLidar(
+            self._case.scanner(), LiveWind(self._case.air.wind, self._records), self._live, self._records, start_s
+        )
 
     @cached_property
     def _law(self) -> "Law":
         from flighttest.control.gust_loads.law import Law
 
         case, instruments = self._case, self._live.instruments
-        assert isinstance(maneuver := case.parts.maneuver, Maneuver) and self._control.actuator is not None
+        maneuver = case.parts.maneuver
+        assert isinstance(maneuver, Maneuver) and self._control.actuator is not None
         servo = self._control.actuator.servo(case.pitch_model().rad_per_command)
         bandwidth = maneuver.configuration(case.setup.profile).speed_bandwidth
         return Law(case.pitch_model(), servo, bandwidth, instruments.accuracy, 1 / instruments.sensors.rate_hz)
@@ -89,7 +98,9 @@ class Crew:
         if case.feedback is None and control.previews:
             from flighttest.assembly.load_pilot import TrueWindAhead
 
-            return TrueWindAhead(LiveWind(case.air.wind, self._records), self._records, self._law.ahead_s)
+            return TrueWindAhead(
+                LiveWind(case.air.wind, self._records), self._records, self._law.ahead_s, self._looking_s
+            )
         if case.feedback is None:
             return None
         rate_hz, lidar = control.feedback_rate_hz or _USUAL_FEEDBACK_HZ, case.parts.equipment.lidar

@@ -29,6 +29,8 @@ class LiveWind:
         self._placed: WindField | None = None
 
     def now(self) -> WindField:
+        if self._records.time_s < 0:  # only a field that is fixed to the ground is looked at so early
+            return self._wind
         if self._placed is None or self._wind.follows_path:
             flown = self._records.columns(MOTION, len(self._records.rows) - self._records.zero)
             self._placed = self._wind.as_flown(pd.DataFrame(flown))
@@ -36,12 +38,14 @@ class LiveWind:
 
 
 class LiveLidar:
-    """Scans from time zero. Each is handed over once the time to process it has passed."""
+    """Scans from `start_s`. Each is handed over once the time to process it has passed."""
 
-    def __init__(self, scanner: Scanner, wind: LiveWind, live: LiveSensors, records: Records) -> None:
+    def __init__(self, scanner: Scanner, wind: LiveWind, live: LiveSensors, records: Records, start_s: float) -> None:
+        self._early = scanner.apart()
         self._scanner, self._wind, self._live, self._records = scanner, wind, live, records
         self._rate_hz, self._delay_s = scanner.lidar.rate_hz, scanner.lidar.processing_s
-        self._taken = 0
+        self._taken = math.ceil(start_s * self._rate_hz - 1e-6)
+        self._first_row = round(start_s * live.instruments.sensors.rate_hz)
         self._waiting: deque[tuple[float, dict[str, Array]]] = deque()
 
     def ready(self) -> list[tuple[float, dict[str, Array]]]:
@@ -49,9 +53,8 @@ class LiveLidar:
         now_s, ready = self._records.time_s + 1e-6, []
         if (time_s := self._taken / self._rate_hz) <= now_s:
             motion, self._taken = self._records.columns(MOTION, 2), self._taken + 1
-            self._waiting.append(
-                (time_s, self._scanner.read(motion, np.array([time_s]), self._wind.now().along_beams_mps))
-            )
+            scanner = self._early if time_s < 0 else self._scanner
+            self._waiting.append((time_s, scanner.read(motion, np.array([time_s]), self._wind.now().along_beams_mps)))
         while self._waiting and self._waiting[0][0] + self._delay_s <= now_s:
             ready.append(self._waiting.popleft())
         return ready
@@ -68,8 +71,10 @@ class LiveLidar:
     def _navigation(self, column: str, time_s: float) -> float:
         rate_hz, read, samples = self._live.instruments.sensors.rate_hz, self._live.sampled.get(column), []
         row = min(math.floor(time_s * rate_hz + 1e-6), self._live.newest_row())
-        for earlier in range(row, max(row - round(_ROWS_BACK_S * rate_hz), -1), -1) if read else ():
+        for earlier in range(row, max(row - round(_ROWS_BACK_S * rate_hz), self._first_row - 1), -1) if read else ():
             if read and math.isfinite(value := read(earlier)):
+                if abs(earlier / rate_hz - time_s) < 1e-9:
+                    return value
                 samples.append((earlier / rate_hz, value))
                 if len(samples) == 2:
                     break

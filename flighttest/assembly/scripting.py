@@ -30,6 +30,7 @@ from flighttest.sim.system import System
 from flighttest.winds.grid import FED_PROPERTIES
 
 _FEEDS = re.compile(rb"propulsion/tank[^<]*/(external-flow-rate|priority)|<output>\s*propulsion/tank")
+_HAND_OVER_S = 3.0
 _AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
 
 
@@ -73,8 +74,9 @@ def _guided(
         trimmed = pitch_at_start(parts, air, setup, recording.properties)
         systems.append(elevator_system(control.actuator.servo(trimmed.rad_per_command), trimmed.elevator))
         if control.controller == "fixed-elevator":
+            start_s = load_control_start_s(parts, setup) - recording.time_step_s / 2
             held = {"autopilot/elevator-manual": 1, "autopilot/elevator-manual-value": trimmed.elevator}
-            events.append(Event("hold the elevator at trim", f"site/time-s ge {-1.5 * recording.time_step_s:g}", held))
+            events.append(Event("hold the elevator at trim", f"site/time-s ge {start_s:g}", held))
             events.append(
                 Event("give it back for an escape", "guidance/escaping eq 1", {"autopilot/elevator-manual": 0})
             )
@@ -106,6 +108,11 @@ def _guided(
         columns=columns,
         lead_in_s=lead_in_s,
     )
+
+
+def load_control_start_s(parts: Parts, setup: Setup) -> float:
+    """The controllers that are compared on loads take over before time zero, so that the hand-over is not scored."""
+    return -float(math.floor(min(_HAND_OVER_S, setup.lead_in_s, parts.maneuver.duration_s(setup))))
 
 
 def pitch_at_start(parts: Parts, air: LaidAir, setup: Setup, properties: dict[str, float]) -> PitchModel:

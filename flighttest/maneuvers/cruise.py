@@ -20,7 +20,7 @@ from flighttest.winds.route import Route, northward
 _PAPER_ALTITUDE_M, _PAPER_DURATION_S = 3200.0, 30.0
 _LIGHT_ALTITUDE_M, _LIGHT_STALL_MPS = 900.0, 50.0
 _SHORTEST_ROUTE_M = 3000.0  # room for the beams to sweep the whole vortex
-# The lead-in lets the speed loop settle, to centimetres, and Milspec gusts grow to 99% of their sigma from JSBSim's zero.
+# The lead-in lets the speed loop settle, and Milspec gusts grow from JSBSim's zero to 99% of their sigma.
 _SETTLING, _GUSTS_GROW_M, _LONGEST_LEAD_IN_S = 15.0, 2000.0, 60
 _ALTITUDES_M = (50.0, 20000.0)
 

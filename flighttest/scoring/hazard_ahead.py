@@ -47,7 +47,7 @@ def score(ahead: HazardAhead, truth: Truth) -> Score:
     judged = np.isfinite(ahead.f_factor) & np.isfinite(true) & (ahead.distance_m <= _JUDGED_M)
     scans = np.flatnonzero(judged.any(axis=1))
     every = slice(None, None, -(-len(true) // _MOST_KEPT))
-    series = {
+    series: dict[str, np.ndarray] = {
         "ahead_time_s": ahead.time_s[every].astype(np.float32),
         "ahead_distance_m": ahead.distance_m.astype(np.float32),
         "ahead": np.array([ahead.f_factor, ahead.sigma, ahead.bowles_f_factor, true], dtype=np.float16)[:, every],

@@ -14,8 +14,8 @@ METRICS = {
     "pressure_error_mean_pa": "mean size of the error in impact pressure",
     "pressure_error_max_pa": "largest error in impact pressure",
     "wind_speed_error_mps": "error in the speed of the sets' mean wind, against the steady wind",
-    "wind_direction_error_deg": "error in its direction, against the steady wind",
-    "wind_vector_error_mps": "length of its error, against the mean wind flown through",
+    "wind_direction_error_deg": "error in the mean wind's direction, against the steady wind",
+    "wind_vector_error_mps": "length of the mean wind's error, against the mean wind flown through",
     "band_coverage": "share of the points whose 95% interval holds the truth",
     "points": "sets of legs solved",
 }

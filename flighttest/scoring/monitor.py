@@ -12,7 +12,7 @@ METRICS = {
     "onset_s": "when the fault began",
     "delay_s": "from the onset to the first alarm after it",
     "undetected_error_mps": "largest error in indicated airspeed that the fault made before that alarm, or with none",
-    "undetected_error_share": "the same as a share of the calibrated airspeed",
+    "undetected_error_share": "largest airspeed error before the alarm, as a share of the calibrated airspeed",
 }
 
 

@@ -12,11 +12,11 @@ RESULT = WindSeries
 METRICS = {
     "wind_rmse_mps": "RMS length of the horizontal error, against the wind at the aircraft or its mean over a window",
     "speed_rmse_mps": "RMS error of the wind's speed",
-    "direction_rmse_deg": "RMS error of its direction",
+    "direction_rmse_deg": "RMS error of the wind's direction",
     "vertical_rmse_mps": "RMS error of the vertical wind",
     "sigma_mps": "RMS length of the horizontal error that the estimator's own sigmas predict",
     "inside_2sigma": "share of the north and east errors within two of their sigmas",
-    "vertical_inside_2sigma": "the same for the vertical wind",
+    "vertical_inside_2sigma": "share of the vertical errors within twice the reported sigma",
     "inside_speed_bound": "share of the speed errors within the worst-case bound",
     "inside_direction_bound": "share of the direction errors within the worst-case bound",
     "speed_bound_mps": "mean worst-case bound of the speed",

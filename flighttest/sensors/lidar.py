@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from typing import Annotated, Any
 
 import numpy as np
@@ -118,9 +119,15 @@ class Scanner:
     """
 
     def __init__(self, lidar: Lidar, trim_alpha_rad: float, seed: int) -> None:
-        self.lidar, self._rng = lidar, stream(seed, "lidar")
+        self.lidar, self._seed, self._rng = lidar, seed, stream(seed, "lidar")
         self.ranges_m, self.elevation_rad = lidar.ranges_m, lidar.elevations_rad - trim_alpha_rad
         self._receiver, self._snr = lidar.receiver, lidar.snr(self.ranges_m)
+
+    def apart(self) -> "Scanner":
+        """The same with noise of its own, for scans that the log will not have."""
+        other = copy(self)
+        other._rng = stream(self._seed, "lidar in the lead-in")
+        return other
 
     def scans(self, flight: pd.DataFrame, wind: Wind) -> pd.DataFrame:
         """The scans table of a whole flight, from time zero on."""

@@ -22,7 +22,7 @@ class LiveSensors:
         self._fault_due_s = instruments.fault_start_s
         self._sources = {source: self._remembered(source) for source in set(instruments.sources.values())}
         clock: dict[str, Reader] = {"time_s": instruments.time_s.tolist().__getitem__}
-        # As in the log: NaN where a sensor gave no sample.
+        # As in the log: NaN where a sensor gave no sample. A row of the lead-in borrows the errors of the log's end.
         self.sampled = clock | {name: self._reader(name) for name in instruments.channels}
         # As on an instrument panel: each sensor's last sample.
         self.held = clock | {name: self._holding(name) for name in instruments.channels}

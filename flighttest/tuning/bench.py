@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from flighttest.control.tunnel import Controls, Tunnel, level, tunnel
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.sim.model import Model
 from flighttest.tuning.envelope import reference_speed_mps
-from flighttest.tuning.tunnel import Controls, Tunnel, level, tunnel
 
 ROLLING, PITCHING, YAWING = range(3)
 _START_S, _SURFACE_S, _ENGINE_S = 8.0, 1.0, 8.0  # long enough for an engine's start, an actuator and a turbine

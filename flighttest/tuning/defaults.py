@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from flighttest.control.tunnel import ALTITUDE_M
 from flighttest.errors import FlightFailure
 from flighttest.physics import airdata
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.tuning.survey import Survey
-from flighttest.tuning.tunnel import ALTITUDE_M
 
 # Where no paper is named, a figure is our own choice.
 _STALL_MARGIN, _GUST_MARGIN_MPS = 1.3, 6.0

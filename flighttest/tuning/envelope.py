@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flighttest.control.profile import Steering
+from flighttest.control.tunnel import ALPHA, ALTITUDE_M, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel, level
 from flighttest.errors import FlightFailure
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, PSF_PA, Array
-from flighttest.tuning.tunnel import ALPHA, ALTITUDE_M, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel, level
 
 # These figures are our own choices.
 _HIGHEST_MACH = 0.8  # the air data are subsonic

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from flighttest.control.autopilot import ALTITUDE_SHARE, PATH_INTEGRAL_SHARE
+from flighttest.control.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.tuning.loops import FREQUENCIES, SENSITIVITY_PEAK, Loop, squared_error_s
 from flighttest.tuning.one_control import one_control_gains
 from flighttest.tuning.response import Response
-from flighttest.tuning.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW
 
 # The caps are our own choices.
 # Travel per radian of error, at most: more would hold a surface on its stop in turbulence.

@@ -10,6 +10,7 @@ from contextlib import suppress
 import tomlkit
 
 from flighttest.control.profile import Loading
+from flighttest.control.tunnel import tunnel
 from flighttest.errors import FlightFailure
 from flighttest.physics.units import POUND_KG
 from flighttest.sim import runner
@@ -21,7 +22,6 @@ from flighttest.sim.properties import bare_script
 from flighttest.tuning import controls
 from flighttest.tuning.bench import bench
 from flighttest.tuning.given import Given
-from flighttest.tuning.tunnel import tunnel
 
 _MULTIPLIER = re.compile(r"factor|mult|scale|gain|efficiency|effectiveness|serviceable|health")
 # An input that is no cure at 1.

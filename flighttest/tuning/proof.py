@@ -13,6 +13,7 @@ from flighttest.assembly.assembled import Assembly
 from flighttest.assembly.parts import Parts, default_keys
 from flighttest.control.guidance import Commands
 from flighttest.control.profile import Configuration, Profile
+from flighttest.control.tunnel import ALTITUDE_M
 from flighttest.errors import FlightFailure
 from flighttest.language.quantities import Speed
 from flighttest.language.schema import merged
@@ -22,7 +23,6 @@ from flighttest.physics.frames import wrap_rad
 from flighttest.scoring.truth import rms
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
-from flighttest.tuning.tunnel import ALTITUDE_M
 
 SEED = 100
 TURBULENCE_SEVERITY = 2

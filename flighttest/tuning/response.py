@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flighttest.control.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel
 from flighttest.physics.units import Array
 from flighttest.tuning.envelope import Trim
-from flighttest.tuning.tunnel import ALPHA, BETA, PITCH, ROLL, SPEED, YAW, Controls, State, Tunnel
 
 _STATE_PROBES = {ALPHA: 0.01, BETA: 0.02, ROLL: 0.05, PITCH: 0.02, YAW: 0.02}
 _CONTROL_PROBE = 0.1

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flighttest.control.profile import Loading, Steering
+from flighttest.control.tunnel import ALTITUDE_M, PITCH, ROLL, SPEED, Controls, Tunnel, level, tunnel
 from flighttest.errors import FlightFailure
 from flighttest.physics.units import SLUG_KG
 from flighttest.sim.model import RUNNING, Model
 from flighttest.tuning import envelope
 from flighttest.tuning.envelope import Stall, Trim
 from flighttest.tuning.response import Response, measure_response
-from flighttest.tuning.tunnel import ALTITUDE_M, PITCH, ROLL, SPEED, Controls, Tunnel, level, tunnel
 
 _SCHEDULE_POINTS = 6
 _LEAST_SHARE = 0.005  # a control that gives less than this of the other one's moments, in a way of its own, is none

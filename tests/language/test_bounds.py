@@ -5,6 +5,7 @@ from flights import prepare
 
 from flighttest.errors import BadKey
 from flighttest.estimators import ESTIMATORS
+from flighttest.language import quantities
 from flighttest.maneuvers import MANEUVERS
 
 
@@ -37,3 +38,9 @@ def test_the_estimators_defaults_read_back():
     schemas = [entry.options_schema for entry in ESTIMATORS.values() if entry.options_schema]
     assert schemas
     assert [schema.parse(schema().as_table()) for schema in schemas] == [schema() for schema in schemas]
+
+
+def test_the_units_that_spare_pint_have_its_factors():
+    assert {pair: quantities.by_pint(*pair) for pair in quantities.COMMON} == {
+        pair: (pytest.approx(factor, rel=1e-15), 0.0) for pair, factor in quantities.COMMON.items()
+    }

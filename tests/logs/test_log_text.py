@@ -192,8 +192,6 @@ def test_a_truncated_file_gives_its_first_rows_or_a_clear_error(kind, share, rea
         assert share < 3000
         return
     assert len(part) >= 80 * share / 10_000 - 12
-    if len(part) < 10 and kind in ("csv", "g1000", "g3x", "dynon"):  # too few rows to show that the last is cut
-        return
     known = part.notna().to_numpy()
     assert part.to_numpy()[known] == pytest.approx(whole[part.columns].to_numpy()[: len(part)][known])
 

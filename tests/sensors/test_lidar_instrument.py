@@ -35,7 +35,9 @@ def test_beams_follow_position_and_attitude():
         def components(self, north, east, altitude, let):
             return np.moveaxis(np.stack([north, east, -altitude], axis=-1) @ gradient, -1, 0)
 
-    scans = Scanner(Lidar.parse({"noise": "0 m/s"}), 0.03, seed=2).scans(flight.assign(tas_mps=200.0), Linear().along_beams_mps)
+    scans = Scanner(Lidar.parse({"noise": "0 m/s"}), 0.03, seed=2).scans(
+        flight.assign(tas_mps=200.0), Linear().along_beams_mps
+    )
     assert np.degrees(scans["elevation_rad"].unique() + 0.03) == pytest.approx([10, -10])
     turned = Rotation.from_euler("ZYX", [2.0, 0.1, 0.3]) * Rotation.from_euler("Y", scans[["elevation_rad"]].to_numpy())
     beam = turned.apply([1, 0, 0])

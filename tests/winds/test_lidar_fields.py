@@ -13,6 +13,8 @@ from flights import fly, prepare
 from scipy import signal
 
 from flighttest import InputError
+from flighttest.physics.beams import Gates
+from flighttest.sim import runner
 from flighttest.winds.frozen import Waves
 from flighttest.winds.vortex import Vortex
 
@@ -123,3 +125,22 @@ def test_a_bad_cruise_is_refused_by_its_key(keys, words):
     with pytest.raises(InputError, match=words):
         assembly = prepare("cruise", **keys)
         assembly.check()
+
+
+def test_waves_along_a_beam_are_the_mean_of_their_wind_over_each_gate():
+    waves, gates = Waves.von_karman(3.0, 760.0, np.random.default_rng(4)), Gates(25.0, 200)
+    origin, step = np.array([[9000.0, -40.0, 3200.0]]), np.array([[0.8, 0.36, -0.48]])
+    wind = waves.velocity_mps(*(origin + (gates.ranges_m[:, None] + gates.offsets_m)[..., None] * step).T)
+    along = (wind @ (step[0] * [1, 1, -1])).T @ gates.weights
+    assert waves.along_beams_mps(origin, step, gates)[0] == pytest.approx(along, abs=0.003) and along.std() > 1
+
+
+@pytest.mark.parametrize(
+    ("maneuver", "keys"), [("cruise", {"duration": "5 s"}), ("sequence", {"steps": [{"hold": "5 s"}]})]
+)
+def test_waves_from_python_fly_as_the_scripts_own_do(maneuver, keys, tmp_path):
+    flown = fly(maneuver, field=["turbulence", "vortex"], lead_in="3 s", **keys)
+    script = flown.assembly.script()
+    script.write(tmp_path)
+    assert len(script.systems) == len(flown.assembly.script(fed=True).systems) + 1
+    assert runner.fly(tmp_path, script).to_numpy() == pytest.approx(flown.flight.to_numpy(), rel=1e-7, abs=1e-7)

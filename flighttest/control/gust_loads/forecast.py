@@ -13,12 +13,14 @@ import numpy as np
 from flighttest.estimators.lidar.result import Preview
 from flighttest.physics.units import Array
 
-# These were chosen on the 737, in the bundled fields.
+# These come from a search for the least load on the 737, with feedback alone counting as much as a preview.
 _GUST_MPS = 6.0  # an estimate with this sigma counts half, and so does one that gives none
 _RENEWAL = 0.6  # the share of the map that a new estimate replaces; the rest smooths the scans' noise
 _AGREEMENT_RENEWAL = 0.3
-_JUDGED_S = 0.5  # the forecast is judged this far ahead, and the trend is taken over as long
-_TREND_FADES_S, _MEMORY_S = 3.0, 8.0
+_JUDGED_S = 0.5  # the forecast is judged this far ahead
+_TRENDS_S = (0.1, 0.22)  # the two together show how the trend bends
+_TREND_SIGMAS = (0.5, 1.5)
+_TREND_FADES_S, _MEMORY_S = 5.0, 8.0
 _TRUST_SIGMA, _MOST_TRUST, _LEAST_MISS_MPS = 0.6, 3.0, 0.02
 
 
@@ -70,7 +72,8 @@ class _Learner:
         self.shares, self._moments = self._first, np.zeros((len(first), len(first) + 1))
         self._count, self.missed = 0.0, 0.0  # the sum of its squared misses
 
-    def learn(self, updraft_mps: float, signs: Array) -> None:
+    def learn(self, updraft_mps: float, signs: Array) -> float:
+        """Gives the change that it now forecasts."""
         if len(self._said) == self._said.maxlen:
             then_mps, said, forecast_mps = self._said[0]
             change = updraft_mps - then_mps
@@ -84,7 +87,8 @@ class _Learner:
             self.shares = np.linalg.solve(
                 self._moments[:, :-1] + np.diag(prior), self._moments[:, -1] + prior * self._first
             )
-        self._said.append((updraft_mps, signs, self.shares @ signs))
+        self._said.append((updraft_mps, signs, forecast_mps := float(self.shares @ signs)))
+        return forecast_mps
 
     def odds_against(self, other: "_Learner") -> float:
         """The log likelihood by which the other has forecast better."""
@@ -95,12 +99,13 @@ class _Learner:
 class Forecast:
     def __init__(self, ahead_s: Array) -> None:
         self._ahead_s, self._step_s = ahead_s, float(ahead_s[1])
-        self._judged = judged = max(1, round(_JUDGED_S / self._step_s))
-        self._onward = np.expm1(-ahead_s / _TREND_FADES_S) / np.expm1(-ahead_s[judged] / _TREND_FADES_S)
-        self._map, self._flown_m, self._met_mps = WindMap(), list[float](), deque[float](maxlen=judged + 1)
-        self._by_trend = _Learner([0.0], [1.0], judged, self._step_s)
-        # Its signs are the map's change ahead, the wind's trend and the map's own.
-        self._by_map = _Learner([1.0, 0.0, 0.0], [_TRUST_SIGMA, 1.0, 1.0], judged, self._step_s)
+        self._judged, *self._backs = (max(1, round(span_s / self._step_s)) for span_s in (_JUDGED_S, *_TRENDS_S))
+        self._onward = np.expm1(-ahead_s / _TREND_FADES_S) / np.expm1(-ahead_s[self._judged] / _TREND_FADES_S)
+        self._map, self._flown_m, self._met_mps = WindMap(), list[float](), list[float]()
+        self._by_trend = _Learner([0.0, 0.0], list(_TREND_SIGMAS), self._judged, self._step_s)
+        # Its signs are the map's change ahead, the wind's trends and the map's own.
+        sigmas = [_TRUST_SIGMA, *_TREND_SIGMAS, *_TREND_SIGMAS]
+        self._by_map = _Learner([1.0, 0.0, 0.0, 0.0, 0.0], sigmas, self._judged, self._step_s)
 
     def add(self, preview: Preview, age_s: float) -> None:
         """An estimate that was made that long before the newest step."""
@@ -110,22 +115,20 @@ class Forecast:
         """Call it at every step. Shape (2, ahead_s): of the tailwind and of the updraft."""
         self._flown_m.append(flown_m := self._flown_m[-1] + ground_speed_mps * self._step_s if self._flown_m else 0.0)
         self._met_mps.append(updraft_mps)
-        trend_mps, places_m = updraft_mps - self._met_mps[0], flown_m + ground_speed_mps * self._ahead_s
-        self._by_trend.learn(updraft_mps, np.array([trend_mps]))
-        alone = np.outer([0.0, self._by_trend.shares[0] * trend_mps], self._onward)
+        earlier = [max(len(self._met_mps) - 1 - back, 0) for back in self._backs]
+        trends_mps = [updraft_mps - self._met_mps[step] for step in earlier]
+        alone = np.zeros((2, len(self._ahead_s)))
+        alone[1] = self._by_trend.learn(updraft_mps, np.array(trends_mps)) * self._onward
         if self._map.places_m[-1] == -np.inf:
             return alone
-        places_m[-1], end = (
-            self._flown_m[-len(self._met_mps)],
-            int(np.searchsorted(places_m[:-1], self._map.places_m[-1])),
-        )
-        mapped = self._map.at(places_m)
+        places_m = flown_m + ground_speed_mps * self._ahead_s
+        mapped = self._map.at(np.append(places_m, [self._flown_m[step] for step in earlier]))
         mapped -= mapped[:, :1]
-        signs, mapped[:, -1] = np.array([mapped[1, self._judged], trend_mps, -mapped[1, -1]]), mapped[:, -2]
+        signs = np.array([mapped[1, self._judged], *trends_mps, *mapped[1, -len(earlier) :]])
         self._by_map.learn(updraft_mps, signs)
-        trust, *trends = self._by_map.shares
-        change = min(max(trust, 0.0), _MOST_TRUST) * mapped
-        change[1] += (trends @ signs[1:]) * self._onward
+        change = min(max(self._by_map.shares[0], 0.0), _MOST_TRUST) * mapped[:, : -len(earlier)]
+        change[1] += (self._by_map.shares[1:] @ signs[1:]) * self._onward
+        end = int(np.searchsorted(places_m, self._map.places_m[-1]))
         change[:, end:] = change[:, end : end + 1] + alone[:, end:] - alone[:, end : end + 1]
         # Even odds leave the map in charge: it may have seen a gust that nothing has yet confirmed.
         return alone + (change - alone) * math.exp(-max(self._by_map.odds_against(self._by_trend), 0.0))

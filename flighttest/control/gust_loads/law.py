@@ -22,12 +22,16 @@ _MOTION, _ERRORS, _STATES = slice(0, 8), slice(10, 13), 13
 _RATES = slice(0, 3)
 
 _ALTITUDE_RATE_PER_S = 0.1  # how fast it returns to its altitude: slow beside any gust that loads it
-_FULL_RATE_G = 0.2  # the load that is as bad as the elevator moving at its limit
+_FULL_RATE_G = 0.1  # the load that is as bad as the elevator moving at its limit
 # The pitch loop's bandwidth, which a wrong model and a late sensor must not make unstable: at most this, or for a small
 # aircraft this share of its short-period frequency.
-_MOST_GAIN_RADPS, _MOST_GAIN_SHARE = 10.0, 2.5
+_MOST_GAIN_RADPS, _MOST_GAIN_SHARE = 11.0, 2.5
 _PREVIEW_S = 4.0
-_GUST_DRIFT = 4.0  # m²/s³: the density of the noise that moves the wind, as in moderate turbulence
+# How far each state strays in a second from what the model says. Alpha's is a vertical speed, and the wind's is that of
+# moderate turbulence. The errors are those of the three rates.
+_MOTION_DRIFT = (0.05, 0.05, 0.003, 1e-4, 0.01)
+_GUST_DRIFT = 1.5
+_ERROR_DRIFT = (0.1, 0.03, 0.013)
 
 
 class Measured(NamedTuple):
@@ -58,13 +62,12 @@ class Law:
         rates, seen = _dynamics(model, servo.lag_s, speed_bandwidth)
         self._step, self._seen = expm(rates * step_s), seen
         self._state_gain, self._preview_gain = _gains(self._step, seen, model, servo, step_s)
-        self.ahead_s = step_s * np.arange(self._preview_gain.shape[1])
+        self.ahead_s: Array = step_s * np.arange(self._preview_gain.shape[1], dtype=float)
         sheets = [(accuracy.get(name, Accuracy()), least, rate) for name, least, rate in SENSORS]
         noise = np.diag([max(each.noise, least) ** 2 + (each.latency_s * rate) ** 2 for each, least, rate in sheets])
         angle = 1 / model.speed_mps
-        drift = np.array(
-            [0.05, 0.05 * angle, 0.003, 1e-4, 0.01, 0, 0, 0, *[_GUST_DRIFT**0.5] * 2, 0.1, 0.1 * angle, 0.01]
-        )
+        drift = np.array([*_MOTION_DRIFT, 0, 0, 0, _GUST_DRIFT, _GUST_DRIFT, *_ERROR_DRIFT])
+        drift[[ALPHA, _ERRORS.start + ALPHA]] *= angle
         held = 0.99999 * self._step  # the command does not drift, and must not count as unstable
         self._filter_gain = _kalman_gain(
             solve_discrete_are(held.T, seen.T, np.diag(drift**2) * step_s, noise), seen, noise
@@ -136,4 +139,4 @@ def _gains(step: Array, seen: Array, model: PitchModel, servo: Servo, step_s: fl
 
 
 def _kalman_gain(covariance: Array, seen: Array, noise: Array) -> Array:
-    return np.linalg.solve(seen @ covariance @ seen.T + noise, seen @ covariance).T
+    return np.linalg.solve(seen @ covariance @ seen.T + noise, seen @ covariance).T.astype(float)

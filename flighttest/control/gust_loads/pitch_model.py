@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flighttest.control.profile import Configuration, Profile
+from flighttest.control.tunnel import ALPHA, PITCH, SPEED, Controls, State, Tunnel, level, tunnel
 from flighttest.errors import BadKey, FlightFailure
 from flighttest.physics.units import Array
-from flighttest.tuning.tunnel import ALPHA, PITCH, SPEED, Controls, State, Tunnel, level, tunnel
 
 RATES = [SPEED, ALPHA, PITCH]  # of the speed, the angle of attack and the pitch rate
 _LAG_STEP, _LONGEST_LAG_S = 0.05, 1.0
@@ -91,13 +91,17 @@ def _identified(held: Tunnel, state: State, controls: Controls) -> PitchModel:
 
 
 def _elevator_response(held: Tunnel, state: State, controls: Controls) -> tuple[float, float]:
-    """The mean delay of the pitch acceleration after a step, and the surface's radians for a command of one."""
-    before, deflection_rad = held.rates(state, controls)[PITCH], held.fdm["fcs/elevator-pos-rad"]
+    """The mean delay of the pitch acceleration after a step, and the surface's most radians for a command of one."""
+    before = held.rates(state, controls)[PITCH]
     held.command(controls._replace(elevator=controls.elevator + _LAG_STEP))
     history = []
     for _ in range(round(_LONGEST_LAG_S / held.time_step_s)):
         held.run(held.time_step_s)
         history.append(held.rates_now(state)[PITCH] - before)
     missing = np.clip(1 - np.array(history) / history[-1], 0, 1).sum() if history[-1] else 0.0
-    moved = abs(held.fdm["fcs/elevator-pos-rad"] - deflection_rad) / _LAG_STEP
+    deflections_rad = []
+    for command in (-0.5, 0.0, 0.5):  # the throw up and the throw down may differ
+        held.rates(state, controls._replace(elevator=command))
+        deflections_rad.append(held.fdm["fcs/elevator-pos-rad"])
+    moved = float(np.abs(np.diff(deflections_rad)).max()) / 0.5
     return float(missing + 1) * held.time_step_s, moved or _USUAL_THROW_RAD

@@ -17,6 +17,7 @@ from flighttest.physics.units import Array
 _LAYER_STARTS = np.array([0, 1, 2, 4, 7, 11, 17, 26])  # older scans are farther out, and share thicker cells
 _CELL_M, _MOST_CELLS = 25.0, 20  # along the path: the shortest cell, which grows with the distance asked for
 _BEYOND_M = 250.0  # samples farther past the last distance asked for tell little
+_OLDEST_SHARE = 0.7  # of that reach: a scan from farther back passed too far from the path to tell much
 _QUIETEST_MPS = 0.02
 _UNIFORM_SIGMA_MPS = (30.0, 1.0, 30.0)  # of the mean wind: along the heading, up, and across
 UPDRAFT = 1  # its column in `uniform_parts`
@@ -78,6 +79,7 @@ def gather(sweeps: list[Sweep], rays: Rays, farthest_m: float, navigation: Navig
     length_m = max(_CELL_M, (farthest_m + _BEYOND_M) / _MOST_CELLS)
     station = np.floor(position[:, 0] / length_m).astype(int)
     used = np.isfinite(wind) & (station >= 0) & (station < _MOST_CELLS)
+    used &= rays.origin_m[sweep, 0] > -_OLDEST_SHARE * (farthest_m + _BEYOND_M)
     if not (used & (sweep == 0)).any():
         return None
     line = np.searchsorted(_LAYER_STARTS, sweep, side="right") * 2 + beam
@@ -87,10 +89,10 @@ def gather(sweeps: list[Sweep], rays: Rays, farthest_m: float, navigation: Navig
     share = weight / total[cell]
 
     def mean(values: Array) -> Array:
-        return np.bincount(cell, share * values[used])
+        return np.bincount(cell, share * values[used]).astype(float)
 
     places, winds = np.column_stack([mean(values) for values in (*position.T, *direction.T)]), mean(wind)
-    by_sweep = np.bincount(cell * count + sweep[used], share, len(total) * count).reshape(-1, count)
+    by_sweep = np.bincount(cell * count + sweep[used], share, len(total) * count).reshape(-1, count).astype(float)
     # A pitch error misplaces the beam, which matters as much as the wind changes from place to place.
     misplaced_m = mean(reach) * navigation.pitch.noise
     own = 1 / total + (_SHEAR_MARGIN * _shear(newest) * misplaced_m) ** 2 * (by_sweep**2).sum(axis=1)

@@ -87,7 +87,7 @@ class GaussianProcess(Tracker):
         """A third of the cells, at a twentieth of the cost, shows which priors are worth fitting to all."""
         trials = self._fitted(cells.every(3), dict.fromkeys(self._priors.PRIORS))
         trials.sort(key=lambda fit: -fit.log_likelihood)
-        worthy = [fit for fit in trials[:_MOST_FITS] if fit.log_likelihood > trials[0].log_likelihood - _HOPELESS]
+        worthy = [fit for fit in trials[:_MOST_FITS] if fit.log_likelihood > trials[0].log_likelihood - _HOPELESS / 2]
         return self._fitted(cells, {fit.prior: fit.variance for fit in worthy})
 
     def _fitted(self, cells: Cells, variances: "Mapping[Prior, float | None]") -> list[_Fit]:
@@ -158,7 +158,7 @@ def _likeliest(prior: "Prior", correlation: Array, cells: Cells, variance: float
         freedom = max(freedom, 1.0)
         last, variance = fit, min(max(variance * explained / freedom, _VARIANCES[0]), _VARIANCES[1])
         step = math.log(variance / last.variance)
-        if abs(step) < 0.3 or fit.log_likelihood + explained / 2 + freedom * max(-step, 0) / 2 < hopeless:
+        if abs(step) < 0.5 or fit.log_likelihood + explained / 2 + freedom * max(-step, 0) / 2 < hopeless:
             break
     return best
 

@@ -76,8 +76,8 @@ def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
     """For rows of a place and a direction, each along, above and right of the path: shape (3, first, second, 3).
 
     It holds each pair's distance in table steps, the product of its directions' shares along the line between them,
-    and their scalar product: in three dimensions, in the vertical plane, and along the path. With `lower`, only the lower
-    triangle is filled, which is all that a Cholesky factorisation reads.
+    and their scalar product: in three dimensions, in the vertical plane, and along the path. With `lower`, only the
+    lower triangle is filled, which is all that a Cholesky factorisation reads.
     """
     pairs = np.zeros((3, len(first), len(second), 3))
     for i in range(len(first)):

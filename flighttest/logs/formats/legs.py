@@ -42,7 +42,7 @@ def read(source: Source) -> Recording:
     columns = with_map(sheet, by_common_names(sheet))
     for name in ("time_s", "clock", "date"):
         columns.pop(name, None)
-    values, texts = read_cells(sheet, columns)
+    values, texts = read_cells(sheet, columns, typed=True)
     recording = Recording(values, source.notes)
     recording.labels = {name: sheet.names[columns[name].index] for name in (*values, *texts)}
     recording.north = {name: column.north for name, column in columns.items() if column.north}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pytest
 from flights import fly
 from scipy.interpolate import make_smoothing_spline
@@ -248,3 +249,21 @@ def test_a_bad_scans_table_is_named(spoil, words):
     log = fly("cruise").log
     with pytest.raises(InputError, match=words):
         next(Scan.from_tables(spoil(log.scans), log))
+
+
+@pytest.mark.parametrize(
+    ("maneuver", "keys"),
+    [
+        ("cruise", {"aircraft": "c182", "field": "turbulence", "wind": {"speed": "10 m/s", "from": "270 deg"}}),
+        ("cruise", {"field": {"core_radius": "18 m", "circulation": "1900 m^2/s"}, "duration": "12 s"}),
+        ("turn", {"aircraft": "737", "turns": 0.1, "speed_cycles": 0, "field": "weather", "lidar": {}}),
+    ],
+)
+def test_away_from_its_design_point_the_gaussian_process_does_no_harm(maneuver, keys):
+    flights = [fly(maneuver, seed, lead_in="15 s", sensors="realistic", **keys) for seed in (31, 32, 33)]
+    strides = [round(flown.truth["time_s"][-1] / 4) for flown in flights]
+    results = [gp.estimate(f.log, gp.GpOptions(stride=n)) for f, n in zip(flights, strides, strict=True)]
+    scores = pd.DataFrame([scoring.score(r, f.truth).metrics for r, f in zip(results, flights, strict=True)])
+    squares = (scores**2).mean()
+    assert squares["vertical_rmse_500m_mps"] < 1.05**2 * squares["no_wind_vertical_rmse_500m_mps"]
+    assert scores["inside_2sigma_500m"].mean() > 0.85 and scores["availability_500m"].min() > 0.9

@@ -140,11 +140,13 @@ def with_map(sheet: Sheet, columns: dict[str, Column]) -> dict[str, Column]:
     }
 
 
-def read_cells(sheet: Sheet, columns: dict[str, Column]) -> tuple[dict[str, Array], dict[str, pa.ChunkedArray]]:
+def read_cells(
+    sheet: Sheet, columns: dict[str, Column], *, typed: bool = False
+) -> tuple[dict[str, Array], dict[str, pa.ChunkedArray]]:
     """The numeric columns in our units, and the text columns."""
     textual = {target: column.index for target, column in columns.items() if QUANTITIES[target][0] == "text"}
     numeric = {target: column for target, column in columns.items() if target not in textual}
-    grid = sheet.read([column.index for column in numeric.values()], list(textual.values()))
+    grid = sheet.read([column.index for column in numeric.values()], list(textual.values()), typed=typed)
     worded = [grid[column.index] for column in numeric.values() if grid[column.index].type == pa.string()]
     mark = cells.decimal_mark(worded, sheet.delimiter)
     values, unitless = {}, {}

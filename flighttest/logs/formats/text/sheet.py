@@ -124,11 +124,16 @@ class Sheet:
             )
         return widths.most_common(1)[0][0] if widths else len(self.names)
 
-    def read(self, numeric: Sequence[int], textual: Sequence[int]) -> dict[int, pa.ChunkedArray]:
-        """By position. Numeric columns come as text too, unless every cell is a plain number."""
+    def read(
+        self, numeric: Sequence[int], textual: Sequence[int], *, typed: bool = False
+    ) -> dict[int, pa.ChunkedArray]:
+        """By position. Numeric columns come as text too, unless every cell is a plain number.
+
+        A short table that was `typed` by hand often ends without a newline, and is not taken to be cut.
+        """
         if not self.sample:
             raise InputError("has column names but no rows of data.")
-        body = self._without_cut_end(self._body, {*numeric, *textual})
+        body = self._without_cut_end(self._body, {*numeric, *textual}, 10 if typed else 2)
         as_text = dict.fromkeys([*numeric, *textual], pa.string())
         # A semicolon file's 1.234 may be a thousand and more, which only the text shows.
         quick = as_text if self.delimiter == ";" else as_text | dict.fromkeys(set(numeric) - set(textual), pa.float64())
@@ -170,12 +175,14 @@ class Sheet:
                 return table, sum(ragged)
         raise InputError(f"its rows cannot be split into cells: {problem[:120]}. Save it again as CSV.")
 
-    def _without_cut_end(self, body: memoryview, used: set[int]) -> memoryview:
+    def _without_cut_end(self, body: memoryview, used: set[int], fewest_lines: int) -> memoryview:
         """A logger that loses power stops in mid-line, even inside a number."""
         tail = bytes(body[-_SAMPLE_BYTES:])
-        if tail.endswith((b"\n", b"\r")) or len(lines := tail.splitlines()) < 10:
+        if tail.endswith((b"\n", b"\r")) or len(lines := tail.splitlines()) < fewest_lines:
             return body
-        *before, last = (split(line.decode(errors="replace"), self.delimiter) for line in lines[1:][-30:])
+        *before, last = (
+            split(line.decode(errors="replace"), self.delimiter) for line in lines[len(body) > len(tail) :][-30:]
+        )
         end = self._width - 1
         lengths = [len(row[end].lstrip("+-")) for row in before if len(row) == self._width]
         shortest = sorted(lengths or [0])[int(len(lengths) > 5)]  # one round number among them sets no standard

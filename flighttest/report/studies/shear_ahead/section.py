@@ -33,7 +33,7 @@ def blocks(run: Run, units: Units) -> list[Block]:
 
 def _escapes(run: Run) -> dict[str, pd.DataFrame]:
     """By warning: its cases, by rising outflow."""
-    found = {}
+    found: dict[str, pd.DataFrame] = {}
     for test in (run.tests[name] for name in ("unwarned", "warned") if name in run.tests):
         if _OUTFLOW in test.record["sweep"] and len(test.ok):
             cases = test.ok.sort_values(_OUTFLOW)

@@ -9,10 +9,10 @@ from flights import prepare
 from hangar import append, own_aircraft
 
 from flighttest.control.profile import Loading
+from flighttest.control.tunnel import PITCH
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, POUND_KG
 from flighttest.sim.model import load_model
 from flighttest.tuning.survey import survey
-from flighttest.tuning.tunnel import PITCH
 
 
 @pytest.fixture(scope="module")
