@@ -103,7 +103,7 @@ class Approach(Maneuver):
         escaping = guidance.let("aborted", np.maximum(alarm, guidance.signal("aborted")))
         guidance.integral("escape-time-s", escaping)
         clear = (guidance.signal("escape-time-s") > _SHORTEST_ESCAPE_S) & (truth("north_m") > _clear_north_m(setup))
-        guidance.let("finished", clear | ((escaping < 1) & (truth("altitude_m") <= encounter.END_HEIGHT_M)))
+        guidance.let("clear", clear)
         guidance.channel("centre line")
         wanted = clip(truth("east_m") / (-_CENTRE_LINE_TIME_S * self.planned_ground_speed_mps(setup)), -0.3, 0.3)
         track = np.arctan2(truth("v_east_mps"), truth("v_north_mps"))
@@ -117,7 +117,9 @@ class Approach(Maneuver):
         )
 
     def events(self, setup: Setup) -> list[Event]:
-        return [Event("end at 50 ft, or clear after an abort", "guidance/finished eq 1", {"simulation/terminate": 1})]
+        landed = f"position/h-sl-ft le {encounter.END_HEIGHT_M / FOOT_M:g}\nguidance/aborted lt 1"
+        ends = {"end at 50 ft": landed, "end once clear, after an abort": "guidance/clear eq 1"}
+        return [Event(name, condition, {"simulation/terminate": 1}) for name, condition in ends.items()]
 
     def check_flight(self, flight: pd.DataFrame, setup: Setup) -> None:
         encounter.check(flight, self.configuration(setup.profile), allow_crash=self.allow_crash)

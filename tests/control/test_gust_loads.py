@@ -54,7 +54,7 @@ def test_a_steady_turn_has_no_load_to_speak_of():
 def test_a_fixed_elevator_stays_at_trim_in_a_plain_script():
     flown = checked("cruise", **FIXED, field="none", duration="20 s")
     assert flown.assembly.python_loop() is None
-    assert flown.metrics["elevator_travel_deg"] < 1e-6 and flown.metrics["altitude_error_max_m"] < 2
+    assert flown.metrics["elevator_travel_deg"] < 1e-6 and flown.metrics["load_peak_g"] < 0.005
 
 
 def test_the_linear_model_gives_jsbsims_load_in_a_gust():
@@ -65,7 +65,8 @@ def test_the_linear_model_gives_jsbsims_load_in_a_gust():
         x[law.UPDRAFT] = updraft
         load.append(seen[5] @ x / 9.80665)
         x = step @ x
-    assert load == pytest.approx(flown.truth["load_g"], abs=0.06) and max(load) > 0.5
+    assert np.abs(load[:-1] - flown.truth["load_g"][1:]).max() < 0.1 * max(load)  # it is recorded a step late
+    assert max(load) > 0.5
 
 
 def test_feedback_helps_and_a_lidar_helps_more():

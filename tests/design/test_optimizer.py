@@ -144,4 +144,4 @@ def test_a_run_card_gives_its_aircraft_time_speeds_and_roughest_air(tmp_path):
 def test_the_bundled_cards_are_designed_for_or_refused():
     assert load_problem("demo").aircraft == "c310"
     with pytest.raises(InputError, match='has no test with maneuver = "turn"'):
-        load_problem("lidar")
+        load_problem("microburst")

@@ -192,6 +192,8 @@ def test_a_truncated_file_gives_its_first_rows_or_a_clear_error(kind, share, rea
         assert share < 3000
         return
     assert len(part) >= 80 * share / 10_000 - 12
+    if kind == "dynon" and "lat_deg" not in part.dropna(axis=1, how="all"):
+        part = part.drop(columns="heading_rad")  # before the first fix, its variation has another source
     known = part.notna().to_numpy()
     assert part.to_numpy()[known] == pytest.approx(whole[part.columns].to_numpy()[: len(part)][known])
 

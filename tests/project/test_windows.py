@@ -35,6 +35,7 @@ COMMANDS = [
     ["run", "card.toml", "--out", "run é", "--overwrite", "--history", "history.jsonl"], ["report", "run é"],
     ["compare", "run é", "run é", "--out", "compared"], ["wind", "log.bin"], ["calibrate", "log.bin", "log.ulg"],
     ["tune", "c172p", "--out", "c172p.toml"], ["design", "--study", "none", "--out", "design"],
+    ["replay", "run é", "aux-321f6814-0001", "--out", "é.kml"],
 ]  # fmt: skip
 
 

@@ -21,8 +21,8 @@ def test_the_side_sweeps_share_their_routes(tmp_path):
     card, path = cut_down(tmp_path, 2)
     path.write_text(tomlkit.dumps(card), encoding="utf-8")
     cases = make_plan(load_card(path)).cases
-    # Per repeat: the three fields, two climbs and the shaken flight.
-    assert (len(cases), len({case.flight_key for case in cases})) == (2 * 56, 2 * 6)
+    # Per repeat: the three fields, two climbs and the shaken flight, and 15 flights away from the design point.
+    assert (len(cases), len({case.flight_key for case in cases})) == (2 * 71, 2 * 21)
 
 
 def test_the_study_copes_with_few_tests_and_estimators(tmp_path):

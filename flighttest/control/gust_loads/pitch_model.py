@@ -13,7 +13,7 @@ from flighttest.physics.units import Array
 RATES = [SPEED, ALPHA, PITCH]  # of the speed, the angle of attack and the pitch rate
 _LAG_STEP, _LONGEST_LAG_S = 0.05, 1.0
 _USUAL_THROW_RAD = 0.35  # for a model that does not say where its elevator is
-_TRIMMED = np.array([0.05, 1e-4, 2e-4])  # what may be left of the RATES
+_TRIMMED = np.array([0.02, 1e-5, 2e-5])  # what may be left of the RATES
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 _NUGGET = 3e-6  # share of the prior's variance that cells differ by, for being of unequal shape
 _VARIANCES = (1e-3, 1e4)  # m²/s², the limits of a prior's intensity
-_TEMPER = 0.3  # no prior is the truth, so their likelihoods count for less than they claim
-_HOPELESS = 20.0  # a prior this far behind in log likelihood is not refined
+_TEMPER = 0.2  # no prior is the truth, so their likelihoods count for less than they claim
+_HOPELESS = 30.0  # a prior this far behind in log likelihood is not refined
 _LEAST_WEIGHT, _MOST_FITS = 0.01, 6
 _LOCAL_HANDICAP = 10.0  # in log likelihood: a local prior has taken its shape from these very cells
 _SCALE_ERROR = 0.1  # of the estimate itself, for the prior's shape being wrong
@@ -56,7 +56,7 @@ class _Fit:
 class GaussianProcess(Tracker):
     gives_sigma = True
     # It places every beam in three dimensions, so it can use those of a turn.
-    most_bank_rad, most_turn_rad = math.radians(50.0), math.radians(20.0)
+    most_bank_rad, most_turn_rad = math.radians(32.0), math.radians(20.0)
 
     def __init__(self, options: GpOptions | None = None, accuracy: Mapping[str, Accuracy] | None = None) -> None:
         from flighttest.estimators.lidar import priors

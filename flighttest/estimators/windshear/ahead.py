@@ -35,9 +35,11 @@ _CELL_M, _BEHIND_M, _LOWEST_M = 150.0, 1000.0, 5.0
 _PERIOD_S = 0.5  # a faster lidar's scans are not all used
 _PATH_MEMORY_M = 1500.0  # the path ahead continues the line flown over this distance, and not a gust's wobble
 _HOLD_S, _STALE_S = 3.0, 5.0
-# A distant hazard must be sure, since there is time to look again: by the distance to its kilometre's far end, how many
-# sigmas it must stand above the level. 1,400 m leaves over 10 s at any approach speed.
-_DOUBT_M, _DOUBT_SIGMAS = (1400.0, 2600.0), (0.5, 2.5)
+# By the distance to its kilometre's far end, how many sigmas a hazard must stand above the level. A distant one must be
+# sure, since there is time to look again: 1,400 m leaves over 10 s at any approach speed. So must one that lies behind.
+_DOUBT_M, _DOUBT_SIGMAS = (0.0, 800.0, 1400.0, 2600.0), (2.0, 0.0, 0.0, 2.5)
+_CONFIRMED_S = 2.0  # it must last this long; gusts that happen to look like a burst do so from one place only
+_GUST_MEMORY = 12  # estimates over which the turbulence is metered
 
 
 class AheadOptions(Schema):
@@ -63,9 +65,11 @@ class ShearAhead(ScanStore):
         from flighttest.estimators.windshear import burst_fit  # it loads numba
 
         super().__init__(_AGES[-1])
-        self._fit, self._ground_m = burst_fit.fit_wind, (options or AheadOptions()).ground_m
+        self._fit, self._ground_m = burst_fit, (options or AheadOptions()).ground_m
         self._track: deque[tuple[float, float, float]] = deque()  # north, east and up, by dead reckoning
         self._estimated_s = self._over_s = -math.inf
+        self._levels: deque[tuple[float, float]] = deque()  # with their times
+        self._variances: deque[float] = deque(maxlen=_GUST_MEMORY)
         self.outlook: Outlook | None = None
 
     def clean(self, sweep: Sweep, scan: Scan, order: slice) -> Sweep:
@@ -85,13 +89,24 @@ class ShearAhead(ScanStore):
         height_m = math.nan if scan.altitude_m is None else scan.altitude_m - self._ground_m
         if self._newest is not None and height_m > 0 and age_s >= _PERIOD_S - 1e-6:
             self._estimated_s, self.outlook = scan.time_s, self._look(self._newest, height_m)
-            if self.outlook is not None and self.outlook.level > WARNING_F_FACTOR:
-                self._over_s = scan.time_s
+            self._confirm(scan.time_s)
         elif age_s > _STALE_S:
             self.outlook = None
         known = (*self.outlook.here, self.outlook.level) if self.outlook else (math.nan,) * 4
         values = dict(zip(("horizontal_mps", "vertical_mps", "f_factor", "alert_f_factor"), known, strict=True))
         return values | {"warning": float(scan.time_s - self._over_s <= _HOLD_S)}
+
+    def _confirm(self, time_s: float) -> None:
+        """The level becomes the least of the last few."""
+        if self.outlook is None:
+            return
+        self._levels.append((time_s, self.outlook.level))
+        while len(self._levels) > 1 and self._levels[1][0] <= time_s - _CONFIRMED_S + 1e-6:
+            self._levels.popleft()
+        lasted = self._levels[0][0] <= time_s - _CONFIRMED_S + 1e-6
+        self.outlook = self.outlook._replace(level=min(level for _, level in self._levels) if lasted else 0.0)
+        if self.outlook.level > WARNING_F_FACTOR:
+            self._over_s = time_s
 
     def _look(self, newest: Sweep, height_m: float) -> Outlook | None:
         track_rad, slope = self._course(newest)
@@ -105,7 +120,8 @@ class ShearAhead(ScanStore):
         path_m = np.column_stack([along_m, height_m + slope * along_m])
         path_m = path_m[(along_m <= 0) | ((path_m[:, 1] >= LANDED_M) & (along_m <= cells[:, 0].max()))]
         path_m[:, 1] = np.maximum(path_m[:, 1], _LOWEST_M)
-        wind = self._fit(cells, path_m)
+        self._variances.append(self._fit.turbulence_variance(cells))
+        wind = self._fit.fit_wind(cells, path_m, float(np.mean(self._variances)))
         tailwind, updraft = wind.mean_mps.reshape(2, -1)
         weights = kilometre_weights(tailwind, airspeed_mps)
         f_factor, sigma = weights @ wind.mean_mps, wind.sigma_of(weights)

@@ -81,13 +81,13 @@ class PathWind:
         return np.sqrt(np.maximum(((weights @ self.covariance) * weights).sum(axis=1), 0.0))
 
 
-def fit_wind(cells: Array, path_m: Array) -> PathWind:
-    """`path_m` has rows of distance ahead and height."""
+def fit_wind(cells: Array, path_m: Array, variance: float) -> PathWind:
+    """`path_m` has rows of distance ahead and height. `variance` is the turbulence's, in m²/s²."""
     count, places = len(path_m), cells[:, PLACE]
     targets = np.zeros((2 * count, 6))
     targets[:, :2], targets[:count, 3], targets[count:, 4] = np.tile(path_m, (2, 1)), 1.0, 1.0
     every, seen = np.vstack([places, targets]), len(cells)
-    background = _background(every, _turbulence_variance(cells))
+    background = _background(every, variance)
     noise = np.diag(cells[:, VARIANCE] + 0.01) + _SCAN_ERROR_MPS**2 * (cells[:, SCAN, None] == cells[:, SCAN])
     factor = cholesky(background[:seen, :seen] + noise, lower=True, check_finite=False)
     whiten = solve_triangular(factor, np.eye(seen), lower=True, check_finite=False)
@@ -138,7 +138,7 @@ def _background(places: Array, variance: float) -> Array:
     return variance * (lower + np.tril(lower, -1).T) + mean @ mean.T
 
 
-def _turbulence_variance(cells: Array) -> float:
+def turbulence_variance(cells: Array) -> float:
     """From third differences along the beams, to which a burst adds little, and only in a few places."""
     same_beam = (cells[3:, 3:6] == cells[:-3, 3:6]).all(axis=1)
     if same_beam.sum() < 3:

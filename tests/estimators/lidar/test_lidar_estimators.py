@@ -179,7 +179,7 @@ def test_memory_does_not_grow():
 
 def test_a_planar_prior_has_no_divergence():
     def covariance(x, z, direction):
-        pairs = pair_geometry(np.array([[x, z, *direction]]), np.array([[0.0, 0.0, 0.6, 0.8]]), False)
+        pairs = pair_geometry(np.array([[x, z, 0, *direction, 0]]), np.array([[0, 0, 0, 0.6, 0.8, 0]]), False)
         return Prior(2, 250.0).correlation(pairs)[0, 0]
 
     du_dx = (covariance(205.0, 90.0, (1, 0)) - covariance(195.0, 90.0, (1, 0))) / 10

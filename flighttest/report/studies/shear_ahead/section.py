@@ -12,7 +12,7 @@ from flighttest.report.pages.plotting import BLUE, FAINT, GREEN, ORANGE, SKY, TR
 TITLE = "The warning ahead"
 _NAME, _OUTFLOW, _TRUE = "shear-ahead", "microburst.outflow", "flight.f_factor_1km_max"
 _WARNINGS = {"none": FAINT, "windshear-ekf": ORANGE, "shear-warning": SKY, _NAME: GREEN}
-_SHOWN_S = (45, 35, 25, 15)  # before the hazard is met
+_SHOWN_S = (50, 38, 26, 14)  # before the hazard is met
 
 
 def blocks(run: Run, units: Units) -> list[Block]:
@@ -25,7 +25,7 @@ def blocks(run: Run, units: Units) -> list[Block]:
     )
     escapes = _escapes(run)
     found: list[Block | None] = [Text(scope), _heights(escapes, units) if escapes else None]
-    found += [_growth(bursts[-1], units), _estimates(bursts)] if bursts else []
+    found += [_growth(bursts[0], units), _estimates(bursts)] if bursts else []
     found += [_alerts(tests) if tests else None, _survived(escapes, units) if escapes else None]
     found += [_bursts(test) for test in bursts if "microburst" in test.record["sweep"]]
     return [block for block in found if block is not None]
