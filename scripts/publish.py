@@ -1,4 +1,4 @@
-"""Flies the papers' cards and rewrites the validation page: python scripts/publish.py [--runs DIR] [CARD ...]
+"""Flies the cards and rewrites the validation: python scripts/publish.py [--runs DIR] [--seed N] [CARD ...]
 
 Runs resume, so a second call flies only what has changed. With card names, the other sections stay as they are.
 """
@@ -105,12 +105,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cards", nargs="*", default=list(PAPERS), help="the cards to fly")
     parser.add_argument("--runs", type=Path, default=ROOT / "runs", help="where the runs are kept")
+    parser.add_argument("--seed", type=int, help="the root seed, in place of each card's")
     arguments = parser.parse_args()
     if unknown := set(arguments.cards) - set(PAPERS):
         parser.error(f"no section is for the card {unknown.pop()}; choose from {', '.join(PAPERS)}")
     for card in arguments.cards:
         with progress_bar(card) as progress:
-            publish({card: flighttest.run(card, arguments.runs / card, progress=progress)})
+            publish({card: flighttest.run(card, arguments.runs / card, seed=arguments.seed, progress=progress)})
 
 
 if __name__ == "__main__":

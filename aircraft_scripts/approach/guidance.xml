@@ -328,33 +328,18 @@
       <input>guidance/escape-time-s-rate</input>
       <ki type="rect">3</ki>
     </pid>
-    <fcs_function name="guidance/finished">
+    <fcs_function name="guidance/clear">
       <function>
-        <or>
-          <and>
-            <gt>
-              <property>guidance/escape-time-s</property>
-              <value>20</value>
-            </gt>
-            <gt>
-              <property>site/north-m</property>
-              <value>4876.8</value>
-            </gt>
-          </and>
-          <and>
-            <lt>
-              <property>guidance/aborted</property>
-              <value>1</value>
-            </lt>
-            <le>
-              <product>
-                <property>position/h-sl-ft</property>
-                <value>0.3048</value>
-              </product>
-              <value>15.24</value>
-            </le>
-          </and>
-        </or>
+        <and>
+          <gt>
+            <property>guidance/escape-time-s</property>
+            <value>20</value>
+          </gt>
+          <gt>
+            <property>site/north-m</property>
+            <value>4876.8</value>
+          </gt>
+        </and>
       </function>
     </fcs_function>
   </channel>

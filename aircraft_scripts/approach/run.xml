@@ -23,8 +23,13 @@
       <condition>site/on-ground eq 1</condition>
       <set name="simulation/terminate" value="1"/>
     </event>
-    <event name="end at 50 ft, or clear after an abort">
-      <condition>guidance/finished eq 1</condition>
+    <event name="end at 50 ft">
+      <condition>position/h-sl-ft le 50
+guidance/aborted lt 1</condition>
+      <set name="simulation/terminate" value="1"/>
+    </event>
+    <event name="end once clear, after an abort">
+      <condition>guidance/clear eq 1</condition>
       <set name="simulation/terminate" value="1"/>
     </event>
   </run>

@@ -22,7 +22,7 @@ from flighttest.language.schema import lower_keys
 from flighttest.report.pages.command import command_line
 from flighttest.report.run.files import check_report_options, write_report
 
-_EARLY_WORKERS = 4  # they start before it is known how many cases need one
+_EARLY_WORKERS = 4  # they start before it is known how many cases need one, so only for a card of some size
 _SAVED = "# Written by flighttest.run, from the dict that it was given.\n"
 
 
@@ -60,7 +60,7 @@ def run(
     owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
     owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
     with ExitStack() as ending:
-        early = 0 if scheduler else 1 if case else _EARLY_WORKERS
+        early = 0 if scheduler or case else min(sum(test.repeats for test in loaded.tests) // 6, _EARLY_WORKERS)
         workers = ending.enter_context(local_workers(jobs, folder / store.SCRATCH, early))
         plan = make_plan(loaded, seed)
         plan = plan if case is None else plan_for_one(plan, case)

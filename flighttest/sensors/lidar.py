@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
-from scipy import constants
 
 from flighttest.language.quantities import Angle, Duration, Frequency, Length, Speed, Unit
 from flighttest.language.schema import Schema
@@ -25,6 +24,7 @@ Wind = Callable[[Array, Array, Gates], Array]  # as WindField.along_beams_mps
 # The paper's levels. Its text is cut off before the value of (e), which is our choice.
 BACKSCATTER = {"standard": 1.8e-8, "a": 1.8e-11, "b": 1.35e-11, "c": 0.9e-11, "d": 0.45e-11, "e": 0.18e-11}
 
+_PLANCK_JS, _LIGHT_MPS = 6.62607015e-34, 299_792_458.0  # exact in the SI
 # The paper gives none of these. They describe an eye-safe fibre lidar.
 WAVELENGTH_M = 1.55e-6
 _PULSE_ENERGY_J, _PULSE_LENGTH_S, _PULSE_RATE_HZ = 3.3e-3, 167e-9, 4000.0
@@ -87,7 +87,7 @@ class Lidar(Schema):
     @property
     def receiver(self) -> Receiver:
         """A shorter gate has fewer samples, and so a coarser spectrum."""
-        samples = round(_BANDWIDTH_HZ * 2 * self.bin_length_m / constants.c)
+        samples = round(_BANDWIDTH_HZ * 2 * self.bin_length_m / _LIGHT_MPS)
         return Receiver(samples, _BANDWIDTH_HZ / samples * WAVELENGTH_M / 2, round(_PULSE_RATE_HZ / self.rate_hz))
 
     def snr(self, range_m: ArrayLike) -> Array:
@@ -99,7 +99,7 @@ class Lidar(Schema):
         reduction = 1 + defocus**2 + (beam_m / (2 * coherence_m)) ** 2  # eq. 10
         sent_w = _EFFICIENCY * _PULSE_ENERGY_J / _PULSE_LENGTH_S
         returned = self.bin_length_m * self.backscatter * _TRANSMITTANCE_PER_KM ** (2 * r / 1000)
-        noise_w = constants.h * constants.c / WAVELENGTH_M * _BANDWIDTH_HZ
+        noise_w = _PLANCK_JS * _LIGHT_MPS / WAVELENGTH_M * _BANDWIDTH_HZ
         snr = sent_w * returned * np.pi * _APERTURE_M**2 / (4 * r**2) / (noise_w * reduction)  # eq. 9
         return snr * 10 ** (self.gain_db / 10)
 

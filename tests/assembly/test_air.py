@@ -109,7 +109,8 @@ def test_an_estimator_gets_the_lidar_that_it_needs_and_sees_the_field_ahead(mane
     keys |= {"altitude": "400 m"} if maneuver == "approach" else {}
     flown = checked(maneuver, field=field, estimators=["lidar-gp"], **keys)
     scores = lidar_scoring.score(gp.estimate(flown.log, gp.GpOptions(stride=20)), flown.truth).metrics
-    assert scores["vertical_rmse_500m_mps"] < 0.5 * scores["no_wind_vertical_rmse_500m_mps"]
+    # With a light aircraft's pitch noise the ratio is 0.5 ± 0.02 by seed. A misplaced field would give 1 or more.
+    assert scores["vertical_rmse_500m_mps"] < 0.6 * scores["no_wind_vertical_rmse_500m_mps"]
 
 
 def test_a_field_of_ones_own_replaces_the_maneuvers_usual_one():

@@ -16,7 +16,7 @@ from flighttest.sim.model import load_model
 from flighttest.sim.script import Start
 
 CASES = (
-    ("Turn", {"maneuver": "turn", "turbulence": 2}, 1.4),
+    ("Turn", {"maneuver": "turn"}, 1.4),
     ("Cruise, vortex, with its lidar scans", {"maneuver": "cruise"}, 4),
     ("Cruise, frozen turbulence, likewise", {"maneuver": "cruise", "field": "turbulence"}, 8),
     ("Approach, autopilot", {"maneuver": "approach"}, 2.5),

@@ -21,8 +21,7 @@ _OLDEST_SHARE = 0.7  # of that reach: a scan from farther back passed too far fr
 _QUIETEST_MPS = 0.02
 _UNIFORM_SIGMA_MPS = (30.0, 1.0, 30.0)  # of the mean wind: along the heading, up, and across
 UPDRAFT = 1  # its column in `uniform_parts`
-_UPDRAFT_PER_SPREAD = 3.0  # a real mean updraft comes with a wind that varies along the beams
-_SHEAR_SIGMA_PER_S = 0.003  # of the mean wind's change with height
+_UPDRAFT_PER_SPREAD = 0.7  # a real mean updraft comes with a wind that varies along the beams
 _SHEAR_MARGIN = 4.0  # neighbouring cells share the error of a misplaced beam, and the shear across it is the stronger
 _SIDESLIP_RAD = math.radians(2.0)  # of coordinated flight in gusts
 _BUMP_CELLS, _BUMP_NOISE = (
@@ -108,10 +107,9 @@ def gather(sweeps: list[Sweep], rays: Rays, farthest_m: float, navigation: Navig
 
 
 def uniform_parts(places: Array, newest: Sweep) -> Array:
-    """What one sigma of each part of the mean wind, and of its shear, adds at these places: shape (n, 4)."""
+    """What one sigma of each part of the mean wind adds at these places: shape (n, 3)."""
     ahead, right, up = path_axes(0.0, newest.path_rad)
-    parts = places[:, 3:] @ np.column_stack([ahead, up, right])
-    return np.column_stack([parts * _UNIFORM_SIGMA_MPS, parts[:, 0] * (places[:, :3] @ up) * _SHEAR_SIGMA_PER_S])
+    return places[:, 3:] @ np.column_stack([ahead, up, right]) * _UNIFORM_SIGMA_MPS
 
 
 def _navigation_errors(sweeps: list[Sweep], places: Array, by_sweep: Array, navigation: Navigation) -> Array:

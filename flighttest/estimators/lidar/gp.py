@@ -29,9 +29,9 @@ _NUGGET = 3e-6  # share of the prior's variance that cells differ by, for being 
 _VARIANCES = (1e-3, 1e4)  # m²/s², the limits of a prior's intensity
 _TEMPER = 0.2  # no prior is the truth, so their likelihoods count for less than they claim
 _HOPELESS = 30.0  # a prior this far behind in log likelihood is not refined
-_LEAST_WEIGHT, _MOST_FITS = 0.01, 6
+_LEAST_WEIGHT, _MOST_FITS = 0.01, 8
 _LOCAL_HANDICAP = 10.0  # in log likelihood: a local prior has taken its shape from these very cells
-_SCALE_ERROR = 0.1  # of the estimate itself, for the prior's shape being wrong
+_SCALE_ERROR = 0.2  # of the estimate itself, for the prior's shape being wrong
 _FIRST_VARIANCE = 5.0  # m²/s²
 
 

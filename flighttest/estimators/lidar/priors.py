@@ -24,7 +24,7 @@ class Prior:
     outer_m: float = 1000.0
     unresolved: float = 0.0  # share of the variance that a point has and a cell's mean lacks
     local: bool = False  # its intensity follows that which the beams see at each distance
-    margin: float = 1.15  # on its sigma, so that this also holds where the wind is strongest
+    margin: float = 1.25  # on its sigma, so that this also holds where the wind is strongest
 
     @property
     def is_fine(self) -> bool:
@@ -50,7 +50,7 @@ class Prior:
         return _correlation(pairs[3 - self.dimensions], self.table)
 
 
-_ROUGH = 1.5  # most of such a wind is unseen, and its strongest tenth lies beyond 1.64 sigmas
+_ROUGH = 1.65  # most of such a wind is unseen, and its strongest tenth lies beyond 1.64 sigmas
 # The likelier ones come first in each family, since those far behind the best so far are not refined.
 PRIORS = (
     Prior(3, 22.0, unresolved=0.08, margin=_ROUGH),

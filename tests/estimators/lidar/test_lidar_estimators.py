@@ -189,7 +189,8 @@ def test_a_planar_prior_has_no_divergence():
 
 def test_the_estimators_rank_as_the_paper_says_in_the_vortex():
     simple, extrapolation, process = (
-        scored(name, field={"offset": "-150 m"})["vertical_rmse_500m_mps"] for name in NAMES
+        rms([scored(name, seed=seed, field={"offset": "-150 m"})["vertical_rmse_500m_mps"] for seed in (2, 3, 4)])
+        for name in NAMES
     )
     assert 3 < simple < 7 and extrapolation < 0.38 * simple and process < min(extrapolation, 1.1)
 
