@@ -1,4 +1,4 @@
-"""The runner, the demo and the command line's start."""
+"""A controller in the loop, the demo and the command line's start."""
 
 import os
 import subprocess
@@ -14,33 +14,46 @@ from harness import Row, cpu_seconds
 
 from flighttest.campaign.cards.card import load_card
 from flighttest.campaign.planning.plan import make_plan
-from flighttest.sim import runner
 
 CONTROLLER = 'def damp(sample):\n    return {"rudder": -sample["beta_rad"]}\n'
 
 
-def bare_seconds(assembly, folder):
-    """`while fdm.run()` on the same script, writing no CSV."""
-    script = assembly.script()
+ESTIMATOR = (
+    "from flighttest import WindSeries\nfrom flighttest.estimators import ESTIMATORS\n\n\n"
+    'def mine(log) -> WindSeries:\n    return ESTIMATORS["triangle"].function(log)\n'
+)
+
+
+def bare_seconds(case, folder):
+    """Its flight, sensors and estimators in this process, with nothing scored, stored or drawn."""
+    assembly, conditions = case.assembly, case.conditions
+    script = assembly.script(fed=True)
     script.write(folder)
 
     def bare():
-        with runner.load(folder, script) as simulation:
-            while simulation.fdm.run():
-                pass
+        log = assembly.observe(assembly.fly(folder, script))
+        for name, estimator in conditions.estimators.items():
+            given = estimator.arguments(conditions.options.get(name, {}), name) | assembly.estimator_arguments(name)
+            estimator.function(log, **given)
 
-    return cpu_seconds(bare)
+    return cpu_seconds(bare, 2)
+
+
+def edit_row(folder):
+    (folder / "wind.py").write_text(ESTIMATOR)
+    card = '[[test]]\nname = "turn"\nmaneuver = "turn"\nrepeats = 20\nestimators = ["wind.py:mine"]\n'
+    (folder / "card.toml").write_text(card)
+    command = "-m", "flighttest", "run", folder / "card.toml", "--jobs", 2, "--out", folder / "edited"
+    first_s, _ = timed(*command)
+    (folder / "wind.py").write_text(f"{ESTIMATOR}# edited\n")
+    again_s, _ = timed(*command)
+    what = "20 turns, scored and reported again after an edit to the estimator"
+    return Row(what, f"{again_s:.1f} s", f"flown afresh {first_s:.1f} s", f"{again_s / first_s:.2f}", "≤ 5 s")
 
 
 def rows():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        assembly = prepare("turn", turbulence=2)
-        bare = bare_seconds(assembly, folder / "turn")
-        script = assembly.script()
-        ours = cpu_seconds(lambda: runner.fly(folder / "turn", script).to_parquet(folder / "truth.parquet"))
-        yield Row("Fly and log a turn", f"{ours:.2f} s", f"bare JSBSim {bare:.2f} s", f"{ours / bare:.2f}", "≤ 1.3")
-
         keys = {"turbulence": 2, "sensors": {"rate": "50 Hz"}}
         (folder / "mine.py").write_text(CONTROLLER)
         plain, own = (prepare("turn", **keys, **more) for more in ({}, {"controller": f"{folder / 'mine.py'}:damp"}))
@@ -53,14 +66,16 @@ def rows():
         )
 
         cases = make_plan(load_card("demo")).cases
-        bare = sum(bare_seconds(case.assembly, folder / case.name) for case in cases)
+        bare = sum(bare_seconds(case, folder / case.name) for case in cases) / 2
         cold = os.environ | {"NUMBA_CACHE_DIR": str(folder / "numba")}
-        for label, target in (("first use", "about 60 s"), ("again", "about 20 s")):
+        for label, target in (("first use", "10 s more than again"), ("again", "≤ 1.5")):
             seconds, megabytes = timed(
                 "-m", "flighttest", "run", "demo", "--jobs", 2, "--out", folder / label, env=cold
             )
-            ours, peer = f"{seconds:.1f} s, {megabytes:.0f} MB", f"its bare flights on one core {bare:.1f} s"
+            ours, peer = f"{seconds:.1f} s, {megabytes:.0f} MB", f"its flights and estimators on two cores {bare:.1f} s"
             yield Row(f"Demo on two cores, {label}", ours, peer, f"{seconds / bare:.1f}", f"{target}, < 1 GB")
+
+        yield edit_row(folder)
 
     def start(*arguments):
         command = [sys.executable, *arguments]

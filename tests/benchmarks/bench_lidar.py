@@ -1,17 +1,21 @@
 """The lidar estimators scan by scan on one core, against the paper's 200 ms a scan."""
 
+import tempfile
 import time
 import tracemalloc
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from flights import fly
-from harness import Row
+from flights import fly, prepare
+from harness import Row, cpu_seconds
 from scipy_chain import ScipyChain
 
 from flighttest import Scan
 from flighttest.estimators.lidar.extrapolation import Extrapolation
 from flighttest.estimators.lidar.gp import GaussianProcess
+from flighttest.estimators.windshear import ahead, reactive, warning
 
 BUDGET_MS = 200.0
 
@@ -45,7 +49,30 @@ def held_kilobytes(route, counts):
     return sizes
 
 
+def loop_rows():
+    """The warning ahead, and whole flights with the lidar in the loop."""
+    log = fly("approach", seed=100, estimators=["shear-ahead"], abort_f_factor=9, allow_crash=True).log
+    seconds = cpu_seconds(lambda: ahead.estimate(log), 2)
+    scan_ms = 1e3 * seconds / log.scans["time_s"].nunique()
+    yield Row("shear-ahead, a scan", f"{scan_ms:.1f} ms", "the scan period 1,000 ms", f"{scan_ms / 1000:.3f}", "20 ms")
+    ours, peer = (1e3 * cpu_seconds(partial(each.estimate, log)) for each in (warning, reactive))
+    yield Row("shear-warning, an approach", f"{ours:.1f} ms", f"f-factor {peer:.1f} ms", f"{ours / peer:.1f}", "")
+    assembly = prepare("cruise", field="turbulence", controller="preview", feedback="lidar-gp")
+    script = assembly.script(fed=True)
+    with tempfile.TemporaryDirectory() as name:
+        script.write(Path(name))
+        seconds = cpu_seconds(lambda: assembly.fly(Path(name), script), 2)
+    yield Row(
+        "A cruise with preview and lidar-gp in the loop",
+        f"{seconds:.1f} s",
+        "flown 30 s",
+        f"{30 / seconds:.0f}",
+        "≥ 10",
+    )
+
+
 def rows():
+    yield from loop_rows()
     routes = [scans(), scans(lidar={"backscatter": "e"}), scans(field="turbulence"), scans(field="weather")]
     for kind in (Extrapolation, ScipyChain, GaussianProcess):
         milliseconds(kind, routes[0][:8])  # compiles
