@@ -22,7 +22,7 @@ _MOTION, _ERRORS, _STATES = slice(0, 8), slice(10, 13), 13
 _RATES = slice(0, 3)
 
 _ALTITUDE_RATE_PER_S = 0.1  # how fast it returns to its altitude: slow beside any gust that loads it
-_FULL_RATE_G = 0.1  # the load that is as bad as the elevator moving at its limit
+_FULL_RATE_G = 0.15  # the load that is as bad as the elevator moving at its limit
 # The pitch loop's bandwidth, which a wrong model and a late sensor must not make unstable: at most this, or for a small
 # aircraft this share of its short-period frequency.
 _MOST_GAIN_RADPS, _MOST_GAIN_SHARE = 11.0, 2.5
