@@ -45,10 +45,18 @@ class Rerun(Feedback):
     """An estimator of whole logs, run again and again on the log so far. Its newest values are the estimate."""
 
     def __init__(
-        self, name: str, estimate: Callable[[Log], Any], live: LiveSensors, rate_hz: float, lidar: "LiveLidar | None"
+        self,
+        name: str,
+        estimate: Callable[[Log], Any],
+        live: LiveSensors,
+        rate_hz: float,
+        lidar: "LiveLidar | None",
+        *,
+        settles: bool,
     ) -> None:
         self._name, self._estimate, self._live, self._lidar = name, estimate, live, lidar
         self._scans: list[Any] = []
+        self._settles = settles  # else it starts with the first scan
         instruments = live.instruments
         self._every = max(1, round(instruments.sensors.rate_hz / rate_hz))
         self._table = np.empty((len(instruments.time_s), len(live.sampled)))
@@ -66,7 +74,8 @@ class Rerun(Feedback):
         if (row := self._live.newest_row()) <= self._row:
             return
         self._row, self._table[row] = row, [read(row) for read in self._live.sampled.values()]
-        if row % self._every or ((time_s := self._table[row, 0]) < SETTLING_S and not self._scans):
+        time_s = self._table[row, 0]
+        if row % self._every or (time_s < SETTLING_S if self._settles else not self._scans):
             return
         log = self._live.instruments.as_log(
             pd.DataFrame(self._table[: row + 1], columns=[*self._live.sampled], copy=True)
@@ -87,7 +96,7 @@ class Rerun(Feedback):
             raise FlightFailure(f"feedback {self._name}, at {time_s:.1f} s: {describe(error)}") from None
         known = any(map(math.isfinite, self._values.values()))
         self._complaint = None if known else self._complaint and "it returned NaN"
-        if isinstance(result, WindshearSeries) and time_s >= SETTLING_S:
+        if isinstance(result, WindshearSeries):
             self._warn(time_s)
 
     def _look_ahead(self, result: WindAhead) -> None:

@@ -35,6 +35,7 @@ class Crew:
     ) -> None:
         self._case, self._simulation, self._script, self._records = case, simulation, script, records
         self._control = case.parts.control
+        self._has_our_feedback = type(case.feedback) is Estimator
         self._start_s = load_control_start_s(case.parts, case.setup) if self._control.eases_loads else 0.0
         self._looking_s = self._start_s if case.air.route.straight and not case.air.wind.follows_path else 0.0
 
@@ -70,11 +71,9 @@ class Crew:
 
     @cached_property
     def _lidar(self) -> LiveLidar:
-        is_ours = type(self._case.feedback) is Estimator
-        start_s = self._looking_s if is_ours else 0.0  # a user's estimator reads the log, which starts at zero
-        return LiveLidar(
-            self._case.scanner(), LiveWind(self._case.air.wind, self._records), self._live, self._records, start_s
-        )
+        start_s = self._looking_s if self._has_our_feedback else 0.0  # a user's reads the log, which starts at zero
+        wind = LiveWind(self._case.air.wind, self._records)
+        return LiveLidar(self._case.scanner(), wind, self._live, self._records, start_s)
 
     @cached_property
     def _law(self) -> "Law":
@@ -116,4 +115,5 @@ class Crew:
             return found
 
         name = f"{control.feedback}{source_place(function)}"
-        return Rerun(name, estimate, self._live, rate_hz, None if lidar is None else self._lidar)
+        scanning = None if lidar is None or self._has_our_feedback else self._lidar
+        return Rerun(name, estimate, self._live, rate_hz, scanning, settles=case.feedback.role != "lidar")
