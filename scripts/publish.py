@@ -94,7 +94,9 @@ def publish(runs: dict[str, Run]) -> None:
     page = ROOT / "reports" / "README.md"
     texts = {text.split("\n")[0]: text for text in re.split(r"^(?=## )", page.read_text(encoding="utf-8"), flags=re.M)}
     texts |= {f"## {PAPERS[card][0]}": to_markdown([section(card, run)], save=save) for card, run in runs.items()}
-    whole = _HEAD + "\n".join(texts[f"## {title}"].strip() + "\n" for title, _ in PAPERS.values())
+    whole = _HEAD + "\n".join(
+        texts[f"## {title}"].strip() + "\n" for title, _ in PAPERS.values() if f"## {title}" in texts
+    )
     page.write_text(whole, encoding="utf-8")
     for path in PICTURES.iterdir():
         if path.name not in whole:
