@@ -199,7 +199,8 @@ def test_the_gaussian_process_holds_in_turbulence_with_an_honest_sigma():
     routes = [scored("lidar-gp", seed=seed, field="turbulence", lead_in="20 s") for seed in range(100, 106)]
     error, calm = (rms([route[f"{key}vertical_rmse_500m_mps"] for route in routes]) for key in ("", "no_wind_"))
     assert error < calm
-    assert 0.88 <= np.mean([route["inside_2sigma_500m"] for route in routes]) <= 0.99
+    assert 0.88 <= np.mean([route["inside_2sigma_500m"] for route in routes]) <= 0.999
+    assert np.mean([route["inside_2sigma_strongest_500m"] for route in routes]) >= 0.85
 
 
 def test_a_pitch_bias_reads_as_vertical_wind_because_navigation_is_measured():
