@@ -32,7 +32,10 @@ class Equipment(Schema):
 
 class Recording(Schema):
     lead_in_s: Duration = Field(
-        60.0, ge=0, le=600, description="Steady flight before time zero, to settle. Cruise and approach take less."
+        60.0,
+        ge=0,
+        le=600,
+        description="Steady flight before time zero. A turn, cruise or approach takes only as much as it needs.",
     )
     time_step_s: Duration = Field(gt=0, description="JSBSim's step. Default: the profile's or the script's.")
     record_rate_hz: Frequency = Field(

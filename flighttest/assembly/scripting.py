@@ -1,35 +1,34 @@
 """From a test's parts to its JSBSim script."""
 
 import math
-import re
 from dataclasses import replace
 
 from flighttest.assembly.air import LaidAir
+from flighttest.assembly.engines import engine_restarts, lagged_thrust
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.own_system import checked_catalogue, own_system
 from flighttest.assembly.parts import Parts
-from flighttest.control.actuation import THRUST_COMMAND, actuation_system, elevator_system
+from flighttest.assembly.rehearsal import REHEARSAL_S, Rehearsal
+from flighttest.assembly.start import Steady
+from flighttest.control.actuation import THRUST_COMMAND, elevator_system
 from flighttest.control.autopilot import OUTER_STEPS, autopilot_system
 from flighttest.control.guidance import COMMAND_COLUMNS, pitot_system
 from flighttest.control.gust_loads.pitch_model import PitchModel, pitch_model
-from flighttest.control.onboard import FROZEN_FUEL, identify
-from flighttest.control.profile import Configuration
+from flighttest.control.tunnel import FROZEN_FUEL
 from flighttest.errors import BadKey
-from flighttest.maneuvers.base import Entry, Maneuver, Setup
+from flighttest.maneuvers.base import Maneuver, Setup
 from flighttest.maneuvers.script import OwnScript
 from flighttest.physics import airdata
 from flighttest.physics.randomness import derive_seed
-from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
+from flighttest.physics.units import FOOT_M
 from flighttest.sim.aircraft.dataflow import plain
-from flighttest.sim.model import RUNNING, Model
 from flighttest.sim.properties import bare_script, catalogue
-from flighttest.sim.script import Event, Script, Start
-from flighttest.sim.site import Pace, Site
+from flighttest.sim.script import Event, Script
+from flighttest.sim.site import STOP_ON_THE_GROUND, Pace, Site
 from flighttest.sim.state import TRUTH
 from flighttest.sim.system import System
 from flighttest.winds.grid import FED_PROPERTIES
 
-_FEEDS = re.compile(rb"propulsion/tank[^<]*/(external-flow-rate|priority)|<output>\s*propulsion/tank")
 _HAND_OVER_S = 3.0
 _AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
 
@@ -55,10 +54,13 @@ def build_script(parts: Parts, air: LaidAir, setup: Setup, *, fed: bool = False)
 def _guided(
     maneuver: Maneuver, parts: Parts, controller: list[System], air: LaidAir, setup: Setup, fed: bool
 ) -> Script:
-    profile, entry, recording, control = setup.profile, maneuver.entry(setup), parts.recording, parts.control
-    model, configuration = profile.wired_model(), maneuver.configuration(profile)
-    site = Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
-    pace = Pace.of(OUTER_STEPS * profile.time_step_s, recording.time_step_s, recording.steps_per_record)
+    entry, recording, control = maneuver.entry(setup), parts.recording, parts.control
+    configuration, thrust = maneuver.configuration(setup.profile), (control.thrust_lag_s, control.thrust_cap_n)
+    rehearsal = Rehearsal(
+        setup.profile, configuration, setup.pitot, recording.latitude_rad, recording.properties, *thrust
+    )
+    model, site = rehearsal.model, Site(recording.latitude_rad, recording.longitude_rad, entry.altitude_m)
+    pace = Pace.of(OUTER_STEPS * setup.profile.time_step_s, recording.time_step_s, recording.steps_per_record)
     if controller:  # a user's system may read any of ours, at every step
         pace = pace._replace(read=1)
     guidance = System("guidance", maneuver.summary, pace.read if maneuver.guides_slowly else 1)
@@ -69,7 +71,8 @@ def _guided(
     systems = [site.system(lead_in_s, pace), *winds, pitot_system(setup.pitot, pace.read), guidance]
     systems += [autopilot_system(configuration, model.engine_count, pace.slow), *controller]
     systems += maneuver.inputs(model.engine_count, setup)
-    events = _restarts(model, profile.properties | configuration.properties())
+    properties, columns = setup.profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
+    events = engine_restarts(model, properties)
     if control.actuator is not None:
         trimmed = pitch_at_start(parts, air, setup, recording.properties)
         systems.append(elevator_system(control.actuator.servo(trimmed.rad_per_command), trimmed.elevator))
@@ -80,28 +83,26 @@ def _guided(
             events.append(
                 Event("give it back for an escape", "guidance/escaping eq 1", {"autopilot/elevator-manual": 0})
             )
-    properties, columns = profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
     if not model.engine_count:  # its thrust is an external force
         columns["thrust_n"] = ("forces/fbx-external-lbs", TRUTH["thrust_n"][1])
     if control.thrust_lag_s is not None:
-        engines = identify(profile, configuration).engines
-        systems.append(
-            actuation_system(engines, model.engine_count, control.thrust_lag_s, control.thrust_cap_n, pace.read)
-        )
+        systems += lagged_thrust(setup.profile, configuration, *thrust, pace.read)
         properties, columns = properties | FROZEN_FUEL, columns | {"thrust_command_n": (THRUST_COMMAND, 1.0)}
+    steady = rehearsal.steady(entry) if lead_in_s < REHEARSAL_S else None
+    steady = steady or Steady.guessed(entry, configuration, setup.pitot)
     turbulence = parts.air.turbulence.settings(derive_seed(setup.seed, "turbulence"))
     return Script(
         title=maneuver.summary,
         model=model,
-        start=_start(entry, site, configuration, setup),
+        start=steady.start(entry, site, setup.wind.velocity_mps(entry.north_m, entry.east_m, entry.altitude_m)),
         systems=systems,
         time_step_s=recording.time_step_s,
         steps_per_record=recording.steps_per_record,
         end_s=lead_in_s + maneuver.duration_s(setup),
-        properties=properties,
+        properties=properties | steady.properties,
         events=[
-            Event("start the turbulence", "simulation/sim-time-sec ge 0", turbulence),
-            Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1}),
+            Event("start the turbulence, in trim", "simulation/sim-time-sec ge 0", turbulence | steady.states),
+            STOP_ON_THE_GROUND,
             *events,
             *maneuver.events(setup),
         ],
@@ -121,35 +122,6 @@ def pitch_at_start(parts: Parts, air: LaidAir, setup: Setup, properties: dict[st
     altitude_m, profile = air.route.altitude_m, setup.profile
     calibrated_mps = float(airdata.calibrated_from_true_mps(air.route.airspeed_mps, altitude_m))
     return pitch_model(profile, parts.maneuver.configuration(profile), calibrated_mps, altitude_m, properties)
-
-
-def _restarts(model: Model, properties: dict[str, float]) -> list[Event]:
-    """A model's own fuel system may not feed its engines until it has run, and they stop in JSBSim's start-up."""
-    engines = model.started_engines(properties)
-    if not (engines and _FEEDS.search(model.document)):
-        return []
-    stopped = f"{RUNNING.format(max(engines[0], 0))} eq 0"
-    condition = f"{stopped}\nsimulation/sim-time-sec gt 0.1\nsimulation/sim-time-sec lt 1"
-    return [Event("start an engine again", condition, {"propulsion/set-running": engine}) for engine in engines]
-
-
-def _start(entry: Entry, site: Site, configuration: Configuration, setup: Setup) -> Start:
-    """Close to trim. JSBSim's own trim fails on several models, so the lead-in does the rest."""
-    speed = setup.pitot.true_speed_mps(entry.indicated_mps, entry.altitude_m)
-    air = setup.wind.velocity_mps(entry.north_m, entry.east_m, entry.altitude_m)
-    if not abs(rise := (entry.climb_rate_mps + air[2]) / speed) < 1:
-        raise BadKey("field", "at the start gives no wind, or a vertical wind faster than the aircraft. Move it.")
-    path_rad = math.asin(rise)
-    level_mps = speed * math.cos(path_rad)
-    velocity = (
-        float(level_mps * math.cos(entry.heading_rad) + air[0]),
-        float(level_mps * math.sin(entry.heading_rad) + air[1]),
-        -entry.climb_rate_mps,
-    )
-    alpha_rad = configuration.trim_alpha_rad(float(setup.pitot.curve.calibrated_mps(entry.indicated_mps)))
-    bank_rad = math.atan(entry.turn_rate_radps * speed / GRAVITY_MPS2)
-    position = site.position_rad(entry.north_m, entry.east_m)
-    return Start(*position, entry.altitude_m, velocity, bank_rad, path_rad + alpha_rad, entry.heading_rad)
 
 
 def _given(maneuver: OwnScript, parts: Parts, controller: list[System], air: LaidAir, setup: Setup) -> Script:

@@ -12,10 +12,12 @@ from flighttest.sim.system import System
 
 # Python sets these.
 ENGAGED, STICK, THRUST_DEMAND = "actuation/engaged", "actuation/stick", "actuation/thrust-demand-n"
+FIRST_THRUST = "actuation/first-thrust-n"
 # And reads these.
 MOST_THRUST = "actuation/most-thrust-n"
 THRUST_COMMAND = "actuation/thrust-command-n"
 
+_START_UP_S = 0.25  # until the outer loops have run on a true airspeed, which JSBSim's start-up does not give them
 _FIRST_SHARE = 0.25  # of full thrust, about what a glide path takes
 
 
@@ -39,7 +41,7 @@ def elevator_system(servo: Servo, trim: float) -> System:
     return system
 
 
-def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: float | None, every: int) -> System:
+def actuation_system(engines: Engines, lag_s: float, cap_n: float | None, every: int) -> System:
     """Goes after the autopilot, whose throttle it replaces."""
     system = System("actuation", "Caps the thrust and gives it a first-order lag. Python can take the controls here.")
     engaged, stick, demand = (system.setting(name.split("/")[1], 0.0) for name in (ENGAGED, STICK, THRUST_DEMAND))
@@ -53,10 +55,11 @@ def actuation_system(engines: Engines, engine_count: int, lag_s: float, cap_n: f
     shares = engines.shares.round(7)
     asked = idle + (full - idle) * lookup(shares, (prop("fcs/throttle-cmd-norm"), engines.throttles))
     command = system.let("thrust-command-n", clip(choose(engaged > 0, demand, asked), idle, most))
-    first_n = round(_FIRST_SHARE * float(engines.full_n.mean()))
-    thrust = first_n + system.lagged("thrust-change-n", command - first_n, lag_s)  # eq. 37
+    first_n = system.setting(FIRST_THRUST.split("/")[1], round(_FIRST_SHARE * float(engines.full_n.mean())))
+    change = (command - first_n) * (prop("simulation/sim-time-sec") > _START_UP_S)
+    thrust = first_n + system.lagged("thrust-change-n", change, lag_s)  # eq. 37
     share = system.let("thrust-share", (thrust - idle) / (full - idle))
     throttle = system.let("throttle", lookup(engines.throttles, (share, shares)))
     system.channel("levers", 1)
-    system.let("levers", throttle, *levers("throttle", engine_count))
+    system.let("levers", throttle, *levers("throttle", engines.count))
     return system

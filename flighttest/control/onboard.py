@@ -2,32 +2,25 @@
 
 import itertools
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flighttest.control.profile import Configuration, Profile
+from flighttest.control.tunnel import HELD_STILL
 from flighttest.errors import BadKey, FlightFailure
 from flighttest.estimators.windshear.aircraft import ALPHA_GRID_RAD, ALPHA_STEP_RAD, AircraftModel
 from flighttest.physics.units import FOOT_M, POUND_FORCE_N, PSF_PA, SLUG_KG, Array
 from flighttest.sim import runner
 from flighttest.sim.aircraft.wiring import holding_system
+from flighttest.sim.memory import once
 from flighttest.sim.script import Script, Start
-
-FROZEN_FUEL = {"propulsion/fuel_freeze": 1.0}
 
 _STEP_S = 0.02
 _TUNNEL_ALTITUDE_M = 150.0  # clear of ground effect
 _ALTITUDES_M = np.array([20.0, 600.0, 1500.0, 3000.0])
 _THROTTLES = np.linspace(0.0, 1.0, 21)
-_STILL = {
-    f"simulation/integrator/{what}/{how}": 0.0
-    for what in ("rate", "position")
-    for how in ("rotational", "translational")
-}
 _READ = (
     "aero/alpha-rad", "fcs/elevator-pos-rad", "velocities/q-aero-rad_sec", "aero/alphadot-rad_sec", "aero/ci2vel",
     "aero/qbar-psf", "forces/fbx-aero-lbs", "forces/fbz-aero-lbs", "moments/m-aero-lbsft",
@@ -38,6 +31,7 @@ _READ = (
 class Engines:
     """Steady thrust is idle + share(throttle) · (full - idle). `idle_n` and `full_n` are by speed and altitude."""
 
+    count: int
     speeds_mps: Array
     altitudes_m: Array
     idle_n: Array
@@ -54,38 +48,29 @@ class Identified:
     elevator_rad: Array  # and the deflection that each gives
 
 
-_KNOWN: dict[tuple[bytes, str], Identified] = {}
-
-
 def identify(profile: Profile, configuration: Configuration) -> Identified:
     """Done once in a process. Raises BadKey for an aircraft that elevator and throttle do not control."""
-    model = profile.wired_model()
-    properties = profile.properties | configuration.properties() | FROZEN_FUEL | _STILL
-    key = model.document, repr((model.engine_files, properties)) + configuration.model_dump_json()
-    if key not in _KNOWN:
-        speed = 1.35 * configuration.stall_speed_mps
-        start = Start(0.0, 0.0, _TUNNEL_ALTITUDE_M, (speed, 0.0, 0.0), 0.0, 0.0, 0.0)
-        script = Script(
-            "tunnel", model, start, [holding_system(model.engine_count)], _STEP_S, 1, 1e6, properties, columns={}
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            script.write(Path(folder))
-            try:
-                with runner.load(Path(folder), script) as simulation:
-                    _KNOWN[key] = _Tunnel(simulation, speed, model.engine_count).identify(configuration)
-            except FlightFailure as failure:
-                raise BadKey("aircraft", f"no onboard model of the {model.name} can be made: {failure}.") from None
-    return _KNOWN[key]
+    model, properties = profile.wired_model(), profile.properties | configuration.properties() | HELD_STILL
+
+    def identified() -> Identified:
+        speed_mps, levers = 1.35 * configuration.stall_speed_mps, holding_system(model.engine_count)
+        start = Start(0.0, 0.0, _TUNNEL_ALTITUDE_M, (speed_mps, 0.0, 0.0), 0.0, 0.0, 0.0)
+        script = Script("Onboard model", model, start, [levers], _STEP_S, 1, 1e6, properties, columns={})
+        try:
+            with runner.started(script) as simulation:
+                return _Sweeps(simulation, speed_mps, model.engine_count).identify(configuration)
+        except FlightFailure as failure:
+            raise BadKey("aircraft", f"no onboard model of the {model.name} can be made: {failure}.") from None
+
+    return once(("onboard", model, repr(properties), configuration.model_dump_json()), identified)
 
 
-class _Tunnel:
+class _Sweeps:
+    """Unlike the tuner's Tunnel it turns the wind and not the aircraft, which gives α̇ and never restarts an engine."""
+
     def __init__(self, simulation: runner.Simulation, speed_mps: float, engine_count: int) -> None:
-        self.simulation, self.fdm, self.speed_mps, self.engine_count = (
-            simulation,
-            simulation.fdm,
-            speed_mps,
-            engine_count,
-        )
+        self.simulation, self.fdm = simulation, simulation.fdm
+        self.speed_mps, self.engine_count = speed_mps, engine_count
         self.mixture: float | None = None
 
     def identify(self, configuration: Configuration) -> Identified:
@@ -151,9 +136,8 @@ class _Tunnel:
             raise FlightFailure("its thrust does not rise with the throttle")
         shares = (steady - steady[0]) / (steady[-1] - steady[0])
         rising = np.diff(np.maximum.accumulate(shares), prepend=-1.0) > 1e-6
-        return Engines(
-            speeds, _ALTITUDES_M[running], idle[:, running], full[:, running], _THROTTLES[rising], shares[rising]
-        )
+        limits = _ALTITUDES_M[running], idle[:, running], full[:, running]
+        return Engines(self.engine_count, speeds, *limits, _THROTTLES[rising], shares[rising])
 
     def _sweep(self) -> Array:
         """Rows of _READ. Speed and pitch rate both vary, which tells pitch damping from the effect of α̇."""

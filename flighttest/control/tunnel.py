@@ -5,10 +5,8 @@ control laws settle. The accelerations that remain are the state derivative, for
 """
 
 import math
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +21,10 @@ from flighttest.sim.model import Model
 from flighttest.sim.script import Script, Start
 
 ALTITUDE_M = 3000 * FOOT_M
-_FROZEN = {
+FROZEN_FUEL = {"propulsion/fuel_freeze": 1.0}
+HELD_STILL = {
     f"simulation/integrator/{what}/{how}": 0 for what in ("rate", "position") for how in ("rotational", "translational")
-}
+} | FROZEN_FUEL
 _BLOCK_S, _LONGEST_SETTLING_S = 0.2, 12.0
 _SETTLED = 2e-4  # change of any acceleration in a block, in m/s² or rad/s²
 _SLOWEST_FLAP_S = 60.0
@@ -168,11 +167,9 @@ def tunnel(model: Model, properties: Mapping[str, float], time_step_s: float) ->
     """JSBSim's errors become FlightFailure."""
     # With the engines named as running, every change of state would restart them at full throttle.
     start = Start(math.radians(45), 0.0, ALTITUDE_M, (50.0, 0.0, 0.0), 0.0, 0.0, 0.0, engines_running=False)
-    held = {**properties, **_FROZEN, "propulsion/fuel_freeze": 1}
+    held = {**properties, **HELD_STILL}
     script = Script(
         "Wind tunnel", model, start, [holding_system(model.engine_count)], time_step_s, 1, 1e9, held, columns={}
     )
-    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
-        script.write(Path(folder))
-        with runner.load(Path(folder), script) as simulation:
-            yield Tunnel(simulation, model, time_step_s)
+    with runner.started(script) as simulation:
+        yield Tunnel(simulation, model, time_step_s)

@@ -64,6 +64,10 @@ class Approach(Maneuver):
             raise BadKey("aircraft", f"the {profile.name}'s profile has no landing configuration.")
         return profile.landing
 
+    @property
+    def enters_steadily(self) -> bool:
+        return True
+
     def duration_s(self, setup: Setup) -> float:
         """Only a bound: the flight ends at 50 ft, or after an abort once it is clear of the hazard."""
         farthest_m = max(self.altitude_m / math.tan(self.glide_slope_rad), _clear_north_m(setup))

@@ -100,6 +100,11 @@ class Maneuver(Course):
     # Its guidance only gives commands, so it need not run at every time step.
     guides_slowly: ClassVar[bool] = False
 
+    @property
+    def enters_steadily(self) -> bool:
+        """Up to time zero its guidance only holds the entry, so that a few seconds of lead-in will do."""
+        return False
+
     @classmethod
     def defaults(cls, profile: Profile) -> dict[str, Any]:
         """Card keys, of any part of the test, that suit it on this aircraft. The profile's own come on top."""

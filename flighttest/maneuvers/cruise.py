@@ -20,8 +20,6 @@ from flighttest.winds.route import Route, northward
 _PAPER_ALTITUDE_M, _PAPER_DURATION_S = 3200.0, 30.0
 _LIGHT_ALTITUDE_M, _LIGHT_STALL_MPS = 900.0, 50.0
 _SHORTEST_ROUTE_M = 3000.0  # room for the beams to sweep the whole vortex
-# The lead-in lets the speed loop settle, and Milspec gusts grow from JSBSim's zero to 99% of their sigma.
-_SETTLING, _GUSTS_GROW_M, _LONGEST_LEAD_IN_S = 15.0, 2000.0, 60
 _ALTITUDES_M = (50.0, 20000.0)
 
 
@@ -50,9 +48,11 @@ class Cruise(Maneuver):
         clean = profile.clean
         altitude_m = _LIGHT_ALTITUDE_M if clean.stall_speed_mps < _LIGHT_STALL_MPS else _PAPER_ALTITUDE_M
         speed_mps = airdata.true_from_calibrated_mps((clean.stall_speed_mps + clean.top_speed_mps) / 2, altitude_m)
-        settling_s = max(_SETTLING / clean.speed_bandwidth, _GUSTS_GROW_M / speed_mps)
-        usual = {"altitude": f"{altitude_m} m", "true_airspeed": f"{speed_mps:.0f} m/s", "lidar": {}}
-        return usual | {"lead_in": f"{min(math.ceil(settling_s), _LONGEST_LEAD_IN_S)} s"}
+        return {"altitude": f"{altitude_m} m", "true_airspeed": f"{speed_mps:.0f} m/s", "lidar": {}}
+
+    @property
+    def enters_steadily(self) -> bool:
+        return True
 
     def duration_s(self, setup: Setup) -> float:
         return self.route_duration_s or max(_PAPER_DURATION_S, math.ceil(_SHORTEST_ROUTE_M / self.true_airspeed_mps))

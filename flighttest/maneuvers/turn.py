@@ -98,6 +98,10 @@ class Turn(Maneuver):
         k = [f"{k_pa * (profile.vne_mps / PAPER_VNE_MPS) ** 2:.4g} Pa" for k_pa in PAPER_K_PA]
         return {"pitot": {"k": k}, "wind": {"speed": f"{PAPER_WIND_MPS:g} m/s", "from": "180 deg"}}
 
+    @property
+    def enters_steadily(self) -> bool:
+        return not self.loiter
+
     def duration_s(self, setup: Setup) -> float:
         return self.length_s
 

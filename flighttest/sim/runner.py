@@ -57,6 +57,15 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
             yield Simulation(fdm)
 
 
+@contextmanager
+def started(script: Script) -> Iterator[Simulation]:
+    """Like `load`, from a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
+        script.write(Path(folder))
+        with load(Path(folder), script) as simulation:
+            yield simulation
+
+
 def lacking(script: Script, names: Iterable[str]) -> list[str]:
     """Those of the properties that do not exist once the script is loaded."""
     with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:

@@ -9,6 +9,7 @@ import numpy as np
 from flighttest.physics.geodesy import metres_per_radian
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2
 from flighttest.sim.expression import prop, wrapped
+from flighttest.sim.script import Event
 from flighttest.sim.system import System, due
 
 _START_UP_S = 0.05  # JSBSim's forces are not yet right in its first steps
@@ -29,6 +30,7 @@ class Pace(NamedTuple):
 
 
 EVERY_STEP = Pace(1, 1)
+STOP_ON_THE_GROUND = Event("stop on the ground", "site/on-ground eq 1", {"simulation/terminate": 1})
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from flighttest.assembly.assembled import Assembly
 from flighttest.assembly.control import LOAD_CONTROLLERS, USUAL_THRUST_LAG
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.parts import Parts, default_keys, shared_keys
+from flighttest.assembly.rehearsal import brief_lead_in
 from flighttest.campaign.cards.card import CardTest
 from flighttest.campaign.cards.own import find_estimator
 from flighttest.campaign.cards.own_code import OwnCode, find_code
@@ -138,8 +139,10 @@ class Resolver:
             fit.check_estimators(kind, named, key)
         keys = merged(_needs([*estimators.values(), *feedback.values()], keys), keys)
         parts = Parts.parse(read, keys, folder=self.card_folder)
-        if faster := _fast_enough(parts, given):
-            parts = Parts.parse(read, keys | faster, folder=self.card_folder)
+        timing = _fast_enough(parts, given)
+        if profile and "lead_in" not in {*given, *profile.defaults.get(maneuver, {})}:
+            timing |= brief_lead_in(parts, profile)
+        parts = Parts.parse(read, keys | timing, folder=self.card_folder) if timing else parts
         if parts.recording.measure and SOURCE in estimators:
             raise BadKey("estimators", f"one is called '{SOURCE}', as the test's measures are. Give it another name.")
         plugged = Plugged(own_maneuver, self._own_controller(parts), next(iter(feedback.values()), None))

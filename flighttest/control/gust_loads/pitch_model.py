@@ -9,6 +9,7 @@ from flighttest.control.profile import Configuration, Profile
 from flighttest.control.tunnel import ALPHA, PITCH, SPEED, Controls, State, Tunnel, level, tunnel
 from flighttest.errors import BadKey, FlightFailure
 from flighttest.physics.units import Array
+from flighttest.sim.memory import once
 
 RATES = [SPEED, ALPHA, PITCH]  # of the speed, the angle of attack and the pitch rate
 _LAG_STEP, _LONGEST_LAG_S = 0.05, 1.0
@@ -38,9 +39,6 @@ class PitchModel:
         return replace(self, **changed, by_pitch_rate=by_pitch_rate, by_elevator=self.by_elevator * (1 + elevator))
 
 
-_KNOWN: dict[tuple[bytes, str], PitchModel] = {}
-
-
 def pitch_model(
     profile: Profile,
     configuration: Configuration,
@@ -50,8 +48,8 @@ def pitch_model(
 ) -> PitchModel:
     """Made once in a process. `changes` are JSBSim properties on top of the profile's."""
     model, properties = profile.wired_model(), profile.properties | configuration.properties() | dict(changes)
-    key = model.document, repr((model.engine_files, properties, configuration, calibrated_mps, altitude_m))
-    if key not in _KNOWN:
+
+    def identified() -> PitchModel:
         scheduled = {
             name: float(np.interp(calibrated_mps, *configuration.scheduled(name))) for name in Controls._fields
         }
@@ -60,10 +58,11 @@ def pitch_model(
             with tunnel(model, properties, profile.time_step_s) as held:
                 held.mixture = configuration.mixture
                 held.configure(properties, state)
-                _KNOWN[key] = _identified(held, state, Controls(**scheduled))
+                return _identified(held, state, Controls(**scheduled))
         except FlightFailure as failure:
             raise BadKey("controller", f"no model of the {model.name} in pitch can be made: {failure}.") from None
-    return _KNOWN[key]
+
+    return once(("pitch", model, repr((properties, configuration, calibrated_mps, altitude_m))), identified)
 
 
 def _identified(held: Tunnel, state: State, controls: Controls) -> PitchModel:

@@ -1,0 +1,132 @@
+"""Finds a case's steady start by flying, and how long a lead-in must follow it.
+
+JSBSim's own trim fails on several models, and leaves the autopilot's integrators at zero. So the autopilot settles the
+aircraft in a rehearsal, which is a minute of steady flight in still air. Cases that start alike share one.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flighttest.assembly.engines import engine_restarts, lagged_thrust
+from flighttest.assembly.parts import Parts
+from flighttest.assembly.start import Steady
+from flighttest.control.autopilot import OUTER_STEPS, autopilot_system
+from flighttest.control.guidance import Commands, pitot_system
+from flighttest.control.profile import Configuration, Profile
+from flighttest.control.tunnel import ALTITUDE_M, FROZEN_FUEL
+from flighttest.errors import FlightFailure
+from flighttest.maneuvers.base import Entry, Maneuver
+from flighttest.sensors.pitot import Pitot
+from flighttest.sim import runner
+from flighttest.sim.memory import once
+from flighttest.sim.model import Model
+from flighttest.sim.script import Event, Script
+from flighttest.sim.site import STOP_ON_THE_GROUND, Pace, Site
+from flighttest.sim.state import truth
+from flighttest.sim.system import System
+
+REHEARSAL_S = 60  # the slowest loops of the bundled aircraft have settled by then, so a lead-in as long needs none
+_CLIMB_STEP_MPS = 0.25  # cases whose wind changes their climb by less than this share a rehearsal
+_LOWEST_M = 50.0  # as for any maneuver
+_SHORTEST_LEAD_IN_S = 3  # the controllers that are compared on loads take over then
+_TRIAL_SPEED = 1.4  # over the stall speed: little power is needed there, so engines at full power disturb it most
+_SETTLED_MPS, _SETTLED_M = 0.03, 0.05  # about what was left after a lead-in of a minute from a guessed start
+# JSBSim's gusts grow from zero as 1 - exp(-2x/L) in variance, and L is at most 533 m. This gives 99% of their sigma.
+_GUSTS_GROW_M = 1050.0
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    profile: Profile
+    configuration: Configuration
+    pitot: Pitot
+    latitude_rad: float
+    changes: dict[str, float]  # the JSBSim properties that the card sets
+    thrust_lag_s: float | None = None
+    thrust_cap_n: float | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        return self.profile.wired_model()
+
+    def steady(self, entry: Entry) -> Steady | None:
+        """The state in which the autopilot holds that entry. None if it crashes, as the case then will."""
+        climb_mps = _CLIMB_STEP_MPS * round(entry.climb_rate_mps / _CLIMB_STEP_MPS)
+        altitude_m = round(max(entry.altitude_m - climb_mps * REHEARSAL_S, min(entry.altitude_m, _LOWEST_M)))
+        heading_rad = -entry.turn_rate_radps * REHEARSAL_S % math.tau
+        first = Entry(altitude_m, entry.indicated_mps, heading_rad, 0.0, 0.0, climb_mps, entry.turn_rate_radps)
+
+        def flown() -> Steady | None:
+            script = self._script(first, Steady.guessed(first, self.configuration, self.pitot))
+            with suppress(FlightFailure), runner.started(script) as simulation:
+                while simulation.step():
+                    pass
+                return Steady.reached(simulation, script)
+            return None
+
+        return once(("steady", first, *self._key), flown)
+
+    def settling_s(self) -> int:
+        """How long the aircraft takes to settle from a rehearsed start, since not all of its state can be set."""
+
+        def flown() -> int:
+            entry = Entry(round(ALTITUDE_M), _TRIAL_SPEED * self.configuration.stall_speed_mps)
+            if (steady := self.steady(entry)) is None:
+                return REHEARSAL_S
+            script = self._script(entry, steady)
+            with suppress(FlightFailure), runner.started(script) as simulation:
+                flight = runner.record(simulation, script, runner.Records(script))
+                left = (flight - flight.iloc[-1]).abs()
+                settled = (left["tas_mps"] < _SETTLED_MPS) & (left["altitude_m"] < _SETTLED_M)
+                return math.ceil(flight["time_s"].to_numpy()[~settled].max(initial=0.0))
+            return REHEARSAL_S
+
+        return once(("settling", *self._key), flown)
+
+    @cached_property
+    def _key(self) -> tuple[object, ...]:
+        tables = self.configuration.model_dump_json(), self.pitot.model_dump_json(), repr(self._properties)
+        return self.model, *tables, self.profile.time_step_s, self.latitude_rad, self.thrust_lag_s, self.thrust_cap_n
+
+    @property
+    def _properties(self) -> dict[str, float]:
+        return self.profile.properties | self.configuration.properties() | FROZEN_FUEL | self.changes
+
+    def _script(self, entry: Entry, steady: Steady) -> Script:
+        site, pace = Site(self.latitude_rad, 0.0, entry.altitude_m), Pace(OUTER_STEPS, OUTER_STEPS)
+        guidance, time_s = System("guidance", "Steady flight.", pace.slow), truth("time_s")
+        altitude, heading = entry.altitude_m + entry.climb_rate_mps * time_s, entry.turn_rate_radps * time_s
+        rates = entry.climb_rate_mps, entry.turn_rate_radps
+        Commands(altitude, entry.heading_rad + heading, entry.indicated_mps, *rates).publish(guidance)
+        systems = [site.system(0.0, pace), pitot_system(self.pitot, pace.slow), guidance]
+        systems.append(autopilot_system(self.configuration, self.model.engine_count, pace.slow))
+        systems += lagged_thrust(self.profile, self.configuration, self.thrust_lag_s, self.thrust_cap_n, pace.slow)
+        events = [Event("start in trim", "simulation/sim-time-sec ge 0", steady.states), STOP_ON_THE_GROUND]
+        events += engine_restarts(self.model, self._properties)
+        start, properties = steady.start(entry, site, np.zeros(3)), self._properties | steady.properties
+        step_s = self.profile.time_step_s
+        return Script(
+            "Rehearsal", self.model, start, systems, step_s, round(1 / step_s), REHEARSAL_S, properties, events
+        )
+
+
+def brief_lead_in(parts: Parts, profile: Profile) -> dict[str, str]:
+    """The card key for a lead-in that is no longer than needed. Empty where we cannot know what is needed."""
+    maneuver, recording = parts.maneuver, parts.recording
+    if (
+        not (isinstance(maneuver, Maneuver) and maneuver.enters_steadily)
+        or parts.control.is_own
+        or recording.properties
+    ):
+        return {}
+    configuration = maneuver.configuration(profile)
+    exact = Pitot.parse({"vne": f"{profile.vne_mps!r} m/s"})
+    trial = Rehearsal(profile, configuration, exact, math.radians(45), {}, parts.control.thrust_lag_s)
+    needed_s = max(_SHORTEST_LEAD_IN_S, trial.settling_s())
+    if parts.air.turbulence.severity:
+        needed_s = max(needed_s, math.ceil(_GUSTS_GROW_M / configuration.stall_speed_mps))
+    return {"lead_in": f"{min(needed_s, recording.lead_in_s)} s"}
