@@ -30,7 +30,7 @@ class TrueWindAhead(Feedback):
         if (time_s := self._records.time_s) < self._due_s - 1e-6:
             return
         self._due_s = time_s + _TRUTH_PERIOD_S
-        true, ahead_s = self._records.state(len(self._records.rows) - 1), self._ahead_s
+        true, ahead_s = self._records.state(len(self._records) - 1), self._ahead_s
         north, east, down = (
             self._wind.now()
             .velocity_mps(

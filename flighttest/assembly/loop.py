@@ -46,8 +46,7 @@ class WaveFeed(Member):
         self._waves, self._place, self._simulation = waves, place, simulation
 
     def stepper(self, step: Callable[[], bool]) -> Callable[[], bool]:
-        waves, simulation = self._waves, self._simulation
-        to_phase = np.vstack([waves.wavenumber.T * [[1], [1], [-1]], waves.phase_rad])
+        waves, to_phase, simulation = self._waves, self._waves.to_phase, self._simulation
         sizes_fps, sin, dot = np.ascontiguousarray(waves.amplitude_mps.T / FOOT_M), np.sin, np.dot
         north, east, altitude = map(simulation.reader, self._place)
         gusts = [(simulation.reader(f"wind/{a}-fps"), simulation.writer(f"atmosphere/gust-{a}-fps")) for a in AXES]

@@ -49,7 +49,7 @@ class Rehearsal:
     thrust_lag_s: float | None = None
     thrust_cap_n: float | None = None
 
-    @cached_property
+    @property
     def model(self) -> Model:
         return self.profile.wired_model()
 

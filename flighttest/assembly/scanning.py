@@ -32,7 +32,7 @@ class LiveWind:
         if self._records.time_s < 0:  # only a field that is fixed to the ground is looked at so early
             return self._wind
         if self._placed is None or self._wind.follows_path:
-            flown = self._records.columns(MOTION, len(self._records.rows) - self._records.zero)
+            flown = self._records.columns(MOTION, len(self._records) - self._records.zero)
             self._placed = self._wind.as_flown(pd.DataFrame(flown))
         return self._placed
 

@@ -40,7 +40,7 @@ class PerfectState(State):
     def act(self) -> None:
         if (time_s := self._records.time_s) < _FIRST_S:
             return
-        true, period = self._records.state(len(self._records.rows) - 1), self._records.period_s
+        true, period = self._records.state(len(self._records) - 1), self._records.period_s
         cos, sin = math.cos(true["heading_rad"]), math.sin(true["heading_rad"])
         north, east, down = (true[f"wind_{axis}_mps"] - true[f"gust_{axis}_mps"] for axis in ("north", "east", "down"))
         before = self._mean or (north, east, down)

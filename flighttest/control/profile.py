@@ -1,6 +1,7 @@
 """An aircraft's profile: its model, loading, envelope and autopilot gains."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -159,7 +160,14 @@ class Profile(Schema):
         return self.model if self.model in stock_names() else Path(self.model).stem.removesuffix("-set")
 
     def wired_model(self) -> Model:
-        return wired(load_model(self.model), self.controls)
+        """Read once for each Profile, and so once in a run: a large model takes longer to read than to fly."""
+        if (key := (self.model, repr(self.controls))) not in self._read:  # a changed copy shares `_read`
+            self._read[key] = wired(load_model(self.model), self.controls)
+        return self._read[key]
+
+    @cached_property
+    def _read(self) -> dict[tuple[str, str], Model]:
+        return {}
 
 
 def find_profile(aircraft: str, beside: Path) -> Profile:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -37,20 +38,18 @@ class Schema(BaseModel):
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        return [field.alias or key_of(name) for name, field in cls.model_fields.items()]
+        return list(_choices_by_key(cls))
 
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            known = cls.known_keys()
-            given = lower_keys(given)
-            for key in given:
+            known, given = _choices_by_key(cls), lower_keys(given)
+            for key, value in given.items():
                 if key not in known:
-                    raise _UnknownKey(key, known)
-            for key, field in zip(known, cls.model_fields.values(), strict=True):
-                if isinstance(given.get(key), str) and (choices := _choices(field.annotation)):
-                    given[key] = spelt_as(given[key], choices)
+                    raise _UnknownKey(key, list(known))
+                if isinstance(value, str) and known[key]:
+                    given[key] = spelt_as(value, known[key])
         return given
 
     @classmethod
@@ -75,6 +74,11 @@ class Schema(BaseModel):
     def as_table(self) -> dict[str, Any]:
         """A table that `parse` reads back to an equal object."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+@cache
+def _choices_by_key(schema: type[Schema]) -> dict[str, list[str]]:
+    return {field.alias or key_of(name): _choices(field.annotation) for name, field in schema.model_fields.items()}
 
 
 def _choices(annotation: Any) -> list[str]:

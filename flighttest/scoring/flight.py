@@ -111,17 +111,16 @@ def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[
     time = flight["time_s"].to_numpy()
     guided = flight["escaping"].to_numpy() < 0.5
     altitude_error = (flight["altitude_m"] - flight["altitude_command_m"]).abs().to_numpy()
+    off_speed = guided & (np.abs(flight["ias_mps"] / flight["speed_command_mps"] - 1).to_numpy() > _LOST_SPEED_FRACTION)
+    held_once = not off_speed[time <= max(0.0, time[0] + 2.0)][1:].all()
     faults = {
         "went NaN": ~np.isfinite(flight.to_numpy()).all(axis=1),
         "hit the ground": flight["on_ground"].to_numpy() > 0,
         "stalled": stalls(flight, configuration),
         "lost control in roll": np.abs(flight["roll_rad"].to_numpy()) > _LOST_BANK_RAD,
         "lost the commanded altitude": guided & (altitude_error > _LOST_ALTITUDE_M),
-        "could not hold the commanded speed": _lasting(
-            guided & (np.abs(flight["ias_mps"] / flight["speed_command_mps"] - 1).to_numpy() > _LOST_SPEED_FRACTION),
-            time,
-            30.0,
-        ),
+        # A flight that starts settled and off its speed has been off it for longer than its lead-in shows.
+        "could not hold the commanded speed": _lasting(off_speed, time, 30.0 if held_once else 1.0),
     }
     counted = {what: rows & (time < 0) if what in allowed else rows for what, rows in faults.items()}
     first = {what: int(np.argmax(rows)) for what, rows in counted.items() if rows.any()}

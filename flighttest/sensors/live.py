@@ -74,7 +74,7 @@ class LiveSensors:
             return lambda row: ideal(row) + errors[row]
         if name in ("lat_deg", "lon_deg"):
             latitude, records = self._records.reader("lat_deg"), self._records
-            return lambda row: float(shown(name, ideal(row), row, latitude(len(records.rows) - 1)))
+            return lambda row: float(shown(name, ideal(row), row, latitude(len(records) - 1)))
         return lambda row: float(shown(name, ideal(row), row))
 
     def _holding(self, name: str) -> Reader:

@@ -4,9 +4,9 @@ import ctypes
 import math
 import struct
 import tempfile
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
-from itertools import starmap
 from operator import call, mul
 from pathlib import Path
 
@@ -114,44 +114,53 @@ def _unlogged(folder: Path) -> Iterator[str]:
 
 
 class Records:
-    """The truth as far as it has been recorded. `rows` are in JSBSim's units, and what the methods give is in ours."""
+    """The truth as far as it has been recorded. It is kept in JSBSim's units, and the methods give it in ours."""
 
     def __init__(self, script: Script) -> None:
-        self.rows: list[list[float]] = []
         self.period_s = script.time_step_s * script.steps_per_record
         self.zero = round(script.lead_in_s / self.period_s)  # the record at time zero
         self._names = list(script.columns)
         self._factors = [factor for _, factor in script.columns.values()]
-        self._packing = struct.Struct(f"{len(self._names)}d")  # four times quicker than NumPy on lists
+        self._width, self._values = len(self._names), array("d")  # one record after another
         self._state: tuple[int, dict[str, float]] = -1, {}
+
+    def __len__(self) -> int:
+        return len(self._values) // self._width
 
     @property
     def time_s(self) -> float:
         """Of the newest record."""
-        return (len(self.rows) - 1 - self.zero) * self.period_s
+        return (len(self._values) // self._width - 1 - self.zero) * self.period_s
+
+    def recorder(self, readers: Sequence[Callable[[], float]]) -> Callable[[], None]:
+        """A function that adds a record. It keeps no Python floats, which would cost more than reading them does."""
+        add, pack = self._values.frombytes, struct.Struct(f"{self._width}d").pack
+        return lambda: add(pack(*map(call, readers)))
 
     def reader(self, column: str) -> Callable[[int], float]:
-        rows, index = self.rows, self._names.index(column)
+        values, width, index = self._values, self._width, self._names.index(column)
         factor = self._factors[index]
-        return lambda record: rows[record][index] * factor
+        return lambda record: values[record * width + index] * factor
 
     def state(self, record: int) -> dict[str, float]:
         if record != self._state[0]:
-            self._state = record, dict(zip(self._names, map(mul, self.rows[record], self._factors), strict=True))
+            row = self._values[record * self._width : (record + 1) * self._width]
+            self._state = record, dict(zip(self._names, map(mul, row, self._factors), strict=True))
         return self._state[1]
 
     def columns(self, names: Sequence[str], last: int) -> dict[str, Array]:
         """Of the last few records."""
-        rows, places = self.rows[-last:], list(map(self._names.index, names))
-        values = np.array([[row[place] for place in places] for row in rows]) * [self._factors[i] for i in places]
-        return dict(zip(names, values.T, strict=True)) | {
-            "time_s": self.time_s + self.period_s * np.arange(1 - len(rows), 1)
-        }
+        values = self._last(last)
+        time_s = self.time_s + self.period_s * np.arange(1 - len(values), 1)
+        return {name: values[:, self._names.index(name)] for name in names} | {"time_s": time_s}
+
+    def _last(self, count: int) -> Array:
+        """Shape (records, columns)."""
+        return np.frombuffer(self._values[-count * self._width :]).reshape(-1, self._width) * self._factors
 
     def table(self, last: int = 0) -> pd.DataFrame:
         """Of all records, or of the `last` few."""
-        rows = self.rows[-last:]
-        values = np.frombuffer(b"".join(starmap(self._packing.pack, rows))).reshape(len(rows), -1) * self._factors
+        values = self._last(last)
         time = values[:, self._names.index("time_s")]
         # A user's script may reset the simulation, and its clock with it.
         lost_s = np.where(np.diff(time, prepend=-np.inf) > 0, 0.0, self.period_s - np.diff(time, prepend=time[0]))
@@ -170,8 +179,8 @@ def record(
         for name, _ in script.columns.values()
     ]
     altitude, clock = simulation.reader("position/h-sl-ft"), simulation.reader("simulation/sim-time-sec")
-    step, steps, rows = simulation.step, range(script.steps_per_record), records.rows
-    rows.append(list(map(call, readers)))
+    step, steps, add_record = simulation.step, range(script.steps_per_record), records.recorder(readers)
+    add_record()
     flying = True
     # run() goes on returning True after a NaN.
     while flying and math.isfinite(altitude()):
@@ -183,7 +192,7 @@ def record(
                 flying = False
                 break
         if clock() != before_s:
-            rows.append(list(map(call, readers)))
+            add_record()
     return records.table()
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +55,11 @@ class Waves(WindField):
         amplitude = 2 * np.sqrt(energy_spectrum(size, sigma_mps, scale_m) * size * shell)
         return cls(size[:, None] * direction, amplitude[:, None] * across, rng.uniform(0, 2 * np.pi, count))
 
+    @cached_property
+    def to_phase(self) -> Array:
+        """Shape (4, n): (north, east, altitude, 1) times this gives each wave's phase."""
+        return np.vstack([self.wavenumber.T * [[1], [1], [-1]], self.phase_rad])
+
     def smoothed(self, sigma_m: float) -> "Waves":
         """Averaged over space with a Gaussian weight."""
         kept = np.exp(-0.5 * sigma_m**2 * (self.wavenumber**2).sum(axis=1))
@@ -62,13 +68,13 @@ class Waves(WindField):
 
     def components(self, north_m: Any, east_m: Any, altitude_m: Any, let: Let) -> tuple[Any, Any, Any]:
         """For arrays only. In JSBSim, waves have a system of their own."""
-        points = np.stack([north_m, east_m, -altitude_m, np.ones_like(north_m)], axis=-1)
+        points = np.stack([north_m, east_m, altitude_m, np.ones_like(north_m)], axis=-1)
         north, east, down = self._velocity_mps(points.reshape(-1, 4)).T.reshape(3, *np.shape(north_m))
         return north, east, down
 
     def along_beams_mps(self, origin_m: Array, step: Array, gates: Gates) -> Array:
         """From gate to gate each wave's phase grows evenly, so its sines follow from two by a recurrence."""
-        to_up = self.wavenumber.T * [[1], [1], [-1]]
+        to_up = self.to_phase[:3]
         first, per_m = ((origin_m @ to_up + self.phase_rad) % (2 * np.pi)).astype("f4"), (step @ to_up).astype("f4")
         averaged = gates.weights[1] + 2 * gates.weights[0] * np.cos(per_m * float(gates.offsets_m[0]))
         size, turn = (step * [1, 1, -1] @ self.amplitude_mps.T * averaged).astype("f4"), per_m * float(gates.length_m)
@@ -93,7 +99,7 @@ class Waves(WindField):
         value = "<value>{:.17g}</value>".format
         inputs = [f"<property>{name}</property>" for name in place]
         lines, waves = [], [f"<property>waves/sine-{number}</property>" for number in range(len(self.phase_rad))]
-        for number, (*k, phase) in enumerate(np.column_stack([self.wavenumber * [1, 1, -1], self.phase_rad]).tolist()):
+        for number, (*k, phase) in enumerate(self.to_phase.T.tolist()):
             terms = "".join(f"<product>{at}{value(size)}</product>" for at, size in zip(inputs, k, strict=True))
             lines.append(_FUNCTION.format(f"sine-{number}", f"<sin><sum>{terms}{value(phase)}</sum></sin>", ""))
         for axis, sizes in zip(AXES, (self.amplitude_mps.T / FOOT_M).tolist(), strict=True):
@@ -108,12 +114,11 @@ class Waves(WindField):
         return system
 
     def _velocity_mps(self, points: Array) -> Array:
-        to_phase, amplitude = np.vstack([self.wavenumber.T, self.phase_rad]), self.amplitude_mps.astype(np.float32)
-        velocity = np.empty((len(points), 3))
+        amplitude, velocity = self.amplitude_mps.astype(np.float32), np.empty((len(points), 3))
         for start in range(0, len(points), _POINTS_AT_ONCE):
             rows = slice(start, start + _POINTS_AT_ONCE)
             # The sine is ten times faster in single precision, which costs under 1 mm/s.
-            velocity[rows] = np.sin((points[rows] @ to_phase).astype(np.float32)) @ amplitude
+            velocity[rows] = np.sin((points[rows] @ self.to_phase).astype(np.float32)) @ amplitude
         return velocity
 
 

@@ -28,6 +28,7 @@ from flighttest.campaign.planning.keys import environment
 from flighttest.control.profile import Profile
 from flighttest.errors import CannotEstimate, FlightFailure, InputError, describe
 from flighttest.logs.log import Log
+from flighttest.maneuvers.base import Course
 from flighttest.physics.randomness import stream
 from flighttest.scoring.truth import Score, Truth
 from flighttest.sim.script import Script
@@ -64,10 +65,15 @@ def _profile(written: str) -> Profile | None:
     return Profile.parse(table) if (table := json.loads(written)) else None
 
 
+@lru_cache(maxsize=8)
+def _parts(kind: type[Course], written: str, card_folder: Path) -> Parts:
+    return Parts.parse(kind, json.loads(written), folder=card_folder)
+
+
 class _Attempt:
     def __init__(self, job: Job, scratch: Path) -> None:
         self.job, self.scratch = job, scratch
-        parts = Parts.parse(job.plugged.kind(job.kind), job.settings, folder=job.card_folder)
+        parts = _parts(job.plugged.kind(job.kind), json.dumps(job.settings), job.card_folder)
         self.assembly = job.plugged.assembly(parts, _profile(json.dumps(job.profile)), job.options, job.seed)
         self.script: Script | None = None
         self.flight: pd.DataFrame | None = None

@@ -1,0 +1,59 @@
+"""A flight starts settled, so that a brief lead-in does as well as a long one."""
+
+import numpy as np
+import pytest
+from flights import checked, fly, prepare
+
+from flighttest.errors import FlightFailure
+from flighttest.sim import memory
+from flighttest.winds.turbulence import Turbulence
+
+CALM = {"cruise": {"field": "none", "duration": "20 s"}, "approach": {"field": "none", "altitude": "100 m"}}
+CALM["turn"] = {"turns": 0.05, "speed_cycles": 0}
+
+
+def lead_in_s(maneuver, **keys):
+    return prepare(maneuver, **keys).parts.recording.lead_in_s
+
+
+@pytest.mark.parametrize("aircraft", ["A320", "c182"])
+@pytest.mark.parametrize("maneuver", list(CALM))
+def test_the_brief_lead_in_leaves_the_aircraft_as_steady_as_two_minutes_do(maneuver, aircraft):
+    keys = CALM[maneuver] | {"aircraft": aircraft, "wind": {"speed": "9 m/s", "from": "70 deg"}}
+    brief, long = fly(maneuver, **keys), fly(maneuver, lead_in="120 s", **keys)
+    assert brief.assembly.parts.recording.lead_in_s <= (5 if aircraft == "A320" else 40)
+    assert brief.metrics["altitude_error_max_m"] < long.metrics["altitude_error_max_m"] + 0.15
+    assert brief.metrics["speed_error_rms_mps"] < long.metrics["speed_error_rms_mps"] + 0.08
+
+
+def test_a_jet_starts_in_trim_with_no_lead_in_at_all():
+    metrics = fly("cruise", altitude="9000 m", true_airspeed="220 m/s", lead_in="0 s", **CALM["cruise"]).metrics
+    assert metrics["altitude_error_max_m"] < 0.1 and metrics["speed_error_rms_mps"] < 0.02
+
+
+def test_the_gusts_have_their_full_strength_at_time_zero():
+    keys = {"field": "none", "duration": "1 s", "turbulence": 4}
+    first = [fly("cruise", seed, **keys).truth.table.iloc[0] for seed in range(2, 102)]
+    gusts_mps = [[row[f"gust_{axis}_mps"] for axis in ("north", "east", "down")] for row in first]
+    expected_mps = Turbulence.parse({"severity": 4}).sigma_mps(3200.0)[1]
+    assert np.sqrt(np.mean(np.square(gusts_mps))) == pytest.approx(expected_mps, rel=0.12)  # three standard errors
+
+
+def test_the_lead_in_stays_long_where_it_is_asked_for_or_its_need_is_unknown(tmp_path):
+    (mine := tmp_path / "mine.py").write_text("def idle(sample):\n    return {}\n")
+    assert lead_in_s("cruise", lead_in="47 s") == 47
+    assert lead_in_s("cruise", properties={"fcs/flap-cmd-norm": 0.2}) == 60
+    assert lead_in_s("cruise", controller=f"{mine}:idle") == 60
+    assert lead_in_s("turn", aircraft="ft-uav") == 60
+
+
+def test_a_script_does_not_depend_on_what_was_flown_before(monkeypatch):
+    prepare("approach", altitude="290 m", wind={"speed": "1 m/s"}).script()
+    later = prepare("approach").script().files()
+    monkeypatch.setattr(memory, "_KNOWN", {})
+    assert prepare("approach").script().files() == later
+
+
+def test_a_short_flight_that_cannot_hold_its_speed_is_not_scored():
+    with pytest.raises(FlightFailure, match=r"^failed to trim"):
+        checked("cruise", field="none", duration="5 s", true_airspeed="200 m/s", thrust_cap="5 kN")
