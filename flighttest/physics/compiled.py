@@ -24,6 +24,15 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
     return decorate
 
 
+def load_compiler() -> None:
+    """numba loads most of itself on the first call of a kernel, even a cached one."""
+    compiled()(_nothing)()
+
+
+def _nothing() -> int:
+    return 0
+
+
 def _private_folder() -> Path:
     """The cache holds code, so nobody else may write there. On Windows the temporary folder is the user's own."""
     user = os.getuid() if hasattr(os, "getuid") else 0

@@ -12,6 +12,7 @@ from campaigns import SHORT, has_ended, start, stopped_worker, wait_for, write_c
 
 import flighttest
 from flighttest import InputError
+from flighttest.campaign.execution import processes
 
 CARD = f"""[[test]]\nname = "t"\n{SHORT}turbulence = 2\nrepeats = 5\nestimators = ["mine.py:mine"]
 disperse."wind.speed".uniform = ["5 m/s", "20 m/s"]\n"""
@@ -70,6 +71,21 @@ def test_a_worker_killed_from_outside_costs_nothing_and_jobs_do_not_matter(card,
         run = flighttest.run(card, tmp_path / "out", jobs=2)
         killed.result()
     assert len({line.split()[0] for line in (tmp_path / "gate").read_text().splitlines()}) >= 2
+    assert same_cases(run, unbroken)
+
+
+def test_workers_that_start_afresh_as_on_windows_give_the_same(card, unbroken, tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "FORKS", False)
+    assert same_cases(flighttest.run(card, tmp_path / "out", jobs=2), unbroken)
+
+
+@pytest.mark.skipif(not processes.FORKS, reason="only Linux forks its workers")
+def test_a_killed_nursery_costs_nothing(card, unbroken, tmp_path, monkeypatch):
+    monkeypatch.setenv("GATE", str(tmp_path / "gate"))
+    with ThreadPoolExecutor(1) as thread:
+        killed = thread.submit(lambda: stopped_worker(tmp_path / "gate")[1].kill())
+        run = flighttest.run(card, tmp_path / "out", jobs=1)
+        killed.result()
     assert same_cases(run, unbroken)
 
 

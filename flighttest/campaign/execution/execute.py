@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from flighttest.campaign.execution import processes
 from flighttest.campaign.execution.job import Job, Outcome
 from flighttest.campaign.execution.lane import Lane
 from flighttest.campaign.planning.plan import Case, Plan
@@ -48,7 +49,9 @@ class _Local:
 
     def start(self, count: int) -> None:
         """So that their imports run while the card is still being planned."""
-        for lane in self._all[::-1][:count]:  # in the order in which they are taken
+        if processes.FORKS:
+            processes.prepare()
+        for lane in [] if processes.FORKS else self._all[::-1][:count]:  # in the order in which they are taken
             lane.launch()
 
     def capacity(self) -> int:
@@ -73,7 +76,7 @@ class _Local:
 
 @contextmanager
 def local_workers(jobs: int | None, scratch: Path, at_once: int = 0) -> Iterator[Workers]:
-    """Up to `at_once` of them start now, and the rest when they get a case."""
+    """Where workers are not forked, up to `at_once` of them start now, and the rest when they get a case."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     local = _Local(jobs or cores, scratch.resolve())
     try:
@@ -114,6 +117,9 @@ def execute(plan: Plan, store: Store, local_or_address: Workers | str, progress:
 
 def _finish(plan: Plan, groups: list[list[Case]], store: Store, workers: Workers) -> Iterator[bool]:
     """Yields as each case is stored: whether it had to be flown. In a group, the rest wait for the first's flight."""
+    # One of each test goes first, so that the workers compile different estimators on first use, and not the same.
+    firsts = {id(group) for group in {group[0].test: group for group in reversed(groups)}.values()}
+    groups = sorted(groups, key=lambda group: id(group) not in firsts)
     ready: deque[tuple[list[Case], bytes | None]] = deque((group, None) for group in groups)
     running: dict[Future[Outcome], tuple[Case, list[Case], bytes | None]] = {}
     while ready or running:

@@ -34,12 +34,12 @@ from flighttest.scoring.truth import Score, Truth
 from flighttest.sim.script import Script
 
 _LONGEST_REASON = 400
-_own_environment = cache(environment)
+own_environment = cache(environment)
 
 
 def work(job: Job, scratch: Path) -> Outcome:
     """Whatever goes wrong with the case is its outcome. Only what must stop the whole run is raised."""
-    differing = [f"{name} {own}" for name, own in _own_environment().items() if job.environment.get(name) != own]
+    differing = [f"{name} {own}" for name, own in own_environment().items() if job.environment.get(name) != own]
     if differing:
         raise InputError(
             f"a worker has {', '.join(differing)}, unlike the run that it serves. "

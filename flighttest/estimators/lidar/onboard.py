@@ -7,16 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flighttest.errors import BadKey, InputError, suggest
-from flighttest.estimators.lidar.extrapolation import Extrapolation, ExtrapolationOptions
-from flighttest.estimators.lidar.gp import GaussianProcess, GpOptions
+from flighttest.estimators import ESTIMATORS, lidar
 from flighttest.estimators.lidar.result import Preview
-from flighttest.estimators.lidar.simple import Simple
 from flighttest.estimators.lidar.tracker import DISTANCES_M, Tracker
 from flighttest.logs.log import Accuracy
 from flighttest.logs.scans import Scan
 from flighttest.physics.units import Array
 
-_NAMES = ("lidar-simple", "lidar-extrapolation", "lidar-gp")
 _FARTHEST_M = 4000.0
 
 
@@ -55,17 +52,13 @@ class LidarEstimator:
 
 
 def _tracker(name: str, options: dict[str, Any], accuracy: dict[str, Accuracy]) -> Tracker:
-    if name not in _NAMES:
-        raise InputError(f"there is no lidar estimator '{name}'. {suggest(name, _NAMES)}")
-    if name == "lidar-extrapolation":
-        return Extrapolation(ExtrapolationOptions.parse(options))
-    if name == "lidar-gp":
-        if "stride" in options:
-            raise BadKey("stride", "is for cards only; here every scan gives an estimate. Remove it.")
-        return GaussianProcess(GpOptions.parse(options), accuracy)
-    if options:
-        raise BadKey(next(iter(options)), "lidar-simple has no options. Remove it.")
-    return Simple()
+    if name not in (names := lidar.ESTIMATORS):
+        raise InputError(f"there is no lidar estimator '{name}'. {suggest(name, names)}")
+    if "stride" in options:
+        raise BadKey("stride", "is for cards only; here every scan gives an estimate. Remove it.")
+    if options and ESTIMATORS[name].options_schema is None:
+        raise BadKey(next(iter(options)), f"{name} has no options. Remove it.")
+    return ESTIMATORS[name].on_board(accuracy, **ESTIMATORS[name].arguments(options, ""))
 
 
 def _lengths(name: str, given: ArrayLike, lowest_m: float) -> Array:
