@@ -8,7 +8,8 @@ from flighttest.estimators.airspeed.result import BAND_SIGMAS, Calibration
 from flighttest.physics import airdata
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
-from flighttest.scoring.truth import Score, Truth, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score, Truth
 
 RESULT = Calibration
 METRICS = {
@@ -128,9 +129,7 @@ def _diagnostics(result: Calibration, truth: Truth, indicated_mps: Array) -> dic
 
 def _convergence(result: SwarmFit, truth: Truth, indicated_mps: Array) -> dict[str, np.ndarray]:
     """The errors of Figs. 1 to 3, each of shape (swarms, iterations kept)."""
-    history = result.search.history
-    kept = np.unique(np.linspace(0, history.shape[1] - 1, _ITERATIONS_KEPT).round().astype(int))
-    k1, k2, k3, speed, from_rad, _ = np.moveaxis(history[:, kept], -1, 0)
+    k1, k2, k3, speed, from_rad, _ = np.moveaxis(result.search.history, -1, 0)
     true, steady = truth.pitot.curve, _steady_wind_mps(truth)
     measured_pa = airdata.impact_from_calibrated_pa(indicated_mps[::3, None, None])
     with np.errstate(invalid="ignore"):  # an early particle's curve may not reach the pressures measured
@@ -138,16 +137,17 @@ def _convergence(result: SwarmFit, truth: Truth, indicated_mps: Array) -> dict[s
     true_pa = true.true_pa(measured_pa)
     # The true curve's coefficients for the swarm's VNE, which may not be the aircraft's.
     start, middle, end = true.error_pa(np.array([0, 0.5, 1]) * airdata.ErrorCurve((0, 0, 0), result.vne_mps).q_max_pa)
+    pressure_error = np.abs(found_pa - true_pa)
+    speed_error = np.abs(airdata.calibrated_speed_mps(found_pa) - airdata.calibrated_speed_mps(true_pa))
     errors = {
         "wind_speed_mps": speed - abs(steady),
         "wind_direction_deg": np.degrees(wrap_rad(from_rad - np.angle(-steady))),
         "k1_pa": k1 - start,
         "k2_pa": k2 - (2 * middle - (start + end) / 2),
         "k3_pa": k3 - end,
-        "pressure_mean_pa": np.abs(found_pa - true_pa).mean(axis=0),
-        "pressure_max_pa": np.abs(found_pa - true_pa).max(axis=0),
-        "airspeed_max_mps": np.abs(airdata.calibrated_speed_mps(found_pa) - airdata.calibrated_speed_mps(true_pa)).max(
-            0
-        ),
+        "pressure_mean_pa": pressure_error.mean(axis=0),
+        "pressure_max_pa": pressure_error.max(axis=0),
+        "airspeed_max_mps": speed_error.max(axis=0),
     }
-    return {"iteration": kept + 1} | {f"swarm_{name}": np.abs(e).astype(np.float32) for name, e in errors.items()}
+    series = {f"swarm_{name}": np.abs(error) for name, error in errors.items()}
+    return thinned(series | {"iteration": np.arange(k1.shape[1]) + 1}, _ITERATIONS_KEPT)

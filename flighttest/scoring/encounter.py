@@ -7,7 +7,8 @@ from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
 from flighttest.estimators.windshear.result import LANDED_M
 from flighttest.scoring import flight, windshear
-from flighttest.scoring.truth import Score, Truth, rms, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score, Truth, rms
 
 METRICS = flight.METRICS | {
     "aborted": "1 if the approach was aborted, else 0",

@@ -4,6 +4,7 @@ import numpy as np
 
 from flighttest.estimators.windshear.result import AVERAGING_M, LANDED_M, HazardAhead
 from flighttest.physics.units import GRAVITY_MPS2, Array
+from flighttest.scoring.series import even_and_peak_rows
 from flighttest.scoring.truth import Score, Truth, rms
 
 METRICS = {
@@ -46,11 +47,11 @@ def score(ahead: HazardAhead, truth: Truth) -> Score:
     true = true_f_factor(truth, ahead.time_s, ahead.distance_m)
     judged = np.isfinite(ahead.f_factor) & np.isfinite(true) & (ahead.distance_m <= _JUDGED_M)
     scans = np.flatnonzero(judged.any(axis=1))
-    every = slice(None, None, -(-len(true) // _MOST_KEPT))
+    kept = even_and_peak_rows(len(true), _MOST_KEPT, np.fmax.reduce([ahead.f_factor, true], axis=2))
     series: dict[str, np.ndarray] = {
-        "ahead_time_s": ahead.time_s[every].astype(np.float32),
+        "ahead_time_s": ahead.time_s[kept].astype(np.float32),
         "ahead_distance_m": ahead.distance_m.astype(np.float32),
-        "ahead": np.array([ahead.f_factor, ahead.sigma, ahead.bowles_f_factor, true], dtype=np.float16)[:, every],
+        "ahead": np.array([ahead.f_factor, ahead.sigma, ahead.bowles_f_factor, true], dtype=np.float16)[:, kept],
     }
     if not scans.size:
         return Score({}, series)

@@ -5,6 +5,7 @@ import numpy as np
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.lidar.result import Preview, WindAhead
 from flighttest.physics.units import Array
+from flighttest.scoring.series import even_and_peak_rows
 from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindAhead
@@ -46,10 +47,13 @@ def score(result: WindAhead, truth: Truth) -> Score:
         "inside_2sigma_500m": np.nan,
         "inside_2sigma_strongest_500m": np.nan,
     }
-    rows, columns = slice(None, None, -(-len(time) // _MOST_KEPT)), list(at.values())
-    kept = {"vertical_mps": np.array([given[1], true[1]])[:, rows][..., columns]}
-    if result.vertical_sigma_mps is not None:
-        sigma = _resampled(result, result.vertical_sigma_mps, time)[:, at[500]]
+    # Shape (estimate or truth, scan, kept distance). The cross-plots pair the two, so whole scans are kept.
+    vertical = np.array([given[1], true[1]])[..., list(at.values())]
+    sigma = None if (own := result.vertical_sigma_mps) is None else _resampled(result, own, time)[:, at[500]]
+    drawn = [*vertical[0].T, *vertical[1].T, *([] if sigma is None else [sigma])]
+    rows = even_and_peak_rows(len(time), _MOST_KEPT, drawn)
+    kept = {"vertical_mps": vertical[:, rows]}
+    if sigma is not None:
         kept["sigma_500m_mps"] = sigma[rows]
         if (judged := available & np.isfinite(true[1, :, at[500]])).any():
             inside = (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged]

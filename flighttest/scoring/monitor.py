@@ -3,7 +3,8 @@
 import numpy as np
 
 from flighttest.estimators.wind.result import AirspeedHealth
-from flighttest.scoring.truth import Score, Truth, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score, Truth
 
 RESULT = AirspeedHealth
 METRICS = {

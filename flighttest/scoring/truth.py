@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from flighttest.physics.units import Array
+from flighttest.scoring.series import thinned as thinned
 from flighttest.sensors.pitot import Pitot
 from flighttest.winds.field import WindField
 from flighttest.winds.turbulence import Turbulence
@@ -48,45 +49,3 @@ def rms(values: ArrayLike) -> float:
     array = np.asarray(values, dtype=float)
     finite = array[np.isfinite(array)]
     return float(np.sqrt(np.mean(finite**2))) if finite.size else np.nan
-
-
-def thinned(series: dict[str, Array], most: int = 600) -> dict[str, np.ndarray]:
-    """Time series of one length, cut to at most `most` samples each, with both ends and the peaks.
-
-    The rows that are kept depend on the length alone, so the results of two calls line up. A peak between two of
-    them takes the place of the nearer one: its height is exact, and its time is good to about a kept sample.
-    """
-    reach = 4  # kept samples on each side, that a peak must stand above
-    # Moving a peak spoils the difference of two series there. So the highest always moves, and another only
-    # if it would otherwise be drawn too low by this share of the series' range.
-    visible = 0.05
-
-    def peaks(tops: Array, drawn: Array, span: float) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `tops` are peaks, and which of those must move."""
-        known = np.where(np.isnan(tops), -np.inf, tops)
-        near = np.concatenate([np.full(reach, -np.inf), known, np.full(reach, -np.inf)])
-        before = after = np.full(len(known), -np.inf)
-        for shift in range(reach):
-            before, after = (
-                np.maximum(before, near[shift:][: len(known)]),
-                np.maximum(after, near[-shift - len(known) :][: len(known)]),
-            )
-        found = (known > before) & (known >= after)
-        return found, found & ((known == known.max()) | ~(tops <= drawn + visible * span))
-
-    def cut(values: Array) -> Array:
-        if len(values) <= most:
-            return values
-        rows = np.append(np.arange(0, len(values) - 1, -(-(len(values) - 1) // (most - 1))), len(values) - 1)
-        starts = np.append(0, (rows[:-1] + rows[1:]) // 2 + 1)  # of the rows that are nearest to each kept one
-        kept, highs, lows = values[rows], np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
-        span = np.fmax.reduce(highs) - np.fmin.reduce(lows)
-        (crests, raised), (troughs, lowered) = peaks(highs, kept, span), peaks(-lows, -kept, span)
-        # Where a crest and a trough want the same sample, the trough takes its neighbour.
-        both = crests & troughs & (raised | lowered) & (lows < highs)
-        kept[lowered], kept[raised | both] = lows[lowered], highs[raised | both]
-        shared = np.flatnonzero(both)
-        kept[np.where(shared + 1 < len(rows), shared + 1, shared - 1)] = lows[shared]
-        return kept
-
-    return {name: cut(np.asarray(values, dtype=float)).astype(np.float32) for name, values in series.items()}

@@ -6,7 +6,8 @@ from flighttest.estimators.wind import signals
 from flighttest.estimators.wind.result import WindSeries
 from flighttest.physics.frames import wind_from_rad, wrap_rad
 from flighttest.physics.units import Array
-from flighttest.scoring.truth import Score, Truth, rms, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindSeries
 METRICS = {

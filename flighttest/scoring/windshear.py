@@ -14,7 +14,8 @@ from flighttest.estimators.windshear.result import (
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.scoring import hazard_ahead
-from flighttest.scoring.truth import Score, Truth, rms, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindshearSeries
 METRICS = {
@@ -93,7 +94,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "vertical_mps": result.vertical_mps,
         "f_factor": result.f_factor,
         "f_factor_1km": mean_over_1km(result.f_factor, time, ground_speed),
-        "alert_peak": np.fmax.accumulate(level),  # thinning must not lose a peak
+        "alert_peak": np.fmax.accumulate(level),  # the highest so far, which tells when any other threshold would alert
     }
     alerts = result.alerts(threshold)
     alerted, alert_s = bool(alerts.any()), first_time_s(time, alerts)
@@ -120,6 +121,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
     for axis, sigma in (("horizontal", result.horizontal_sigma_mps), ("vertical", result.vertical_sigma_mps)):
         error = series[f"{axis}_mps"] - true[f"{axis}_mps"]
         metrics[f"{axis}_rmse_mps"] = rms(error)
+        series[f"{axis}_error_mps"] = error  # its peaks are not those of the estimate or of the truth
         if sigma is not None and (known := np.isfinite(error)).any():
             metrics[f"{axis}_inside_2sigma"] = float(np.mean(np.abs(error[known]) <= 2 * sigma[known]))
             series[f"{axis}_sigma_mps"] = sigma
@@ -127,6 +129,5 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         if scale is not None and np.isfinite(scale).any():
             metrics[name] = float(scale[np.isfinite(scale)][-1])
     kept = thinned(series | {f"true_{name}": values for name, values in true.items()})
-    kept["alert_peak"][-1] = series["alert_peak"][-1]
     ahead = Score({}) if result.ahead is None else hazard_ahead.score(result.ahead, truth)
     return Score(metrics | ahead.metrics, kept | ahead.series)

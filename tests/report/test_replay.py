@@ -303,3 +303,13 @@ def test_the_wind_command_maps_a_real_flight(save, tmp_path):
     assert wind(flight.drop(columns=["lat_deg", "lon_deg"])).kml is None and not (out / "wind.kml").exists()
     (out / "wind.kml").write_text("mine")
     assert wind(flight).kml is None and (out / "wind.kml").read_text() == "mine"
+
+
+def test_google_earth_keeps_the_lowest_point_and_the_strongest_gust():
+    time = np.arange(30_000) / 10
+    table = pd.DataFrame({"time_s": time, "lat_deg": time / 1e4, "lon_deg": 0.0, "altitude_m": 500.0})
+    table = table.assign(wind_north_mps=-3.0, wind_east_mps=0.0)
+    table.loc[12_346, ["altitude_m", "wind_north_mps"]] = 20.0, -25.0
+    root = etree.fromstring(kml.document("t", [Track("t", "", table)], "si"))
+    assert corners(root)[0][:, 2].min() == 20 and len(corners(root)[0]) <= 10_000
+    assert "25.0 m/s from 360°" in find(root, "//k:name/text()") and len(marks(root, "Wind")) <= 100

@@ -5,7 +5,7 @@ import pytest
 
 from flighttest.report.pages.chart import Event
 from flighttest.report.pages.thinning import LogPen, distinct
-from flighttest.scoring.truth import thinned
+from flighttest.scoring.series import thinned
 
 
 @pytest.mark.parametrize("length", [601, 1199, 3001, 50_000])

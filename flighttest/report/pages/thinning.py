@@ -8,22 +8,11 @@ from numpy.typing import ArrayLike
 
 from flighttest.physics.units import Array
 from flighttest.report.pages.chart import Band, Event, Line
+from flighttest.scoring.series import peak_rows
 
 _PAGE_POINTS = 24_000  # of each line of a log, shared among the flights on one page
 _CLOSE_UP_S, _CLOSE_UPS = 60.0, 4  # the first few events keep their detail for this long on each side
 _GAP_S = 6.0  # as long as the log's reader fills in a slow sensor
-
-
-def with_peaks(values: ArrayLike, most: int) -> np.ndarray:
-    """The rows of at most about `most` values: both ends, and the lowest and the highest of each stretch."""
-    given = np.asarray(values, dtype=float)
-    size = -(-2 * len(given) // most)
-    if size <= 2:
-        return np.arange(len(given))
-    stretches = np.pad(given, (0, -len(given) % size), mode="edge").reshape(-1, size)
-    ends = [np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
-    rows = np.minimum(size * np.arange(len(stretches)) + ends, len(given) - 1)
-    return np.union1d(rows, [0, len(given) - 1])
 
 
 def distinct(x: ArrayLike, y: ArrayLike, most: int) -> np.ndarray:
@@ -73,10 +62,10 @@ class LogPen:
         time = table[0]
         if len(time) < 2:
             return table
-        rows = [with_peaks(column, most) for column in table[1:]]
+        rows = [peak_rows(column, most) for column in table[1:]]
         for event in self.events[:_CLOSE_UPS]:
             first, end = np.searchsorted(time, [event.x - _CLOSE_UP_S, event.x + _CLOSE_UP_S])
-            rows += [first + with_peaks(column[first:end], max(most // 8, 2)) for column in table[1:]]
+            rows += [first + peak_rows(column[first:end], max(most // 8, 2)) for column in table[1:]]
         steps = np.diff(time)
         # A gap that is shorter than a stretch of the thinned line could not be seen.
         gaps = np.flatnonzero(steps > max(_GAP_S, 3 * np.median(steps), 4 * np.ptp(time) / most))

@@ -14,14 +14,15 @@ from lxml.etree import _Element as Element
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 from flighttest.report.replay import shapes
-from flighttest.report.replay.track import ATTITUDE, WIND, Track, evenly, printable, speed_text, wind_text
+from flighttest.report.replay.track import ATTITUDE, WIND, Track, printable, speed_text, wind_text
+from flighttest.scoring.series import even_and_peak_rows
 
 SIGNATURE = b"<!--Written by flighttest-->"
 _KML, _GX = "http://www.opengis.net/kml/2.2", "http://www.google.com/kml/ext/2.2"
 _COLOURS = {"path": "ffe9b456", "wind": "ff009fe6", "dart": "ffffffff", "event": "ff005ed5"}  # alpha, blue, green, red
 _AIRCRAFT_ICON = "http://earth.google.com/images/kml-icons/track-directional/track-0.png"
 # Our choices, for a picture that is quick to draw and not crowded. Sizes are shares of the area's diagonal.
-_MOST_POINTS, _MOST_ARROWS, _MOST_DARTS = 10_000, 100, 40
+_MOST_POINTS, _MOST_ARROWS, _MOST_DARTS = 8_000, 80, 40
 _LONGEST_ARROW, _DART_LENGTH = 0.08, 0.015
 _LIGHTEST_WIND_MPS = 0.05
 
@@ -55,7 +56,7 @@ def _styles(top: Element) -> None:
 
 def _path(folder: Element, track: Track) -> None:
     """Twice: a plain line for every viewer, and the aircraft that moves along it for those that know gx:Track."""
-    rows = evenly(track.table, _MOST_POINTS)
+    rows = _few(track.table, _MOST_POINTS, shapes.positions(track.table)[:, 2])
     places = shapes.positions(rows)
     if len(rows) > 1:
         _add(_geometry(_placemark(folder, "Path", "path"), "LineString", track), "coordinates", _coordinates(places))
@@ -82,7 +83,8 @@ def _events(folder: Element, track: Track) -> None:
 
 
 def _wind(folder: Element, track: Track, units: str) -> None:
-    rows = evenly(track.table[np.isfinite(track.table.reindex(columns=WIND[:2])).all(axis=1)], _MOST_ARROWS)
+    rows = track.table[np.isfinite(track.table.reindex(columns=WIND[:2])).all(axis=1)]
+    rows = _few(rows, _MOST_ARROWS, np.linalg.norm(shapes.wind_mps(rows), axis=1))
     speed_mps = np.linalg.norm(shapes.wind_mps(rows), axis=1)
     if (rows := rows[speed_mps >= _LIGHTEST_WIND_MPS]).empty:
         return
@@ -96,7 +98,7 @@ def _wind(folder: Element, track: Track, units: str) -> None:
 
 def _darts(folder: Element, track: Track) -> None:
     """An icon shows the heading alone, and a model would need a second file."""
-    rows = evenly(track.table, _MOST_DARTS)
+    rows = _few(track.table, _MOST_DARTS)
     darts = _feature(folder, "Folder", "Attitude")
     outlines = shapes.darts(rows, _DART_LENGTH * shapes.extent_m(track.table))
     for (_, row), *parts in zip(rows.iterrows(), *outlines, strict=True):
@@ -104,6 +106,10 @@ def _darts(folder: Element, track: Track) -> None:
         for corners in parts:
             ring = _add(_add(_geometry(both, "Polygon", track), "outerBoundaryIs"), "LinearRing")
             _add(ring, "coordinates", _coordinates(corners))
+
+
+def _few(table: pd.DataFrame, most: int, *peaks_of: Array) -> pd.DataFrame:
+    return table.iloc[even_and_peak_rows(len(table), most, peaks_of)]
 
 
 def _attitude_text(row: pd.Series) -> str:

@@ -58,11 +58,6 @@ def on_earth(table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(lon_deg=np.degrees(wrap_rad(np.radians(rows["lon_deg"]))))
 
 
-def evenly(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """At most that many rows, the first and the last among them."""
-    return table.iloc[np.linspace(0, len(table) - 1, min(most, len(table))).round().astype(int)]
-
-
 def speed_text(speed_mps: float, units: str) -> str:
     return f"{speed_mps / KNOT_MPS:.1f} kt" if units == "aviation" else f"{speed_mps:.1f} m/s"
 

@@ -13,7 +13,8 @@ from flighttest.reduction.wind import FlightWind
 from flighttest.report.pages.chart import Axis, Chart, Dots, Event, Level, Line, Mark, Panel, has_values, strokes
 from flighttest.report.pages.log_blocks import LOG_TIME
 from flighttest.report.pages.plotting import BLUE, FAINT, GREEN, LIMIT, ORANGE, SKY, Units
-from flighttest.report.pages.thinning import LogPen, with_peaks
+from flighttest.report.pages.thinning import LogPen
+from flighttest.scoring.series import peak_rows
 
 _MEANS = 500  # along a flight
 _ARROWS_ACROSS = 14
@@ -107,7 +108,7 @@ def _track(wind: FlightWind, pen: LogPen, units: Units) -> list[Chart]:
     fixed, known = places.dropna(subset=["north", "east"]), places.dropna()
     if known.empty:
         return []
-    path = fixed.iloc[np.union1d(*(with_peaks(fixed[side], pen.most // 2) for side in ("north", "east")))]
+    path = fixed.iloc[np.union1d(*(peak_rows(fixed[side], pen.most // 2) for side in ("north", "east")))]
     # One arrow for each square of a grid, so that circles do not pile them up.
     square = max(np.ptp(known["north"]), np.ptp(known["east"]), 1e-3) / _ARROWS_ACROSS
     arrows = known.groupby([known["north"] // square, known["east"] // square]).mean()

@@ -23,7 +23,7 @@ def case_blocks(case: Case, units: Units) -> list[Block]:
     estimates = case.estimates("windshear")
     charts = [_estimates(case, estimates, units)] if estimates else []
     errors = [
-        case.panel(*_errors(name, series, axis, series["time_s"], units))
+        case.panel(*error_panel(name, series, axis, series["time_s"], units))
         for name, series in estimates.items()
         for axis in AXES
         if has_values(series.get(f"{axis}_sigma_mps"))
@@ -37,16 +37,17 @@ def errors_picture(estimates: dict[str, Series], units: Units, title: str, capti
     """For a study: a row of two panels for each estimate, against distance."""
     across = Axis(range_label(units, next(iter(estimates.values()))["range_m"]))
     panels = [
-        Panel(across, *_errors(name, series, axis, units.distance(series["range_m"]), units))
+        Panel(across, *error_panel(name, series, axis, units.distance(series["range_m"]), units))
         for name, series in estimates.items()
         for axis in AXES
     ]
     return still(Chart(title, caption, panels), columns=len(AXES))
 
 
-def _errors(name: str, series: Series, axis: str, x: np.ndarray, units: Units) -> tuple[Axis, list[Mark]]:
-    """The axis leaves out the wide band of the first instants, and no error."""
-    error = units.speed(series[f"{axis}_mps"] - series[f"true_{axis}_mps"])
+def error_panel(name: str, series: Series, axis: str, x: np.ndarray, units: Units) -> tuple[Axis, list[Mark]]:
+    """Its y axis and its marks. The axis holds every error, but not the wide band of the first instants."""
+    difference = series[f"{axis}_mps"] - series[f"true_{axis}_mps"]  # for a run that did not store the error
+    error = units.speed(series.get(f"{axis}_error_mps", difference))
     band = 2 * units.speed(series.get(f"{axis}_sigma_mps", np.zeros_like(error)))
     reach = 1.1 * max(np.nan_to_num(np.abs(error)).max(), np.quantile(np.nan_to_num(band), 0.99)) or 1.0
     marks: list[Mark] = [
