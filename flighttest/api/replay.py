@@ -11,7 +11,7 @@ from flighttest.report.replay import acmi, kml
 from flighttest.report.replay.simulated import case_track
 from flighttest.report.replay.stored import StoredCase
 from flighttest.report.replay.target import is_free
-from flighttest.report.replay.track import Event
+from flighttest.report.run.events import Event
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
 from flighttest.estimators.windshear.result import LANDED_M
 from flighttest.scoring import flight, windshear
-from flighttest.scoring.series import thinned
+from flighttest.scoring.series import first_time_s, thinned
 from flighttest.scoring.truth import Score, Truth, rms
 
 METRICS = flight.METRICS | {
@@ -43,14 +43,14 @@ def check(table: pd.DataFrame, configuration: Configuration, *, allow_crash: boo
 def score(truth: Truth, configuration: Configuration) -> Score:
     common, true = flight.score(truth, configuration), windshear.true_series(truth)
     time, range_m = truth["time_s"], windshear.range_m(truth)
-    abort_s = windshear.first_time_s(time, truth["escaping"] > 0.5)
+    abort_s = first_time_s(time, truth["escaping"] > 0.5)
     abort_range_m = float(np.interp(abort_s, time, range_m))
     metrics = {
         "aborted": float(np.isfinite(abort_s)),
         "aborted_before_core": float(abort_range_m < 0),
         "abort_range_m": abort_range_m,
         "abort_altitude_m": float(truth.at("altitude_m", abort_s)),
-        "abort_delay_s": abort_s - windshear.first_time_s(time, true["f_factor"] > truth.facts["abort_f_factor"]),
+        "abort_delay_s": abort_s - first_time_s(time, true["f_factor"] > truth.facts["abort_f_factor"]),
         "f_factor_max": true["f_factor"].max(),
         "f_factor_1km_max": windshear.highest(true["f_factor_1km"]),
         "speed_max_mps": truth["cas_mps"].max(),

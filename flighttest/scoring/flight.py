@@ -9,7 +9,7 @@ from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import GRAVITY_MPS2
-from flighttest.scoring.series import thinned
+from flighttest.scoring.series import onsets_s, thinned
 from flighttest.scoring.truth import Score, Truth, rms
 
 METRICS = {
@@ -41,6 +41,7 @@ _PLOTTED = (
     "alpha_rad", "beta_rad", "pitch_rad", "roll_rad", "heading_rad", "throttle", "escaping",
     "load_g", "elevator_rad", "wind_north_mps", "wind_east_mps", "wind_down_mps",
 )  # fmt: skip
+_FLAGS = ("escaping", "on_ground", "pitot_faulty")  # the times at which each is set are kept exactly
 _COMMANDED = {"altitude": ("altitude_command_m", "altitude_m"), "speed": ("speed_command_mps", "ias_mps")}
 _SEATS_SHARE = 0.8  # of the tail arm: about where an airliner's cabin ends
 _STALL_DURATION_S = 1.0  # a gust can pass the stall angle for an instant without a stall developing
@@ -75,7 +76,8 @@ def score_script(truth: Truth) -> Score:
         "gust_vertical_expected_mps": rms(vertical),
     }
     metrics |= _loads(truth)
-    return Score(metrics, thinned({name: truth[name] for name in _PLOTTED if name in truth.table}))
+    moments = {f"{flag}_at_s": onsets_s(truth["time_s"], truth[flag] > 0.5) for flag in _FLAGS if flag in truth.table}
+    return Score(metrics, thinned({name: truth[name] for name in _PLOTTED if name in truth.table}) | moments)
 
 
 def _loads(truth: Truth) -> dict[str, float]:

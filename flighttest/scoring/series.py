@@ -1,4 +1,4 @@
-"""Cuts long time series down for storing and drawing, without losing a peak.
+"""Time series as scoring keeps them: cut down without losing a peak, and with the moments that matter.
 
 A run keeps a few hundred samples of each series, for thousands of cases. Every n-th sample alone would hide the gust
 or the spike that a reader is looking for.
@@ -15,6 +15,16 @@ _REACH = 4  # a peak stands above this many kept samples on each side
 # Moving a peak spoils the difference of two series there. So the highest always moves, and another only if it would
 # otherwise be drawn too low by this share of the series' range.
 _VISIBLE_SHARE = 0.05
+
+
+def first_time_s(time_s: Array, condition: np.ndarray) -> float:
+    """NaN if the condition never holds."""
+    return float(time_s[condition.argmax()]) if condition.any() else np.nan
+
+
+def onsets_s(time_s: Array, condition: np.ndarray) -> Array:
+    """Each time at which the condition begins to hold."""
+    return time_s[condition & np.diff(condition, prepend=False)]
 
 
 def thinned(series: Mapping[str, ArrayLike], most: int = 600) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from flighttest.estimators.windshear.result import (
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.scoring import hazard_ahead
-from flighttest.scoring.series import thinned
+from flighttest.scoring.series import first_time_s, thinned
 from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindshearSeries
@@ -68,18 +68,15 @@ def range_m(truth: Truth) -> Array:
     return np.cumsum(np.hypot(north, east))
 
 
-def first_time_s(time_s: Array, condition: np.ndarray) -> float:
-    """NaN if the condition never holds."""
-    return float(time_s[condition.argmax()]) if condition.any() else np.nan
-
-
 def highest(values: Array) -> float:
     """NaN if there is no value."""
     return float(np.fmax.reduce(values))
 
 
-def _episodes(time_s: Array, sounding: np.ndarray) -> float:
-    return float((np.diff(time_s[sounding], prepend=-np.inf) > _ONE_ALERT_S).sum())
+def _episodes_s(time_s: Array, sounding: np.ndarray) -> Array:
+    """When each alert began. One that follows the last within `_ONE_ALERT_S` is a part of it."""
+    times_s = time_s[sounding]
+    return times_s[np.diff(times_s, prepend=-np.inf) > _ONE_ALERT_S]
 
 
 def score(result: WindshearSeries, truth: Truth) -> Score:
@@ -97,6 +94,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "alert_peak": np.fmax.accumulate(level),  # the highest so far, which tells when any other threshold would alert
     }
     alerts = result.alerts(threshold)
+    moments = {"alert_s": _episodes_s(time, alerts)}
     alerted, alert_s = bool(alerts.any()), first_time_s(time, alerts)
     metrics = dict.fromkeys(METRICS, np.nan) | {
         "f_factor_rmse": rms(result.f_factor - true["f_factor"]),
@@ -104,7 +102,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "alerted": float(alerted),
         "false_alert": float(alerted and true["f_factor"].max() < threshold / 2),
         "alert_delay_s": alert_s - first_time_s(time, true["f_factor"] > threshold),
-        "alerts": _episodes(time, alerts),
+        "alerts": float(len(moments["alert_s"])),
         "lead_s": first_time_s(time, true["f_factor_1km"] > WARNING_F_FACTOR) - alert_s,
     }
     hazard = highest(true["f_factor_1km"])
@@ -115,7 +113,8 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
             first_s = first_time_s(time, sounding)
             metrics |= {"response_s": first_s - truth.facts["onset_s"], "spare_s": due_s - first_s}
     if result.caution is not None:
-        metrics["cautions"] = _episodes(time, result.caution)
+        moments["caution_s"] = _episodes_s(time, result.caution)
+        metrics["cautions"] = float(len(moments["caution_s"]))
     if result.lost is not None:
         metrics["lost"] = float(result.lost.any())
     for axis, sigma in (("horizontal", result.horizontal_sigma_mps), ("vertical", result.vertical_sigma_mps)):
@@ -130,4 +129,4 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
             metrics[name] = float(scale[np.isfinite(scale)][-1])
     kept = thinned(series | {f"true_{name}": values for name, values in true.items()})
     ahead = Score({}) if result.ahead is None else hazard_ahead.score(result.ahead, truth)
-    return Score(metrics | ahead.metrics, kept | ahead.series)
+    return Score(metrics | ahead.metrics, kept | moments | ahead.series)

@@ -22,7 +22,8 @@ from flighttest import InputError
 from flighttest.cli.app import app
 from flighttest.report.replay import acmi, kml
 from flighttest.report.replay.stored import StoredCase
-from flighttest.report.replay.track import Event, Track
+from flighttest.report.replay.track import Track
+from flighttest.report.run.events import Event
 
 RELEASED = Path(__file__).parents[1] / "release" / "stored" / "run"
 SPACES = {"k": "http://www.opengis.net/kml/2.2", "gx": "http://www.google.com/kml/ext/2.2"}
@@ -217,9 +218,13 @@ def test_a_failed_trim_shows_the_lead_in_and_no_flight_is_refused(run, tmp_path)
     with mock.patch.object(StoredCase, "read", return_value=stored):
         about, rows, _ = as_acmi(run.folder, "crash-0001", tmp_path)
         assert about["ReferenceTime"].endswith("T11:59:50Z") and rows["time"][0] == 0
-        stored.result.update(reason="hung", files={}, logs=False)
-        with pytest.raises(InputError, match=r"no flight to replay. It failed: hung. .*keep_logs"):
-            flighttest.replay(run.folder, "crash-0001", tmp_path / "case.kml")
+    stored = StoredCase.read(run.folder, "crash-0001")
+    stored.result.update(reason="hung", files={}, logs=False)
+    with (
+        mock.patch.object(StoredCase, "read", return_value=stored),
+        pytest.raises(InputError, match=r"no flight to replay. It failed: hung. .*keep_logs"),
+    ):
+        flighttest.replay(run.folder, "crash-0001", tmp_path / "case.kml")
 
 
 def test_a_script_starts_where_it_says_and_a_shear_test_warns_when_its_score_says(run, tmp_path):

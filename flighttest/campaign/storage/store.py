@@ -142,12 +142,12 @@ class Store:
         result = read_result(folder, key)
         if result is None or not result["final"] or result["logs"] != keeps_logs(keep_logs, result["reason"]):
             return False
-        return all(_read_checked(folder / name, check) is not None for name, check in result["files"].items())
+        return all(read_checked(folder / name, check) is not None for name, check in result["files"].items())
 
     def flight(self, key: str) -> bytes | None:
         if key not in self._flights:
             return None
-        content = _read_checked(self._flight_path(key), self._flights[key])
+        content = read_checked(self._flight_path(key), self._flights[key])
         if content is None:
             self._flight_path(key).unlink(missing_ok=True)
             del self._flights[key]
@@ -200,7 +200,8 @@ def _check(content: bytes) -> str:
     return f"{zlib.crc32(content):08x}"
 
 
-def _read_checked(path: Path, check: str) -> bytes | None:
+def read_checked(path: Path, check: str) -> bytes | None:
+    """None if the file is lost, or does not have that checksum."""
     with suppress(OSError):
         content = path.read_bytes()
         return content if _check(content) == check else None

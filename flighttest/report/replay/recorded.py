@@ -1,7 +1,8 @@
 """The track of a real flight, with the wind that was estimated along it."""
 
 from flighttest.reduction.wind import FlightWind
-from flighttest.report.replay.track import WIND, Event, Track, on_earth
+from flighttest.report.replay.track import WIND, Track, on_earth
+from flighttest.report.run.events import Event
 
 
 def flight_track(wind: FlightWind) -> Track | None:

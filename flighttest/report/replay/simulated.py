@@ -8,9 +8,9 @@ import pandas as pd
 
 from flighttest.errors import InputError
 from flighttest.physics.geodesy import metres_per_radian
-from flighttest.report.replay.events import case_events
 from flighttest.report.replay.stored import StoredCase
 from flighttest.report.replay.track import ATTITUDE, Track, on_earth
+from flighttest.report.run.events import case_events
 
 _KEEP = 'Run the card with keep_logs = "all"'
 
@@ -26,10 +26,10 @@ def case_track(case: StoredCase) -> Track:
         remedy = "" if case.result["logs"] else f" {_KEEP} to keep whatever was flown."
         cause = f" It failed: {case.reason.rstrip('.')}." if case.reason else ""
         raise InputError(f"{case.folder}: holds no flight to replay.{cause}{remedy}")
-    events = case_events(case, table)
+    events = case_events(case, case.series("flight") | {str(name): column.to_numpy() for name, column in table.items()})
     notes += [f"{event.text}. The run did not keep when." for event in events if math.isnan(event.time_s)]
     timed = sorted((event for event in events if not math.isnan(event.time_s)), key=lambda event: event.time_s)
-    about = f"Test {case.test['name']} of the card {case.plan['card']['name']}, seed {case.planned['seed']}."
+    about = f"Test {case.record['name']} of the card {case.plan['card']['name']}, seed {case.planned['seed']}."
     aircraft = Path(str(case.setting("aircraft"))).name.removesuffix(".toml").removesuffix(".xml")
     return Track(name, "point" if aircraft == "none" else aircraft, table, tuple(timed), (about, *notes))
 
@@ -52,9 +52,9 @@ def _from_series(case: StoredCase, notes: list[str]) -> pd.DataFrame | None:
 
 def _level_flight(case: StoredCase) -> dict[str, np.ndarray]:
     """A shear-test keeps no path, since its point flies level to the north. Its estimators keep the true wind."""
-    if case.test["maneuver"] != "shear-test" or case.reason:
+    if case.record["maneuver"] != "shear-test" or case.reason:
         return {}
-    seen = next((each for name in case.test["roles"] if "true_vertical_mps" in (each := case.series(name))), None)
+    seen = next((each for name in case.record["roles"] if "true_vertical_mps" in (each := case.series(name))), None)
     time_s = np.linspace(0.0, case.metric("flight.duration_s"), 100) if seen is None else seen["time_s"].astype(float)
     series = dict.fromkeys(("east_m", *ATTITUDE), 0 * time_s) | {"time_s": time_s}
     series |= {"north_m": case.setting("speed") * time_s, "altitude_m": case.setting("altitude") + 0 * time_s}
@@ -66,7 +66,7 @@ def _level_flight(case: StoredCase) -> dict[str, np.ndarray]:
 
 def _origin_rad(case: StoredCase, notes: list[str]) -> tuple[float, float]:
     """The latitude and longitude from which `north_m` and `east_m` count."""
-    if case.test["maneuver"] == "script":
+    if case.record["maneuver"] == "script":
         try:
             return _script_start_rad(case)
         except InputError:

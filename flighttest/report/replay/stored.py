@@ -1,35 +1,30 @@
-"""What a run's folder holds of one case."""
+"""One case, read straight from a run's folder, so that the run's other cases need not be finished."""
 
 import io
-import json
-import zlib
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from flighttest.campaign.storage import store
 from flighttest.errors import InputError, suggest
-from flighttest.language.dotted import value_at, with_value
+from flighttest.report.run.record import CaseRecord, Series
 
 _MOST_LISTED = 12
 
 
-@dataclass(frozen=True)
-class StoredCase:
-    folder: Path
-    plan: dict[str, Any]
-    planned: dict[str, Any]  # the plan's entry for this case
-    result: dict[str, Any]
+class StoredCase(CaseRecord):
+    """`planned` is the plan's entry for this case."""
+
+    def __init__(self, folder: Path, plan: dict[str, Any], planned: dict[str, Any], result: dict[str, Any]) -> None:
+        record = next(test for test in plan["card"]["tests"] if test["name"] == planned["test"])
+        super().__init__(record, planned["parameters"], result)
+        self.folder, self.plan, self.planned = folder, plan, planned
 
     @classmethod
-    def read(cls, run: Path, name: str) -> "StoredCase":
-        """The run's other cases need not be finished."""
+    def read(cls, run: Path, name: str) -> Self:
         plan = store.read_plan(run)
         cases = {case["case"]: case for case in plan["cases"]}
         if name not in cases:
@@ -39,63 +34,27 @@ class StoredCase:
             raise InputError(f"{run}: case {name} has no whole result. This resumes it: {plan['origin']['command']}")
         return cls(folder, plan, cases[name], result)
 
-    @cached_property
-    def test(self) -> dict[str, Any]:
-        return next(test for test in self.plan["card"]["tests"] if test["name"] == self.planned["test"])
-
-    @property
-    def reason(self) -> str:
-        """Why it failed; empty if it did not."""
-        return self.result["reason"]
-
-    def metric(self, name: str) -> float:
-        """NaN if the case has none."""
-        value = self.result["metrics"].get(name)
-        return np.nan if value is None else value
-
-    def setting(self, key: str) -> Any:
-        """A card key as this case had it, after any sweep or dispersion. A quantity is a number in SI."""
-        value = value_at(self._settings, key)
-        if isinstance(value, str) and len(words := value.split()) == 2:
-            with suppress(ValueError):
-                return float(words[0])
-        return value
-
-    @cached_property
-    def _settings(self) -> dict[str, Any]:
-        settings = self.test["settings"]  # those of the test's first case
-        for key, value in self.planned["parameters"].items():
-            if isinstance(value, str) and value.startswith(("{", "[")):
-                with suppress(ValueError):
-                    value = json.loads(value)
-            with suppress(InputError):  # an item of a list that the first case lacks
-                settings = with_value(settings, key, value)
-        return settings
-
     def truth(self) -> pd.DataFrame | None:
         """Every record, the lead-in's too. None if the run did not keep this case's logs."""
-        content = self._file("truth.parquet")
-        return None if content is None else pd.read_parquet(io.BytesIO(content))
+        file = self._file("truth.parquet")
+        return None if file is None else pd.read_parquet(file)
 
-    def series(self, source: str) -> dict[str, np.ndarray]:
-        """The thinned arrays that every run keeps of `flight` or of an estimator."""
+    def series(self, source: str) -> Series:
         start = f"{source}."
         return {name.removeprefix(start): each for name, each in self._series.items() if name.startswith(start)}
 
     @cached_property
-    def _series(self) -> Mapping[str, np.ndarray]:
-        content = self._file("series.npz")
-        return {} if content is None else dict(np.load(io.BytesIO(content), allow_pickle=False))
+    def _series(self) -> Series:
+        file = self._file("series.npz")
+        return {} if file is None else dict(np.load(file, allow_pickle=False))
 
-    def _file(self, name: str) -> bytes | None:
+    def _file(self, name: str) -> io.BytesIO | None:
         if name not in self.result["files"]:
             return None
-        path = self.folder / name
-        content = path.read_bytes() if path.is_file() else b""
-        if f"{zlib.crc32(content):08x}" != self.result["files"][name]:
+        if (content := store.read_checked(self.folder / name, self.result["files"][name])) is None:
             command = self.plan["origin"]["command"]
-            raise InputError(f"{path}: is lost or damaged. This makes it again: {command}")
-        return content
+            raise InputError(f"{self.folder / name}: is lost or damaged. This makes it again: {command}")
+        return io.BytesIO(content)
 
 
 def _remedy(name: str, known: list[str]) -> str:

@@ -10,21 +10,11 @@ import pandas as pd
 
 from flighttest.physics.frames import wind_from_rad, wrap_rad
 from flighttest.physics.units import KNOT_MPS
+from flighttest.report.run.events import Event
 
 ATTITUDE = ["roll_rad", "pitch_rad", "heading_rad"]
 WIND = ["wind_north_mps", "wind_east_mps", "wind_down_mps"]
 _EQUINOX_NOON = datetime(2000, 3, 20, 12, tzinfo=UTC)
-
-
-@dataclass(frozen=True)
-class Event:
-    time_s: float
-    kind: str  # abort, alarm, warning, fault, ground contact, stall or failure
-    detail: str = ""
-
-    @property
-    def text(self) -> str:
-        return self.kind.capitalize() + (f": {self.detail}" if self.detail else "")
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,9 @@ def closing(test: TestResult, run: Run, units: Units) -> list[Block]:
 def view(test: TestResult, pick: Pick, run: Run, units: Units) -> View:
     """One case: its own values, its time histories, and then its other plots."""
     case = Case(test, pick.case)
-    keys = [*test.record["sweep"], *test.record["disperse"]]
-    values = "".join(f", {key} = {parameter_text(test, key, case.row[key], units)}" for key in keys)
+    values = "".join(f", {key} = {parameter_text(test, key, value, units)}" for key, value in case.parameters.items())
     blocks: list[Block] = [Text(f"Case {case.name} flew with seed {case.row['seed']}{values}.")]
-    blocks += [Text(f"It failed: {case.row['reason']}", "bad")] if case.row["reason"] else []
+    blocks += [Text(f"It failed: {case.reason}", "bad")] if case.reason else []
     plots = [block for module in _plot_modules(test) for block in blocks_of(module, case, units, "case_blocks")]
     blocks += sorted(plots, key=lambda plot: _order(plot) if isinstance(plot, Chart) else 0)
     if not run.origin["case"]:

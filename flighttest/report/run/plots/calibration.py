@@ -9,7 +9,8 @@ from flighttest.estimators.airspeed.result import limit_mps
 from flighttest.report.pages.blocks import Block
 from flighttest.report.pages.chart import Axis, Band, Chart, Level, Line, Mark, Panel, has_values
 from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, ORANGE, PALETTE, TRUTH, Scale, Units
-from flighttest.report.run.case import Case, Series
+from flighttest.report.run.case import Case
+from flighttest.report.run.record import Series
 
 
 def case_blocks(case: Case, units: Units) -> list[Block]:

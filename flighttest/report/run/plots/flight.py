@@ -5,7 +5,8 @@ import numpy as np
 from flighttest.report.pages.blocks import Block
 from flighttest.report.pages.chart import Axis, Chart, Dots, Line, Panel, has_values
 from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, TRUTH, Scale, Units
-from flighttest.report.run.case import Case, Series
+from flighttest.report.run.case import Case
+from flighttest.report.run.record import Series
 
 _DEGREES, _G = Scale("deg", np.pi / 180), Scale("g", 1.0)
 

@@ -33,7 +33,7 @@ def case_blocks(case: Case, units: Units) -> list[Block]:
             start_s, end_s = np.clip(kept[name], time[0], time[-1])
             panel = case.panel(Axis(f"{name}: {case.row[metric]:.5g}"), [Line(time, history, BLUE, name)])
             events = [Event(start_s, ORANGE, "", end_s), *panel.events]
-            panels.append(replace(panel, events=events, note=capital(case.test.record["metrics"][metric])))
+            panels.append(replace(panel, events=events, note=capital(case.record["metrics"][metric])))
     caption = "Each property is in its own unit, and is measured over the shaded time."
     return [case.history(f"What was measured in {case.name}", caption, panels)] if panels else []
 

@@ -5,7 +5,8 @@ import numpy as np
 from flighttest.report.pages.blocks import Block
 from flighttest.report.pages.chart import Axis, Band, Chart, Line, Mark
 from flighttest.report.pages.plotting import BLUE, FAINT, TRUTH, Units
-from flighttest.report.run.case import Case, Series
+from flighttest.report.run.case import Case
+from flighttest.report.run.record import Series
 
 
 def case_blocks(case: Case, units: Units) -> list[Block]:

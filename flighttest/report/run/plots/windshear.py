@@ -6,8 +6,9 @@ from flighttest.report.pages.blocks import Block, Picture
 from flighttest.report.pages.chart import Axis, Band, Chart, Line, Mark, Panel, has_values
 from flighttest.report.pages.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, TRUTH, VERMILION, Scale, Units
 from flighttest.report.pages.still import still
-from flighttest.report.run.case import Case, Series
+from flighttest.report.run.case import Case
 from flighttest.report.run.plots.approach import range_label
+from flighttest.report.run.record import Series
 
 COLOURS = {
     "windshear-adaptive": BLUE,

@@ -9,7 +9,7 @@ from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Block, Picture, Table
 from flighttest.report.run.plots.windshear import COLOURS
 from flighttest.scoring import statistics
-from flighttest.scoring.windshear import first_time_s
+from flighttest.scoring.series import first_time_s
 
 _THRESHOLDS = np.linspace(0.02, 0.4, 153)
 # A sweep point's label, its good cases with a microburst, and those without.

@@ -8,7 +8,8 @@ from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Picture
 from flighttest.report.pages.plotting import BLUE, GREEN, LIMIT, ORANGE, PURPLE, TRUTH, Units
 from flighttest.report.run.plots.approach import range_label
-from flighttest.report.run.plots.windshear import AXES, Series, errors_picture
+from flighttest.report.run.plots.windshear import AXES, errors_picture
+from flighttest.report.run.record import Series
 
 PAPER_CASES = {"ekf": "EKF", "model-error": "10% error", "fictitious-noise": "fictitious noise"}
 
