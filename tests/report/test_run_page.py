@@ -1,5 +1,7 @@
 """What the page of a run says, and how large it may grow."""
 
+import copy
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,15 +12,20 @@ import pandas as pd
 import pytest
 
 from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.judging.compare import compare_summaries
 from flighttest.campaign.planning.plan import make_plan
+from flighttest.campaign.storage.history import add_to_history, read_history
 from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages.blocks import Choice
+from flighttest.report.pages.blocks import Choice, Page, Section
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run import comparison
 from flighttest.report.run.case import Case
 from flighttest.report.run.flown import blocks as flight_card
 from flighttest.report.run.page import run_page
 from flighttest.report.run.plots import flight, windshear
+from flighttest.report.run.tests import closing
+from flighttest.report.run.trends import trend_blocks
 
 SI = UNITS["si"]
 
@@ -56,6 +63,32 @@ def test_the_page_describes_its_requirements_leads_to_each_test_and_plots_altitu
     assert {f"Test: {name}" for name in flown.tests} <= set(page.xpath("//nav//a/text()"))
     for view in page.find_class("view"):
         assert view.xpath(".//*[@class='axis']/text()").count("Altitude, m") == 1
+
+
+def test_drivers_trends_and_changes_are_described_with_their_unit_and_their_name_in_small_print(flown, tmp_path):
+    metric, words = "calibration.airspeed_error_mean_mps", "Mean size of the calibrated airspeed's error (calibration"
+    test = next(iter(flown.tests.values()))
+    cases = test.cases.iloc[[0] * 12].assign(**{"turns": np.arange(12.0), metric: np.arange(12.0)})
+    dispersed = replace(test, cases=cases.reset_index(drop=True), record=test.record | {"disperse": {"turns": {}}})
+    baseline = copy.deepcopy(flown.summary)
+    baseline["requirements"][0]["held"] = True
+    baseline["results"][test.name][0]["metrics"][metric] = [0.001] * 3
+    for _ in range(2):
+        add_to_history(tmp_path / "history.jsonl", flown)
+    trends = trend_blocks(read_history(tmp_path / "history.jsonl", "card"), flown.card, UNITS["aviation"])
+    changes = comparison.blocks(compare_summaries(flown.summary, baseline), UNITS["aviation"], pictures=True)
+    parts = {"drivers": closing(dispersed, flown, UNITS["aviation"])[:1], "trends": trends, "changes": changes}
+    write_html(Page("", "good", "", "", [Section("", each, name) for name, each in parts.items()]), tmp_path / "p.html")
+    page = lxml.html.fromstring((tmp_path / "p.html").read_bytes())
+
+    def beside(part, name):
+        return {each.text.strip() for each in page.xpath(f"//*[@id='{part}']//*[small='{name}']")}
+
+    assert beside("drivers", metric) == {f"{words}), kt"}
+    assert beside("trends", f"median of {metric}") == {f"{test.name}: {words}, median), kt"}
+    assert beside("changes", metric) == {f"{words})"}
+    assert beside("changes", f"median of {metric}") == {f"Requirement now missed: {words}, median)"}
+    assert not [text for text in page.xpath("//section//*[not(self::small)]/text()") if re.search(r"_mps\b", text)]
 
 
 def test_with_no_requirement_nothing_is_said_to_pass_and_no_plotting_library_loads(tmp_path):

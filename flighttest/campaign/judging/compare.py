@@ -20,6 +20,7 @@ ALARMS = ("missing", "worse", "changed")
 VERDICTS = (*ALARMS, "too few cases", "better", "new", "within scatter", "same")  # in the order of the report
 TOLERANCE = 0.05
 PAIRED, STATISTICAL = "same flights", "statistical"
+NOW_MISSED = "requirement now missed: "  # starts the `metric` of a Change that is about a requirement
 _NEGLIGIBLE = 1e-6  # in the metric's unit: rounding
 _MOST_FLIPPED_BITS = 4  # of a case's 32 `draws`, on average; unrelated streams flip 16
 _ERROR_WORDS, _NOT_ERROR_WORDS = {"error", "rmse", "rms", "false"}, {"ratio", "sigma", "sigmas", "normalized"}
@@ -200,7 +201,7 @@ def _requirement_changes(run: Summary, baseline: Summary) -> Iterator[Change]:
         if not new["held"] and key in held and key not in missed:
             old_value, new_value = (math.nan if v["value"] is None else v["value"] for v in (held[key], new))
             old_cases, new_cases = (f"{v['covered']} of {v['flown']}" for v in (held[key], new))
-            row = Change(*key[:2], f"requirement now missed: {key[2]}", "worse", new["unit"], old_value, new_value)
+            row = Change(*key[:2], NOW_MISSED + key[2], "worse", new["unit"], old_value, new_value)
             worst = tuple(case for case, _ in new.get("worst", ()))
             yield replace(row, old_cases=old_cases, new_cases=new_cases, worst=worst)
 

@@ -100,7 +100,7 @@ def _verdict(test: str, required: Mapping[str, Any], label: str, sample: pd.Data
         test=test,
         point=label,
         name=required["name"],
-        what=_what(test, required),
+        what=subject_of(test, required),
         metric=required["metric"],
         statistic=statistic,
         unit="" if statistic == "pass_rate" or "ratio_to" in required else unit_of(required["metric"]),
@@ -148,7 +148,8 @@ def _rms(values: Array, axis: int) -> Array:
     return np.sqrt(np.mean(values**2, axis=axis))
 
 
-def _what(test: str, required: Mapping[str, Any]) -> str:
+def subject_of(test: str, required: Mapping[str, Any]) -> str:
+    """As in "median of flight.load_peak_g". Baselines and histories know a requirement by this text."""
     subject = required["metric"]
     if reference := _reference(required):
         parts = [reference["metric"] if reference["metric"] != subject else "that"]

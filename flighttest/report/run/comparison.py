@@ -3,16 +3,20 @@
 import math
 import textwrap
 from collections import Counter
+from collections.abc import Mapping
 
-from flighttest.campaign.judging.compare import ALARMS, PAIRED, STATISTICAL, Change, Comparison
+from flighttest.campaign.judging.compare import ALARMS, NOW_MISSED, PAIRED, STATISTICAL, Change, Comparison
 from flighttest.campaign.judging.evidence import FALSE_ALARM_RATE
 from flighttest.report.pages.blocks import Block, Cell, Page, Section, Status, Table, Text
 from flighttest.report.pages.chart import Axis, Chart, Dots, Level, Line, Mark, Panel
 from flighttest.report.pages.plotting import BLUE, FAINT, TRUTH, VERMILION, Units
+from flighttest.report.run.glossary import titles
 from flighttest.report.run.words import amount, capped, counted, place, replay, scale_of, span, versions_text
 
 _STATUS: dict[str, Status] = {**dict.fromkeys(ALARMS, "bad"), "too few cases": "warning", "better": "good"}
 _MOST_ALARMS, _MOST_ROWS, _MOST_PLOTTED, _MOST_REPLAYED = 30, 1500, 8, 10
+
+Titles = Mapping[tuple[str, str], str]  # as `glossary.titles` gives them
 
 
 def page(comparison: Comparison, units: Units, origin: dict[str, str], command: str, *, pictures: bool = True) -> Page:
@@ -56,29 +60,34 @@ def own_faults(comparison: Comparison) -> str:
 
 def blocks(comparison: Comparison, units: Units, *, pictures: bool) -> list[Block]:
     alarms, changes = comparison.alarms, comparison.changes
-    shown: list[Block] = [changes_table(alarms, units, _MOST_ALARMS, link=True)] if alarms else []
+    # Only the baseline can describe a metric that has gone missing.
+    words = titles(comparison.baseline["card"], units) | titles(comparison.run["card"], units)
+    shown: list[Block] = [changes_table(alarms, words, units, _MOST_ALARMS, link=True)] if alarms else []
     shown.append(Text(_method(changes)))
     if comparison.differences:
         shown.append(differences_table(comparison, 60))
     else:
         shown.append(Text("The card and all versions are the same as the baseline's."))
     if pictures and any(_plottable(change) for change in changes):
-        shown.append(_chart(changes))
-    shown += [
-        _replay_section(comparison, number, change) for number, change in enumerate(_replayed(alarms).values(), 1)
-    ]
+        shown.append(_chart(changes, words))
+    for number, change in enumerate(_replayed(alarms).values(), 1):
+        worst = f"{_named(change, words).text}. Its worst cases: {', '.join(change.worst)}."
+        said = Text(f"{worst} This flies the first again, with all its plots:")
+        title = f"Regression in {place(change.test, change.point)}"
+        shown.append(Section(title, [said, replay(comparison.run, change.worst[0])], f"moved-{number}"))
     if notable := [change for change in changes if change.verdict in ("too few cases", "better", "new")]:
         title = "Better, new, or with too few cases to tell"
-        shown.append(Section(title, [changes_table(notable, units, _MOST_ALARMS)], folded=bool(alarms)))
+        shown.append(Section(title, [changes_table(notable, words, units, _MOST_ALARMS)], folded=bool(alarms)))
     if pictures:
         by_place = sorted(changes, key=lambda change: (change.test, change.point, change.metric))
-        shown.append(
-            Section(f"All {len(changes):,} comparisons", [changes_table(by_place, units, _MOST_ROWS)], folded=True)
-        )
+        table = changes_table(by_place, words, units, _MOST_ROWS)
+        shown.append(Section(f"All {len(changes):,} comparisons", [table], folded=True))
     return shown
 
 
-def changes_table(changes: list[Change], units: Units, most: int, *, link: bool = False, method: bool = True) -> Table:
+def changes_table(
+    changes: list[Change], words: Titles, units: Units, most: int, *, link: bool = False, method: bool = True
+) -> Table:
     numbers = {where: number for number, where in enumerate(_replayed(changes), 1)} if link else {}
     rows = []
     for change in changes:
@@ -90,7 +99,7 @@ def changes_table(changes: list[Change], units: Units, most: int, *, link: bool 
             [
                 Cell(change.verdict, _STATUS.get(change.verdict, "neutral"), f"moved-{number}" if number else None),
                 place(change.test, change.point),
-                change.metric,
+                _named(change, words),
                 amount(change.old, scale),
                 amount(change.new, scale),
                 relative_text(change),
@@ -100,6 +109,14 @@ def changes_table(changes: list[Change], units: Units, most: int, *, link: bool 
         )
     columns = ["Verdict", "Test", "Metric", "Old", "New", "Change", "95% interval of new − old", "Cases"]
     return capped("", columns, rows, most, "comparison.csv")
+
+
+def _named(change: Change, words: Titles) -> Cell:
+    """Its description, with its own name in small print. That name stands alone if it has no description."""
+    name = change.metric.removeprefix(NOW_MISSED)
+    if (title := words.get((change.test, name))) is None:
+        return Cell(change.metric)
+    return Cell(title if name == change.metric else f"Requirement now missed: {title}", note=name)
 
 
 def differences_table(comparison: Comparison, most: int) -> Table:
@@ -136,27 +153,21 @@ def _replayed(alarms: list[Change]) -> dict[tuple[str, str], Change]:
     return firsts
 
 
-def _replay_section(comparison: Comparison, number: int, change: Change) -> Section:
-    said = f"Worst in {change.metric}: {', '.join(change.worst)}. This flies the first again, with all its plots:"
-    blocks: list[Block] = [Text(said), replay(comparison.run, change.worst[0])]
-    return Section(f"Regression in {place(change.test, change.point)}", blocks, f"moved-{number}")
-
-
 def _plottable(change: Change) -> bool:
     return bool(change.method) and change.old > 0 and change.new > 0 and abs(change.relative) >= 0.005
 
 
-def _chart(changes: list[Change]) -> Chart:
+def _chart(changes: list[Change], words: Titles) -> Chart:
     plotted = list(filter(_plottable, changes))[:_MOST_PLOTTED]
     marks: list[Mark] = []
     for row, change in enumerate(plotted):
         colour, label = (VERMILION, "regression") if change.verdict in ALARMS else (BLUE, "no alarm")
         ends = [max(1 + end / change.old, 0.1 * change.new / change.old) for end in (change.low, change.high)]
-        name = f"{change.metric}, {place(change.test, change.point)}"
+        name = f"{place(change.test, change.point)}: {_named(change, words).text}"
         marks += [
-            Level(-row, FAINT, textwrap.shorten(name, 72, placeholder="…")),
+            Level(-row, FAINT, textwrap.shorten(name, 110, placeholder="…")),
             Line(ends, [-row, -row], colour, width=2.5),
-            Dots([change.new / change.old], [-row], colour, label, [name]),
+            Dots([change.new / change.old], [-row], colour, label, [f"{name}, {change.metric}"]),
         ]
     low, high = 0.6 - len(plotted), 0.9
     marks.append(Line([1, 1], [low, high], TRUTH, width=1))

@@ -26,7 +26,7 @@ def run_page(run: Run, units_name: str) -> Page:
     if run.card["study"]:
         general.append(Section(_study_title(run.card["study"]), study_blocks(run, units)))
     if history := read_history(run.folder / HISTORY_FILE, run.card["name"]):
-        general.append(Section("Trends", trend_blocks(history, units)))
+        general.append(Section("Trends", trend_blocks(history, run.card, units)))
     tests, plotted = _test_sections(run, units, _ROOM_BYTES - len(library()) - size_bytes(general))
     sections = [*verdict_sections(run, units, plotted), *general, *tests]
     title = run.card["name"] + (f", case {run.origin['case']}" if run.origin["case"] else "")

@@ -8,7 +8,7 @@ from flighttest.campaign.cards.requirements import Record
 from flighttest.campaign.judging.compare import is_error
 from flighttest.campaign.judging.verdicts import Verdict
 from flighttest.campaign.storage.results import Run, TestResult
-from flighttest.report.run.words import plain_name
+from flighttest.report.run.glossary import plain_name
 
 _MOST_METRICS = 6
 _SMALL_RUN = 30  # cases; so few take little time and room, and can all be opened

@@ -10,8 +10,9 @@ from flighttest.report.pages.blocks import Block, Listing
 from flighttest.report.pages.chart import Axis, Chart, Dots, Line, Mark, Panel, strokes
 from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, PALETTE, TRUTH, Units
 from flighttest.report.pages.thinning import distinct
+from flighttest.report.run.glossary import metric_title, plain_name
 from flighttest.report.run.picks import key_metrics
-from flighttest.report.run.words import capital, meaning, parameter_scale, plain_name, scale_of
+from flighttest.report.run.words import capital, parameter_scale, scale_of
 
 _MOST_DOTS = 2000
 _MOST_LABELLED = 8  # sweep points, on an axis
@@ -73,7 +74,7 @@ def listing(test: TestResult, units: Units) -> list[Block]:
 
 def _axis_and_values(test: TestResult, metric: str, units: Units) -> tuple[Axis, Array]:
     scale = scale_of(unit_of(metric), units)
-    return Axis(capital(meaning(test, metric, brief=True)), scale.unit), scale(test.ok[metric])
+    return Axis(capital(metric_title(test.record, metric)), scale.unit), scale(test.ok[metric])
 
 
 def _dots(cases: pd.Series, x: Array, y: Array, colour: str = BLUE, label: str = "", most: int = _MOST_DOTS) -> Dots:

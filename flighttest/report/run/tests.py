@@ -11,13 +11,14 @@ import pandas as pd
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import Run, TestResult
 from flighttest.files import safe_name
-from flighttest.report.pages.blocks import Block, Cell, Choice, Section, Table, Text, View, figure_text
-from flighttest.report.pages.chart import Chart
+from flighttest.report.pages.blocks import Block, Cell, Choice, Row, Section, Table, Text, View, figure_text
+from flighttest.report.pages.chart import Axis, Chart
 from flighttest.report.pages.plotting import Units
 from flighttest.report.run import spread
 from flighttest.report.run.case import Case, case_anchor
+from flighttest.report.run.glossary import meaning, metric_title
 from flighttest.report.run.picks import Pick
-from flighttest.report.run.words import amount, capital, meaning, parameter_text, replay, scale_of, span
+from flighttest.report.run.words import amount, capital, counted, parameter_text, replay, scale_of, span
 from flighttest.scoring import statistics
 from flighttest.scoring.truth import rms
 
@@ -119,21 +120,27 @@ def _drivers(test: TestResult, units: Units) -> list[Block]:
     required = {each["metric"] for each in test.record["require"]}
     found = [driver for driver in test.drivers if driver.parameter]
     found.sort(key=lambda driver: (driver.metric not in required, driver.metric.startswith("flight."), -driver.share))
-    rows = [
-        [d.metric, f"{d.trend} with {d.parameter}", f"{d.share:.0%}", f"{d.covered} of {len(test.cases)}"]
+
+    def named(metric: str) -> Cell:
+        title = Axis(capital(metric_title(test.record, metric)), scale_of(unit_of(metric), units).unit).title
+        return Cell(title, note=metric)
+
+    rows: list[Row] = [
+        [named(d.metric), f"{d.trend} with {d.parameter}", f"{d.share:.0%}", f"{d.covered} of {len(test.cases)}"]
         for d in found
     ]
     blocks: list[Block] = []
     first = next(iter(test.record["disperse"]))  # the measures are plotted against it already
     if shown := [d for d in found if not (d.metric.startswith("measure.") and d.parameter == first)][:2]:
         panels = [spread.against(test, str(driver.parameter), driver.metric, units) for driver in shown]
-        said = " ".join(f"{driver.metric} {driver.trend} with {driver.parameter}." for driver in shown)
+        said = " ".join(f"{capital(metric_title(test.record, d.metric))} {d.trend} with {d.parameter}." for d in shown)
         blocks.append(Chart("The strongest drivers", f"A dot is a case. {said}", panels))
     if rows:
         caption = "The dispersed parameter that explains most of each metric's rank within its sweep point."
         blocks.append(Table(caption, ["Metric", "Driver", "Explains", "Cases"], rows))
-    if rest := [driver.metric for driver in test.drivers if not driver.parameter]:
-        blocks.append(Text(f"Over {len(test.ok)} cases, no parameter stands out from chance for: {', '.join(rest)}."))
+    if rest := [[named(driver.metric)] for driver in test.drivers if not driver.parameter]:
+        title = f"Over {len(test.ok)} cases, no parameter stands out from chance for {counted(len(rest), 'metric')}"
+        blocks.append(Section(title, [Table("", ["Metric"], rest)], folded=bool(found)))
     return [Section("What drives each metric", blocks, folded=not found)]
 
 
@@ -151,7 +158,7 @@ def _metrics(test: TestResult, units: Units) -> list[Block]:
             scale, values = scale_of(unit_of(metric), units), cases[metric]
             median = statistics.median(values)
             row: list[str | Cell] = [
-                Cell(capital(meaning(test, metric, brief=len(cases) > 1)), note=metric),
+                Cell(capital(meaning(test.record, metric, brief=len(cases) > 1)), note=metric),
                 amount(median.value, scale),
             ]
             if len(cases) > 1:

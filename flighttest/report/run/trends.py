@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from flighttest.campaign.cards.requirements import Record
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.history import Entry
 from flighttest.report.pages.blocks import Block, Text
 from flighttest.report.pages.chart import Axis, Band, Chart, Dots, Line, Mark, Panel, has_values
 from flighttest.report.pages.plotting import BLUE, LIMIT, SKY, Units
+from flighttest.report.run.glossary import titles
 from flighttest.report.run.words import counted, place, scale_of
 
 _LAST_RUNS, _MOST_PLOTTED = 90, 12
@@ -18,6 +20,7 @@ _LAST_RUNS, _MOST_PLOTTED = 90, 12
 @dataclass(frozen=True)
 class _Trend:
     title: str
+    name: str  # as the history has it
     unit: str
     rows: list[dict[str, Any]]  # by run: value, and for a requirement its interval, limits and verdict
 
@@ -33,11 +36,11 @@ class _Trend:
         return not self.rows[-1].get("held", True), round(float(np.nan_to_num(moved)), 2)
 
 
-def trend_blocks(history: list[Entry], units: Units) -> list[Block]:
+def trend_blocks(history: list[Entry], card: Record, units: Units) -> list[Block]:
     entries = history[-_LAST_RUNS:]
     if len(entries) < 2:
         return [Text("This is the first run in the history. Trends are plotted from the second on.")]
-    trends = _trends(entries)
+    trends = _trends(entries, titles(card, units))
     shown = sorted(trends, key=lambda trend: trend.urgency, reverse=True)[:_MOST_PLOTTED]
     said = (
         f"{sum(entry['passed'] for entry in entries)} of the last {counted(len(entries), 'run')} passed. "
@@ -49,16 +52,17 @@ def trend_blocks(history: list[Entry], units: Units) -> list[Block]:
     return [Text(said), *([Chart(f"Trends over {len(dates)} runs", caption, panels)] if panels else [])]
 
 
-def _trends(entries: list[Entry]) -> list[_Trend]:
+def _trends(entries: list[Entry], words: dict[tuple[str, str], str]) -> list[_Trend]:
     required = [{(row["test"], row["point"], row["what"]): row for row in entry["requirements"]} for entry in entries]
-    trends = [
-        _Trend(f"{place(*key[:2])}: {key[2]}", row["unit"], [rows.get(key, {}) for rows in required])
-        for key, row in required[-1].items()
-    ]
+    trends = []
+    for (test, point, what), row in required[-1].items():
+        title = f"{place(test, point)}: {words.get((test, what), what)}"
+        trends.append(_Trend(title, what, row["unit"], [rows.get((test, point, what), {}) for rows in required]))
     for test, metrics in entries[-1]["errors"].items():
         for metric in metrics:
             rows = [{"value": entry["errors"].get(test, {}).get(metric)} for entry in entries]
-            trends.append(_Trend(f"{test}: mean of {metric}", unit_of(metric), rows))
+            title = f"{test}, mean of the cases: {words.get((test, metric), metric)}"
+            trends.append(_Trend(title, metric, unit_of(metric), rows))
     return trends
 
 
@@ -70,6 +74,5 @@ def _panel(trend: _Trend, dates: list[str], units: Units) -> Panel:
         marks.append(Line((runs[:, None] + [-0.5, 0.5]).ravel(), np.repeat(limit, 2), LIMIT, "limit", "dash"))
     marks += [Line(runs, value, BLUE), Dots(runs, value, BLUE, "measured", dates, size=5)]
     ticks = {float(tick): dates[tick] for tick in (len(dates) * sixths // 6 for sixths in (1, 3, 5))}
-    return Panel(
-        Axis("Run, by its date", low=-0.5, high=len(dates) - 0.5, ticks=ticks), Axis(trend.title, scale.unit), marks
-    )
+    across = Axis("Run, by its date", low=-0.5, high=len(dates) - 0.5, ticks=ticks)
+    return Panel(across, Axis(trend.title, scale.unit), marks, note=trend.name)

@@ -1,11 +1,9 @@
 """Wording that the pages of a run and of a comparison share."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
-from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import TestResult
 from flighttest.campaign.storage.summary import Summary
 from flighttest.language.dotted import value_at
@@ -37,23 +35,6 @@ def parameter_text(test: TestResult, key: str, value: Any, units: Units) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     return amount(value, parameter_scale(test, key, units))
-
-
-def meaning(test: TestResult, metric: str, *, brief: bool = False) -> str:
-    """A metric's description. A brief one ends before any remark."""
-    text = test.record["metrics"][metric]
-    if not text or text.startswith("the same"):  # as the metric above it in a table, which is not here
-        return plain_name(metric)
-    if brief:
-        text = re.split(r"[;:.] |, (?=against|before|evenly|over|else|without)", text)[0]
-    # These say how it is reckoned, and leave it to the name to say what it is.
-    return f"{plain_name(metric)}: {text}" if text.startswith(("from ", "in a ", "how ", "0 if", "1 if")) else text
-
-
-def plain_name(metric: str) -> str:
-    """Without its source and its unit."""
-    name = metric.rpartition(".")[2].removesuffix(f"_{unit_of(metric)}")
-    return name.replace("_", " ").replace("rmse", "RMS error")
 
 
 def capital(text: str) -> str:
