@@ -24,7 +24,7 @@ METRICS = {
     "inside_2sigma_500m": "share of the vertical errors 500 m ahead within twice the reported sigma",
     "inside_2sigma_strongest_500m": "share within twice the sigma, in the tenth of the scans with the strongest wind",
 }
-_PARTS = ("horizontal", "vertical")
+PARTS = ("horizontal", "vertical")
 _MOST_KEPT = 300
 
 
@@ -34,7 +34,7 @@ def score(result: WindAhead, truth: Truth) -> Score:
     rate_hz = truth.facts[SCAN_RATE]
     time = np.arange(0, int(truth["time_s"][-1] * rate_hz + 1e-6) + 1, result.stride) / rate_hz
     true = true_wind_mps(truth, time[:, None], DISTANCES_M, np.zeros(1))
-    given = np.array([_resampled(result, getattr(result, f"{part}_mps"), time) for part in _PARTS])
+    given = np.array([_resampled(result, getattr(result, f"{part}_mps"), time) for part in PARTS])
     error = np.where(np.isfinite(given), given, 0.0) - true
     rmse, calm = (np.array([[rms(column) for column in part.T] for part in values]) for values in (error, true))
     at = {distance: int(np.searchsorted(DISTANCES_M, distance)) for distance in KEPT_DISTANCES_M}

@@ -1,5 +1,6 @@
 """The wind ahead as each lidar estimator gave it, against the truth and against assuming no wind."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Block, Table
 from flighttest.report.pages.chart import Axis, Band, Chart, Level, Line, Mark, Panel
 from flighttest.report.pages.plotting import Units
-from flighttest.report.pages.still import draw_mark
 from flighttest.report.run.case import Case
 from flighttest.scoring import statistics
-from flighttest.scoring.lidar import DISTANCES_M, KEPT_DISTANCES_M, REQUIREMENT_MPS
+from flighttest.scoring.lidar import DISTANCES_M, KEPT_DISTANCES_M, PARTS, REQUIREMENT_MPS
 
 NO_WIND = "assume no wind"
 _COLOURS = {"lidar-simple": plotting.ORANGE, "lidar-extrapolation": plotting.BLUE, "lidar-gp": plotting.GREEN}
@@ -47,25 +47,37 @@ def pooled_curves_mps(test: TestResult, cases: pd.DataFrame, name: str) -> np.nd
     return np.sqrt(squares.mean(axis=0).filled(np.nan))
 
 
-def mark_requirement(axes: Any, units: Units) -> None:
-    """On a study's own figure."""
-    draw_mark(axes, _requirement(units))
+def error_marks(
+    curves_mps: Mapping[tuple[str, str], np.ndarray], calm_mps: np.ndarray, wind: str, units: Units
+) -> list[Mark]:
+    """RMS errors of the "horizontal" or "vertical" wind against the distance ahead, for the page and for the study.
+
+    `curves_mps` are by label and colour, and `calm_mps` is the one that gives the error of assuming no wind.
+    All are as `pooled_curves_mps` gives them.
+    """
+    part, distance = PARTS.index(wind), units.height(DISTANCES_M)
+    marks: list[Mark] = [
+        Line(distance, units.speed(curve[0, part]), shade, label) for (label, shade), curve in curves_mps.items()
+    ]
+    marks.append(Line(distance, units.speed(calm_mps[1, part]), plotting.FAINT, NO_WIND, "dash"))
+    return [*marks, requirement(units)] if wind == "vertical" else marks
 
 
-def _requirement(units: Units) -> Level:
+def requirement(units: Units) -> Level:
     limit = float(units.speed(REQUIREMENT_MPS))
     return Level(limit, plotting.LIMIT, f"requirement, {limit:.2g} {units.speed.unit}")
 
 
 def _error_by_distance(test: TestResult, cases: pd.DataFrame, where: str, units: Units) -> Chart:
-    curves = {name: units.speed(pooled_curves_mps(test, cases, name)) for name in estimators(test, cases)}
-    distance, panels = units.height(DISTANCES_M), []
-    for part, wind in ((1, "vertical"), (0, "horizontal")):
-        marks: list[Mark] = [Line(distance, curve[0, part], colour(name), name) for name, curve in curves.items()]
-        marks.append(Line(distance, next(iter(curves.values()))[1, part], plotting.FAINT, NO_WIND, "dash"))
-        marks += [_requirement(units)] if wind == "vertical" else []
-        up = Axis(f"RMS error of the {wind} wind", units.speed.unit, low=0)
-        panels.append(Panel(Axis("Ahead", units.height.unit), up, marks))
+    curves = {(name, colour(name)): pooled_curves_mps(test, cases, name) for name in estimators(test, cases)}
+    panels = [
+        Panel(
+            Axis("Ahead", units.height.unit),
+            Axis(f"RMS error of the {wind} wind", units.speed.unit, low=0),
+            error_marks(curves, next(iter(curves.values())), wind, units),
+        )
+        for wind in reversed(PARTS)
+    ]
     caption = (
         f"Pooled over {min(len(cases), _MOST_CASES)} of the routes. The beams part with distance, so the vertical "
         "error grows. An estimator helps only where it is below the dashed line. The requirement applies at 500 m."

@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_hex
 from scipy.interpolate import CubicSpline
 
 from flighttest.campaign.storage.results import Run
@@ -12,16 +13,17 @@ from flighttest.estimators.lidar.extrapolation import Extrapolation
 from flighttest.logs.scans import Scan
 from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Picture
+from flighttest.report.pages.chart import Mark
 from flighttest.report.pages.plotting import Units
-from flighttest.report.run.plots.lidar import NO_WIND, colour, mark_requirement
+from flighttest.report.pages.still import draw_mark
+from flighttest.report.run.plots.lidar import NO_WIND, colour, error_marks, requirement
 from flighttest.report.studies.lidar.points import EXTRAPOLATION, SIMPLE, Point, by_past_scans
-from flighttest.scoring.lidar import DISTANCES_M, KEPT_DISTANCES_M, REQUIREMENT_MPS
+from flighttest.scoring.lidar import KEPT_DISTANCES_M, REQUIREMENT_MPS
 from flighttest.sensors.lidar import BACKSCATTER, Lidar, Scanner
 from flighttest.winds.vortex import Vortex
 
 FIELD_NAMES = {"vortex": "Vortex", "weather": "Weather stand-in", "turbulence": "Turbulence"}
 _SHOWN_OFFSET_M = 100.0  # inside the core, where the beams disagree most
-_HIGHEST_MPS = 8.0
 _MOST_ROUTES = 20
 
 
@@ -29,29 +31,30 @@ def _short(name: str) -> str:
     return name.removeprefix("lidar-")
 
 
-def _shades(count: int) -> Any:
-    return matplotlib.colormaps[plotting.SEQUENTIAL](np.linspace(0, 0.9, count))
+def _shades(count: int) -> list[str]:
+    return [to_hex(shade) for shade in matplotlib.colormaps[plotting.SEQUENTIAL](np.linspace(0, 0.9, count))]
 
 
-def _finish_errors(panels: Any, units: Units, highest_mps: float = _HIGHEST_MPS) -> None:
-    for axes in panels:
-        mark_requirement(axes, units)
-        axes.set(xlabel=f"Ahead, {units.height.unit}", ylim=(0, units.speed(highest_mps)))
-    panels[0].set_ylabel(f"Vertical RMS error, {units.speed.unit}")
+def _errors_figure(titled: dict[str, list[Mark]], units: Units, highest_mps: float, height_in: float) -> Any:
+    """A panel of `error_marks` for each title, side by side."""
+    figure, panels = plotting.figure(1, len(titled), height_in=height_in, sharey=True, squeeze=False)
+    for axes, (title, marks) in zip(panels[0], titled.items(), strict=True):
+        for mark in marks:
+            draw_mark(axes, mark)
+        axes.set(title=title, xlabel=f"Ahead, {units.height.unit}", ylim=(0, units.speed(highest_mps)))
+    panels[0, 0].set_ylabel(f"Vertical RMS error, {units.speed.unit}")
+    return figure
 
 
 def by_field(fields: dict[str, Point], units: Units) -> Picture:
-    figure, panels = plotting.figure(1, len(fields), height_in=3.9, sharey=True, squeeze=False)
-    distance = units.height(DISTANCES_M)
-    for axes, (field, point) in zip(panels[0], fields.items(), strict=True):
-        curves = {name: units.speed(point.curves_mps(name)) for name in point.names}
-        for name, curve in curves.items():
-            axes.plot(distance, curve[0, 1], color=colour(name), label=name, linewidth=1.8)
-        axes.plot(distance, curves[point.names[0]][1, 1], "--", color=plotting.FAINT, label=NO_WIND)
-        axes.set_title(FIELD_NAMES[field])
-        if field == "vortex":
-            axes.plot(units.height([500, 500]), units.speed([4.0, 1.2]), "kx", label="the paper")
-    _finish_errors(panels[0], units, 10.0)
+    titled = {}
+    for field, point in fields.items():
+        curves = {(name, colour(name)): point.curves_mps(name) for name in point.names}
+        titled[FIELD_NAMES[field]] = error_marks(curves, next(iter(curves.values())), "vertical", units)
+    figure = _errors_figure(titled, units, 10.0, 3.9)
+    if "vortex" in fields:
+        axes = figure.axes[list(fields).index("vortex")]
+        axes.plot(units.height([500, 500]), units.speed([4.0, 1.2]), "kx", label="the paper")
     caption = (
         "Pooled over routes, in standard air (the paper's Figs. 11 and 14). An estimator helps only where it is below "
         "the dashed line. The paper's methods need a field that is smooth across the beams."
@@ -101,17 +104,15 @@ def past_scans(run: Run, field: str, units: Units) -> list[Picture]:
     swept = {title: found for preset, title in titles.items() if (found := by_past_scans(run, field, preset))}
     if not swept:
         return []
-    figure, panels = plotting.figure(1, len(swept), height_in=4.1, sharey=True, squeeze=False)
-    distance = units.height(DISTANCES_M)
-    for axes, (title, counts) in zip(panels[0], swept.items(), strict=True):
-        for shade, (count, point) in zip(_shades(len(counts)), counts.items(), strict=True):
-            curves = units.speed(point.curves_mps(EXTRAPOLATION))
-            axes.plot(distance, curves[0, 1], color=shade, label=f"{count} past")
-        if SIMPLE in point.names:
-            axes.plot(distance, units.speed(point.curves_mps(SIMPLE))[0, 1], color=colour(SIMPLE), label=SIMPLE)
-        axes.plot(distance, curves[1, 1], "--", color=plotting.FAINT, label=NO_WIND)
-        axes.set_title(title)
-    _finish_errors(panels[0], units, 5.0)
+    titled = {}
+    for title, counts in swept.items():
+        shaded = zip(_shades(len(counts)), counts.items(), strict=True)
+        curves = {(f"{count} past", shade): point.curves_mps(EXTRAPOLATION) for shade, (count, point) in shaded}
+        calm, last = [*curves.values()][-1], [*counts.values()][-1]
+        if SIMPLE in last.names:
+            curves[SIMPLE, colour(SIMPLE)] = last.curves_mps(SIMPLE)
+        titled[title] = error_marks(curves, calm, "vertical", units)
+    figure = _errors_figure(titled, units, 5.0, 4.1)
     caption = (
         f"With a noise-free lidar (the paper's Fig. {11 if field == 'vortex' else 14}). A short line follows the "
         "field's curvature better, and magnifies navigation noise more."
@@ -122,16 +123,12 @@ def past_scans(run: Run, field: str, units: Units) -> list[Picture]:
 def backscatter(field: str, levels: dict[str, Point], units: Units) -> list[Picture]:
     if not levels:
         return []
-    first = next(iter(levels.values()))
-    figure, panels = plotting.figure(1, len(first.names), height_in=4.0, sharey=True, squeeze=False)
-    distance = units.height(DISTANCES_M)
-    for axes, name in zip(panels[0], first.names, strict=True):
-        for shade, (level, point) in zip(_shades(len(levels)), levels.items(), strict=True):
-            curves = units.speed(point.curves_mps(name))
-            axes.plot(distance, curves[0, 1], color=shade, label=level)
-        axes.plot(distance, curves[1, 1], "--", color=plotting.FAINT, label=NO_WIND)
-        axes.set_title(_short(name))
-    _finish_errors(panels[0], units)
+    titled = {}
+    for name in next(iter(levels.values())).names:
+        shaded = zip(_shades(len(levels)), levels.items(), strict=True)
+        curves = {(level, shade): point.curves_mps(name) for shade, (level, point) in shaded}
+        titled[_short(name)] = error_marks(curves, [*curves.values()][-1], "vertical", units)
+    figure = _errors_figure(titled, units, 8.0, 4.0)
     caption = (
         f"The paper's Fig. {16 if field == 'vortex' else 18}. Aerosol thins from standard air to level e. The signal "
         "is weak close in, where the beam is out of focus, and far out; simple conversion takes the outliers there."
@@ -176,7 +173,7 @@ def inertial_unit(swept: list[Point], key: str, units: Units) -> list[Picture]:
         errors = units.speed([point.error(name).value for point in swept])
         axes.plot(noise_deg, errors, "o-", color=colour(name), label=name)
     axes.axhline(units.speed(swept[0].calm.value), linestyle="--", color=plotting.FAINT, label=NO_WIND)
-    mark_requirement(axes, units)
+    draw_mark(axes, requirement(units))
     axes.set(xlabel="Pitch noise, deg", ylabel=f"Vertical RMS error, {units.speed.unit}", ylim=(0, None))
     caption = (
         "500 m ahead in the vortex. A pitch error shifts every bin of a scan alike, and the extrapolation magnifies "
