@@ -1,6 +1,8 @@
 """What the page of a run says, and how large it may grow."""
 
+import base64
 import copy
+import json
 import re
 import subprocess
 import sys
@@ -17,7 +19,9 @@ from flighttest.campaign.planning.plan import make_plan
 from flighttest.campaign.storage.history import add_to_history, read_history
 from flighttest.campaign.storage.results import TestResult
 from flighttest.report.pages.blocks import Choice, Page, Section
+from flighttest.report.pages.chart import Axis, Line, Panel
 from flighttest.report.pages.html import write_html
+from flighttest.report.pages.interactive import Packing
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run import comparison
 from flighttest.report.run.case import Case
@@ -54,6 +58,20 @@ def test_a_key_that_varies_is_not_given_the_first_cases_value():
     card = card_of({"maneuver": "turn", "sweep": sweep, "disperse": disperse, "repeats": 2})
     assert (card["Turbulence"], card["Swept"]) == ("As swept.", "turbulence: none, light.")
     assert card["Wind"].startswith("Speed as dispersed") and "evenly from 0 kt to 20 kt" in card["Dispersed"]
+
+
+def test_a_long_sweep_counts_the_values_that_it_leaves_out():
+    swept = card_of({"maneuver": "turn", "sweep": {"turns": list(range(1, 14))}})["Swept"]
+    assert swept == "turns: 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, and 3 more up to 13."
+
+
+def test_a_line_on_a_logarithmic_axis_keeps_its_smallest_values():
+    errors, packing = np.array([500.0, *[0.003] * 9]), Packing()
+    packing.panel(Panel(Axis(), Axis(log=True), [Line(np.arange(10), errors, "blue")]), None, first=True)
+    packed = json.loads(packing.to_json())
+    array = packed["arrays"][packed["items"][0]["marks"][0]["y"]]
+    numbers = np.frombuffer(base64.b64decode(array["bytes"]), "<u2" if "step" in array else "<f4")
+    assert array["base"] + numbers * array.get("step", 1) == pytest.approx(errors)
 
 
 def test_the_page_describes_its_requirements_leads_to_each_test_and_plots_altitude_once(flown):

@@ -43,7 +43,7 @@ class Packing:
         return self._add(
             x=_axis(panel.x),
             y=_axis(panel.y),
-            marks=[self._mark(mark) for mark in panel.marks if not isinstance(mark, Level)],
+            marks=[self._mark(mark, panel.y) for mark in panel.marks if not isinstance(mark, Level)],
             levels=[_plain(mark) for mark in panel.marks if isinstance(mark, Level) and math.isfinite(mark.y)],
             events=[_plain(event) for event in panel.events if math.isfinite(event.x)],
             namesEvents=first or clock is None,
@@ -67,11 +67,12 @@ class Packing:
         self.items.append(item)
         return len(self.items) - 1
 
-    def _mark(self, mark: Mark) -> dict[str, Any]:
+    def _mark(self, mark: Mark, up: Axis) -> dict[str, Any]:
         packed = {"kind": type(mark).__name__}
+        rounded = not (isinstance(mark, Dots) or up.log)  # a logarithmic axis would show the steps near zero
         for name, value in ((field.name, getattr(mark, field.name)) for field in fields(mark)):
             if name in ("x", "y", "low", "high"):
-                value = self._numbers(value, rounded=name != "x" and not isinstance(mark, Dots))
+                value = self._numbers(value, rounded=rounded and name != "x")
             elif name == "names":
                 value = self._texts(value) if len(value) else None
             packed[name] = value

@@ -261,5 +261,5 @@ def _joined(*parts: str) -> str:
 
 def _shortened(texts: list[str], separator: str) -> str:
     if len(texts) > _MOST_LISTED:
-        texts = [*texts[: _MOST_LISTED - 2], f"and {len(texts) - _MOST_LISTED + 1:,} more up to {texts[-1]}"]
+        texts = [*texts[: _MOST_LISTED - 2], f"and {len(texts) - _MOST_LISTED + 2:,} more up to {texts[-1]}"]
     return separator.join(texts)

@@ -31,7 +31,8 @@ def case_blocks(case: Case, units: Units) -> list[Block]:
         if name in kept and kept[f"{name}.history"].size:
             time, history = kept[f"{name}.history"]
             start_s, end_s = np.clip(kept[name], time[0], time[-1])
-            panel = case.panel(Axis(f"{name}: {case.row[metric]:.5g}"), [Line(time, history, BLUE, name)])
+            value = f"{found:.5g}" if np.isfinite(found := case.metric(metric)) else "no value"
+            panel = case.panel(Axis(f"{name}: {value}"), [Line(time, history, BLUE, name)])
             events = [Event(start_s, ORANGE, "", end_s), *panel.events]
             panels.append(replace(panel, events=events, note=capital(case.record["metrics"][metric])))
     caption = "Each property is in its own unit, and is measured over the shaded time."
