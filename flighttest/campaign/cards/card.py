@@ -1,4 +1,9 @@
-"""The flight-test card as written: its tests, sweeps, dispersions and requirements."""
+"""A flight-test card as its author wrote it, read from a TOML file or from a dict.
+
+A card is a list of tests. A test flies one maneuver at every combination of its `sweep` values, `repeats` times each,
+and draws its `disperse` keys anew for each flight. Only the card's outline is checked here. The keys that describe the
+flight stay as they were written until `conditions.py` resolves them, since a sweep may still replace any of them.
+"""
 
 import inspect
 import math
@@ -23,6 +28,8 @@ UNSAVED = Path("card")  # stands for the file of a card that is a dict
 
 
 class CardTest(Schema):
+    """One [[test]] table. The keys that it does not know are gathered in `settings`."""
+
     name: str = Field(min_length=1, description="Unique in the card. The test's random streams derive from it.")
     maneuver: str = Field(description='One of ours, or your own "file.py:Class".')
     description: str = Field("", description="Shown in the report.")
@@ -70,6 +77,8 @@ def _dotted(table: Mapping[str, Any], section: str, prefix: str = "") -> dict[st
 
 
 class CardFile(Schema):
+    """The keys at the top of a card, before its first test."""
+
     name: str | None = Field(None, description="The report's title. Default: the file's name.")
     description: str = Field("", description="Shown in the report.")
     seed: StrictInt = Field(1, ge=0, description="The root of every random stream.")
@@ -89,6 +98,8 @@ class CardFile(Schema):
 
 @dataclass(frozen=True)
 class Card:
+    """A card that has been read. Its `folder` is where its relative paths start."""
+
     path: Path
     settings: CardFile
     tests: tuple[CardTest, ...]
@@ -103,7 +114,7 @@ class Card:
 
 
 def locate_card(card: str | Path) -> Path:
-    """A file, else a bundled card of that name."""
+    """The file of that name if there is one, and else the bundled card of that name."""
     names = bundled_names("aircraft_scripts")
     if Path(card).is_file():
         return Path(card)
@@ -151,7 +162,7 @@ def _reference(code: Any, key: str) -> str:
 
 
 def load_card(card: CardSource) -> Card:
-    """A dict's paths start at the working folder."""
+    """Read a card and check its outline. The paths in a dict start at the working folder."""
     path = UNSAVED if isinstance(card, Mapping) else locate_card(card)
     table = plain_table(card) if isinstance(card, Mapping) else read_toml(path)
     place = ""
@@ -173,6 +184,7 @@ def load_card(card: CardSource) -> Card:
 
 
 def _implied(test: CardTest, card: CardFile) -> dict[str, Any]:
+    """The keys that a test gets from the rest of the card, unless it gives them itself."""
     if test.maneuver == "script":
         return {"seeded": test.repeats > 1}
     return {} if card.aircraft is None else {"aircraft": card.aircraft}

@@ -1,4 +1,8 @@
-"""One case's keys with all defaults filled in and checked."""
+"""Resolves a test's keys into the conditions of one case, with every default filled in and every name looked up.
+
+A value comes from the first of these that has it: the sweep or the dispersion, the test's own keys, the aircraft's
+profile, and the maneuver. `defaults.py` then adds what the test's estimators and controller need.
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -9,35 +13,35 @@ from typing import Any
 from flighttest import scoring
 from flighttest.assembly import fit
 from flighttest.assembly.assembled import Assembly
-from flighttest.assembly.control import LOAD_CONTROLLERS, USUAL_THRUST_LAG
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.parts import Parts, default_keys, shared_keys
+from flighttest.campaign.cards import defaults
 from flighttest.campaign.cards.card import CardTest
 from flighttest.campaign.cards.own import find_estimator
 from flighttest.campaign.cards.own_code import OwnCode, find_code
 from flighttest.control.profile import Profile
-from flighttest.errors import BadKey, spelt_as, suggest
+from flighttest.errors import BadKey, suggest
 from flighttest.estimators.entry import Estimator
-from flighttest.estimators.windshear import FAR_LIDAR
 from flighttest.language.dotted import with_value
 from flighttest.language.schema import Schema, lower_keys, merged
 from flighttest.maneuvers import MANEUVERS
 from flighttest.maneuvers.base import Course, Maneuver
 from flighttest.maneuvers.script import OwnScript
 from flighttest.maneuvers.shear_test import ShearTest
-from flighttest.sensors.suite import REALISTIC
 from flighttest.tuning.store import aircraft_name, find_profile
 from flighttest.winds.kinds import in_proportion
 
 # `turbulence = "light"` stands for `turbulence = { severity = "light" }`.
 _SHORTHANDS = {"turbulence": "severity", "sensors": "preset", "field": "kind"}
-_LOAD_LOOP_RATE = "50 Hz"
 _CASE_KEYS = ("aircraft", "estimators", "options")
 
 
 @dataclass(frozen=True)
 class Plugged:
-    """The code that a test names for its flight. A worker loads it again from these."""
+    """The code that a test plugs into its flight: a user's maneuver or controller, and the estimator in the loop.
+
+    It holds their names and not the code itself, so that it can be sent to a worker process, which loads them again.
+    """
 
     maneuver: OwnCode | None = None
     controller: OwnCode | None = None
@@ -56,6 +60,8 @@ class Plugged:
 
 @dataclass(frozen=True)
 class Conditions:
+    """Everything about a case but its seed. With a seed it gives the `Assembly` that flies it."""
+
     kind: str  # the maneuver's name
     aircraft: str
     profile: Profile | None  # a user's script has none
@@ -72,7 +78,7 @@ class Conditions:
         return self.plugged.assembly(self.parts, self.profile, self.options, seed)
 
     def as_table(self) -> dict[str, Any]:
-        """As a card would give them."""
+        """The keys that would give these conditions in a card, with quantities in SI."""
         own = {"aircraft": self.aircraft, "estimators": list(self.estimators), "options": self.options}
         return own | self.parts.as_table()
 
@@ -93,6 +99,8 @@ def overridden(settings: Mapping[str, Any], values: Mapping[str, Any]) -> dict[s
 
 
 def _expanded(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keys, with each shorthand written out as its table."""
+
     def is_short(key: str, value: Any) -> bool:
         return (
             key in _SHORTHANDS and not isinstance(value, Mapping) and not (key == "field" and isinstance(value, list))
@@ -131,14 +139,14 @@ class Resolver:
         given, keys = keys, merged(usual, keys)
         keys = ({} if keys.keys() & {"field", "microburst"} else kind.default_field) | keys
         keys = in_proportion(keys, profile.field_scale, profile.clean.stall_speed_mps) if profile else keys
-        keys = merged(_for_loads(keys, kind), keys)
-        keys["sensors"] = _with_preset(keys.get("sensors", {}), kind.default_sensors)
+        keys = merged(defaults.for_load_control(keys, kind), keys)
+        keys["sensors"] = defaults.with_preset(keys.get("sensors", {}), kind.default_sensors)
         feedback = self._find_feedback(keys, estimators)
         for key, named in (("estimators", estimators), ("feedback", feedback)):
             fit.check_estimators(kind, named, key)
-        keys = merged(_needs([*estimators.values(), *feedback.values()], keys), keys)
+        keys = merged(defaults.for_estimators([*estimators.values(), *feedback.values()], keys), keys)
         parts = Parts.parse(read, keys, folder=self.card_folder)
-        if faster := _fast_enough(parts, given):
+        if faster := defaults.for_instruments(parts, given):
             parts = Parts.parse(read, keys | faster, folder=self.card_folder)
         if parts.recording.measure and SOURCE in estimators:
             raise BadKey("estimators", f"one is called '{SOURCE}', as the test's measures are. Give it another name.")
@@ -162,8 +170,8 @@ class Resolver:
             self._profiles[aircraft] = find_profile(aircraft, self.card_folder)
         profile = self._profiles[aircraft]
         usual = merged(default_keys(kind, profile), _expanded(profile.defaults.get(maneuver, {})))
-        if _preset(keys.get("sensors", {})) == "ideal":  # the aircraft's own noise must go too
-            usual["sensors"] = _without_errors(usual.get("sensors", {}))
+        if defaults.preset(keys.get("sensors", {})) == "ideal":  # the aircraft's own noise must go too
+            usual["sensors"] = defaults.without_errors(usual.get("sensors", {}))
         return aircraft, profile, usual
 
     def _script(self, keys: dict[str, Any]) -> OwnScript:
@@ -235,52 +243,8 @@ class Resolver:
         return found
 
 
-def _for_loads(keys: Mapping[str, Any], kind: type[Course]) -> dict[str, Any]:
-    """The three controllers that are compared on loads all get an actuator and quick sensors."""
-    if spelt_as(str(keys.get("controller")), LOAD_CONTROLLERS) not in LOAD_CONTROLLERS:
-        return {}
-    is_quick = float(kind.default_sensors["rate"].split()[0]) >= 40
-    return {"actuator": {}} | ({} if is_quick else {"sensors": {"rate": _LOAD_LOOP_RATE}})
-
-
-def _needs(estimators: list[Estimator], keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys that a test gets for its estimators' sake."""
-    lagged = "thrust_cap" in keys or any("model" in estimator.needs for estimator in estimators)
-    scanned = any(estimator.role == "lidar" for estimator in estimators)
-    found: dict[str, Any] = ({"thrust_lag": USUAL_THRUST_LAG} if lagged else {}) | ({"lidar": {}} if scanned else {})
-    if any("far lidar" in estimator.needs for estimator in estimators):
-        found["lidar"] = {"range": FAR_LIDAR["range"]} if scanned else FAR_LIDAR  # the others need their own beams
-    return found
-
-
-def _fast_enough(parts: Parts, given: Mapping[str, Any]) -> dict[str, str]:
-    """The record rate and the time step that the instruments need, where the card leaves those open."""
-    recording, equipment, found = parts.recording, parts.equipment, {}
-    rate_hz, step_s = (
-        max(equipment.sensors.rate_hz, equipment.lidar.rate_hz if equipment.lidar else 0),
-        recording.time_step_s,
-    )
-    if rate_hz > recording.record_rate_hz and "record_rate" not in given:
-        found["record_rate"] = f"{rate_hz!r} Hz"
-        if rate_hz * step_s > 1 + 1e-9 and "time_step" not in given and isinstance(parts.maneuver, Maneuver):
-            found["time_step"] = f"{1 / rate_hz!r} s"
-    return found
-
-
-def _preset(sensors: Mapping[str, Any]) -> str:
-    return str(lower_keys(sensors).get("preset")).strip().lower()
-
-
-def _without_errors(sensors: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: {} if isinstance(value, Mapping) else value for key, value in sensors.items()}
-
-
-def _with_preset(given: Mapping[str, Any], default: dict[str, Any]) -> dict[str, Any]:
-    presets = {"realistic": merged(default, REALISTIC), "ideal": _without_errors(default)}
-    return merged(presets.get(_preset(given), default), given)
-
-
 def _options(options: Any, estimators: dict[str, Estimator]) -> dict[str, dict[str, Any]]:
+    """Each estimator's options, checked, by the estimator's name."""
     if not isinstance(options, Mapping) or not all(isinstance(table, Mapping) for table in options.values()):
         raise BadKey("options", "must hold a table per estimator, as in [test.options.calibration].")
     resolved = {}

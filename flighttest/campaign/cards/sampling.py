@@ -1,4 +1,4 @@
-"""Dispersions: the distribution of a key, and the points at which a test samples it."""
+"""Dispersions, which draw a key's value anew for each case: their distributions, and how the cases sample them."""
 
 import warnings
 from collections.abc import Callable, Sequence
