@@ -1,4 +1,9 @@
-"""Flight-test automation on JSBSim. The names in `__all__` are the public interface."""
+"""Flight-test automation on JSBSim. The names in `__all__` are the public interface.
+
+`run` flies a card, which is a TOML file of tests and requirements, and writes its report. `calibrate`, `estimate_wind`
+and `estimate_windshear` apply the same estimators to the log of a real flight. The classes are what a user's own
+maneuver or estimator takes and returns. docs/architecture.md says how the packages fit together.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -27,77 +32,40 @@ if TYPE_CHECKING:
     from flighttest.maneuvers.base import Entry, Maneuver, Setup
     from flighttest.sim.state import truth
 
-# Loaded on first use, so that importing the package costs nothing.
-_HOMES = {
-    "Maneuver": "flighttest.maneuvers.base",
-    "Entry": "flighttest.maneuvers.base",
-    "Setup": "flighttest.maneuvers.base",
-    "Commands": "flighttest.control.guidance",
-    "truth": "flighttest.sim.state",
-    "Length": "flighttest.language.quantities",
-    "Speed": "flighttest.language.quantities",
-    "Angle": "flighttest.language.quantities",
-    "AngularRate": "flighttest.language.quantities",
-    "Duration": "flighttest.language.quantities",
-    "estimate_windshear": "flighttest.api.windshear",
-    "estimate_wind": "flighttest.api.wind",
-    "AirspeedHealth": "flighttest.estimators.wind.result",
-    "Alarm": "flighttest.estimators.wind.result",
-    "WindSeries": "flighttest.estimators.wind.result",
-    "Calibration": "flighttest.estimators.airspeed.result",
-    "Log": "flighttest.logs.log",
-    "WindshearSeries": "flighttest.estimators.windshear.result",
-    "Scan": "flighttest.logs.scans",
-    "WindAhead": "flighttest.estimators.lidar.result",
-    "LidarEstimator": "flighttest.estimators.lidar.onboard",
-    "calibrate": "flighttest.api.calibrate",
-    "compare": "flighttest.api.compare",
-    "design_maneuver": "flighttest.api.design",
-    "read_log": "flighttest.logs.reading",
-    "replay": "flighttest.api.replay",
-    "run": "flighttest.api.run",
-    "write_scripts": "flighttest.api.run",
-    "rebuild_report": "flighttest.api.run",
-    "tune": "flighttest.api.tune",
+# Each module is loaded when one of its names is first used, so that importing the package costs nothing.
+_NAMES_BY_MODULE = {
+    "api.calibrate": ("calibrate",),
+    "api.compare": ("compare",),
+    "api.design": ("design_maneuver",),
+    "api.replay": ("replay",),
+    "api.run": ("rebuild_report", "run", "write_scripts"),
+    "api.tune": ("tune",),
+    "api.wind": ("estimate_wind",),
+    "api.windshear": ("estimate_windshear",),
+    "control.guidance": ("Commands",),
+    "estimators.airspeed.result": ("Calibration",),
+    "estimators.lidar.onboard": ("LidarEstimator",),
+    "estimators.lidar.result": ("WindAhead",),
+    "estimators.wind.result": ("AirspeedHealth", "Alarm", "WindSeries"),
+    "estimators.windshear.result": ("WindshearSeries",),
+    "language.quantities": ("Angle", "AngularRate", "Duration", "Length", "Speed"),
+    "logs.log": ("Log",),
+    "logs.reading": ("read_log",),
+    "logs.scans": ("Scan",),
+    "maneuvers.base": ("Entry", "Maneuver", "Setup"),
+    "sim.state": ("truth",),
 }
 
 __all__ = [
-    "AirspeedHealth",
-    "Alarm",
-    "Angle",
-    "AngularRate",
-    "Calibration",
-    "CannotEstimate",
-    "Commands",
-    "Duration",
-    "Entry",
-    "InputError",
-    "Length",
-    "LidarEstimator",
-    "Log",
-    "Maneuver",
-    "Scan",
-    "Setup",
-    "Speed",
-    "WindAhead",
-    "WindSeries",
-    "WindshearSeries",
-    "calibrate",
-    "compare",
-    "design_maneuver",
-    "estimate_wind",
-    "estimate_windshear",
-    "read_log",
-    "rebuild_report",
-    "replay",
-    "run",
-    "truth",
-    "tune",
-    "write_scripts",
-]
+    "AirspeedHealth", "Alarm", "Angle", "AngularRate", "Calibration", "CannotEstimate", "Commands", "Duration", "Entry",
+    "InputError", "Length", "LidarEstimator", "Log", "Maneuver", "Scan", "Setup", "Speed", "WindAhead", "WindSeries",
+    "WindshearSeries", "calibrate", "compare", "design_maneuver", "estimate_wind", "estimate_windshear", "read_log",
+    "rebuild_report", "replay", "run", "truth", "tune", "write_scripts",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'flighttest' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module 'flighttest' has no attribute {name!r}")

@@ -22,7 +22,7 @@ def key_parts(key: str) -> list[str | int]:
 
 
 def value_at(table: Any, key: str) -> Any:
-    """None if there is none."""
+    """The value that the key names, or None if there is none."""
     for part in key_parts(key):
         if isinstance(part, int):
             table = table[part] if isinstance(table, list) and 0 <= part < len(table) else None
@@ -32,7 +32,7 @@ def value_at(table: Any, key: str) -> Any:
 
 
 def with_value(table: Any, key: str, value: Any) -> Any:
-    """A copy. A table given as the value changes only the keys that it has."""
+    """A copy with that value at the key. A table given as the value changes only the keys that it has."""
 
     def changed(old: Any, parts: list[str | int]) -> Any:
         if not parts:

@@ -1,4 +1,8 @@
-"""The base of every table that users write in TOML, and the wording of its errors."""
+"""The base of every table that users write in TOML, and the wording of its errors.
+
+A table is a subclass of `Schema`, with a field for each key. pydantic checks the values. Its own messages speak of
+Python's types, so they are reworded here to name the key, the cause and the remedy.
+"""
 
 import math
 import re
@@ -11,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from flighttest.errors import BadKey, spelt_as, suggest
 
 _UNIT_SUFFIX = re.compile(r"_(m|mps|mps2|m2ps|rad|radps|per_s|s|hz|pa|k|kg|n)$")
-_BOUNDS = {
+_BOUNDS = {  # by the type of pydantic's error: the limit's name in its context, and our words for it
     "greater_than": ("gt", "more than"),
     "greater_than_equal": ("ge", "at least"),
     "less_than": ("lt", "less than"),
@@ -31,7 +35,11 @@ class _UnknownKey(ValueError):
 
 
 class Schema(BaseModel):
-    """A frozen table with checked keys. Defaults are SI floats; given quantities are text with a unit."""
+    """A table that cannot be changed, and that refuses a key which it does not know.
+
+    A user writes a quantity as text with its unit, as in "90 kt". The field holds it as a float in SI, and a default is
+    written as such a float.
+    """
 
     model_config = ConfigDict(frozen=True, alias_generator=key_of, allow_inf_nan=False, defer_build=True)
 
@@ -119,7 +127,7 @@ def lower_key(key: object) -> str:
 
 
 def lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys mean the same in any letter case."""
+    """The table with its keys in lower case, since a key means the same in any case."""
     lowered: dict[str, Any] = {}
     for key, value in table.items():
         name = lower_key(key)

@@ -1,6 +1,7 @@
 """Subsonic compressible air data, and the Bernstein error curve of a pitot-static system.
 
-The relations that the autopilot needs use only arithmetic, so they take arrays and JSBSim expressions alike.
+The relations that the autopilot needs use only arithmetic, so they take arrays and JSBSim expressions alike, and are
+typed `Any`. They are the isentropic ones for a heat ratio γ of 1.4: 0.2 is (γ − 1)/2, and 3.5 is γ/(γ − 1).
 """
 
 from dataclasses import dataclass

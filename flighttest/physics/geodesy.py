@@ -9,7 +9,7 @@ from flighttest.physics.units import Array
 
 
 def metres_per_radian(lat_rad: ArrayLike, altitude_m: ArrayLike) -> tuple[Array, Array]:
-    """Of latitude, and of longitude."""
+    """The metres north in a radian of latitude, and the metres east in a radian of longitude."""
     lat = np.asarray(lat_rad, dtype=float)
     north = rcurve.meridian(lat, deg=False) + altitude_m
     east = (rcurve.transverse(lat, deg=False) + altitude_m) * np.cos(lat)

@@ -27,8 +27,9 @@ METRICS = {
     "airspeed_floor_max_mps": "largest airspeed error of that fit",
     "wind_floor_mps": "length of the gusts' own mean, which no estimator can tell from the steady wind",
 }
-_POINTS, _ITERATIONS_KEPT = 61, 50
-_CALM_MPS = 0.1
+_POINTS = 61  # speeds at which the curve is scored
+_ITERATIONS_KEPT = 50  # of each swarm, for the plot of its convergence
+_CALM_MPS = 0.1  # a lighter wind has no direction to score
 _ELLIPSE_95 = 5.991  # χ² with two degrees of freedom
 
 
@@ -53,7 +54,7 @@ def score(result: Calibration, truth: Truth) -> Score:
 
 
 def curve_errors(found_mps: Array, true_mps: Array) -> dict[str, float]:
-    """Table 6's four errors, from the calibrated speeds found and the true ones."""
+    """The four errors of Rubio-Sierra et al.'s Table 6, from the calibrated speeds found and the true ones."""
     speed = np.abs(found_mps - true_mps)
     pressure = np.abs(airdata.impact_from_calibrated_pa(found_mps) - airdata.impact_from_calibrated_pa(true_mps))
     return {
@@ -75,6 +76,7 @@ def _extended(x: Array, known_x: Array, known: Array) -> Array:
 
 
 def _vectors(truth: Truth, name: str) -> np.ndarray:
+    """A horizontal velocity as complex numbers: north is real, and east imaginary."""
     return truth[f"{name}_north_mps"] + 1j * truth[f"{name}_east_mps"]
 
 

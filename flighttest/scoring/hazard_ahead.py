@@ -14,8 +14,10 @@ METRICS = {
     "ahead_rmse": "RMS error of the highest 1 km mean F within 2 km, over all scans",
     "ahead_inside_2sigma": "share of the errors of the F ahead within twice the reported sigma",
 }
-_STEP_M, _JUDGED_M, _DECIDED_M, _FLOWN_M = 25.0, 2000.0, 1500.0, 1000.0
-_MOST_KEPT = 150
+_STEP_M = 25.0  # between the points ahead at which the field is sampled
+_FLOWN_M = 1000.0  # the path ahead continues this much of the path flown
+_JUDGED_M, _DECIDED_M = 2000.0, 1500.0  # the "within 2 km" and the "1.5 km off" of the metrics
+_MOST_KEPT = 150  # scans, besides those with a peak
 
 
 def true_f_factor(truth: Truth, time_s: Array, distance_m: Array) -> Array:
@@ -48,6 +50,7 @@ def score(ahead: HazardAhead, truth: Truth) -> Score:
     judged = np.isfinite(ahead.f_factor) & np.isfinite(true) & (ahead.distance_m <= _JUDGED_M)
     scans = np.flatnonzero(judged.any(axis=1))
     kept = even_and_peak_rows(len(true), _MOST_KEPT, np.fmax.reduce([ahead.f_factor, true], axis=2))
+    # `ahead` has shape (estimate, its sigma, Bowles's estimate or truth; scan; distance).
     series: dict[str, np.ndarray] = {
         "ahead_time_s": ahead.time_s[kept].astype(np.float32),
         "ahead_distance_m": ahead.distance_m.astype(np.float32),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from flighttest.estimators.airspeed.legs import LegCalibration
+from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.physics import airdata
 from flighttest.physics.frames import wrap_rad
 from flighttest.scoring.truth import Score, Truth
@@ -39,7 +40,7 @@ def score(result: LegCalibration, truth: Truth) -> Score:
         "wind_speed_error_mps": abs(abs(wind) - abs(steady)),
         "wind_direction_error_deg": abs(np.degrees(turned_rad)),
         "wind_vector_error_mps": abs(wind - met),
-        "band_coverage": np.mean(error <= 1.96 * result.sigma_mps),
+        "band_coverage": np.mean(error <= BAND_SIGMAS * result.sigma_mps),
         "points": len(error),
     }
     speeds = np.linspace(0.95 * result.indicated_mps.min(), 1.05 * result.indicated_mps.max(), 40)

@@ -25,7 +25,7 @@ METRICS = {
     "inside_2sigma_strongest_500m": "share within twice the sigma, in the tenth of the scans with the strongest wind",
 }
 PARTS = ("horizontal", "vertical")
-_MOST_KEPT = 300
+_MOST_KEPT = 300  # scans, besides those with a peak
 
 
 def score(result: WindAhead, truth: Truth) -> Score:
@@ -33,6 +33,7 @@ def score(result: WindAhead, truth: Truth) -> Score:
         raise CannotEstimate(f"its stride must be a whole number from 1, but is {result.stride!r}.")
     rate_hz = truth.facts[SCAN_RATE]
     time = np.arange(0, int(truth["time_s"][-1] * rate_hz + 1e-6) + 1, result.stride) / rate_hz
+    # `true`, `given` and `error` have shape (horizontal or vertical, scan, distance), in m/s.
     true = true_wind_mps(truth, time[:, None], DISTANCES_M, np.zeros(1))
     given = np.array([_resampled(result, getattr(result, f"{part}_mps"), time) for part in PARTS])
     error = np.where(np.isfinite(given), given, 0.0) - true

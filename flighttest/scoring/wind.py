@@ -29,15 +29,9 @@ METRICS = {
 def score(result: WindSeries, truth: Truth) -> Score:
     north, east, down = (_met(truth, f"wind_{axis}_mps", result) for axis in ("north", "east", "down"))
     missing = np.full(len(result.time_s), np.nan)
-    extras = (
-        "down_mps",
-        "north_sigma_mps",
-        "east_sigma_mps",
-        "down_sigma_mps",
-        "speed_bound_mps",
-        "direction_bound_rad",
-    )
-    given = {name: missing if getattr(result, name) is None else getattr(result, name) for name in extras}
+    plotted = ("down_mps", "north_sigma_mps", "east_sigma_mps", "down_sigma_mps")
+    optional = (*plotted, "speed_bound_mps", "direction_bound_rad")
+    given = {name: missing if getattr(result, name) is None else getattr(result, name) for name in optional}
     errors = np.array([result.north_mps - north, result.east_mps - east])
     sigmas = np.array([given["north_sigma_mps"], given["east_sigma_mps"]])
     speed_error = result.speed_mps - np.hypot(north, east)
@@ -67,7 +61,7 @@ def score(result: WindSeries, truth: Truth) -> Score:
         "track_rad": np.arctan2(ground_east, ground_north) % (2 * np.pi),
         "speed_excess_mps": np.hypot(ground_north, ground_east) - truth.at("tas_mps", result.time_s),
     }
-    return Score(metrics, thinned(series | {name: given[name] for name in extras[:4]}))
+    return Score(metrics, thinned(series | {name: given[name] for name in plotted}))
 
 
 def _met(truth: Truth, column: str, result: WindSeries) -> Array:

@@ -39,11 +39,11 @@ METRICS = {
     "lift_scale": "its last estimate of true over modelled lift",
     "drag_scale": "its last estimate of true over modelled drag",
 } | hazard_ahead.METRICS
-_ONE_ALERT_S = 10.0
+_ONE_ALERT_S = 10.0  # as the metric `alerts` says
 
 
 def true_series(truth: Truth) -> dict[str, Array]:
-    """At each recorded time: the whole wind along the heading and up, and the mean field's F (eq. 9)."""
+    """At each record: the whole wind along the heading and up, and the mean field's F (Mulgund and Stengel, eq. 9)."""
     time, heading = truth["time_s"], truth["heading_rad"]
     mean = truth.wind.velocity_mps(truth["north_m"], truth["east_m"], truth["altitude_m"])
     to_ned = frames.body_to_ned(truth["roll_rad"], truth["pitch_rad"], heading)

@@ -26,7 +26,9 @@ _MOST_FLIPPED_BITS = 4  # of a case's 32 `draws`, on average; unrelated streams 
 _ERROR_WORDS, _NOT_ERROR_WORDS = {"error", "rmse", "rms", "false"}, {"ratio", "sigma", "sigmas", "normalized"}
 _WORST_NAMED = 3
 
-Point = dict[str, Any]  # of a summary's results
+# One sweep point of a summary's results. Its `draws` are a fingerprint of each case's random numbers, which tells
+# whether two runs flew the same flights.
+Point = dict[str, Any]
 
 
 @dataclass(frozen=True)

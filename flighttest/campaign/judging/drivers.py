@@ -1,4 +1,4 @@
-"""Which dispersed parameter drives each metric."""
+"""Finds each metric's driver: the dispersed parameter that explains most of its scatter from case to case."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from scipy import special
 
 from flighttest.physics.units import Array
 
+# These limits are our choices.
 FEWEST_CASES = 8
 _CHANCE = 0.01  # that a metric which depends on no parameter is given a driver
 _MOST_LEVELS = 8  # a parameter with more is taken as a number, with fewer as a list of choices
@@ -20,7 +21,7 @@ class Driver:
     parameter: str | None  # None if none stands out from chance
     share: float  # of the variance of the metric's ranks, which this parameter alone explains
     trend: str  # "rises", "falls" or "varies" with the parameter
-    covered: int
+    covered: int  # cases that gave the metric
 
 
 def find_drivers(cases: pd.DataFrame, parameters: list[str], metrics: list[str]) -> list[Driver]:

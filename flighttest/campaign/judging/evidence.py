@@ -1,4 +1,7 @@
-"""Whether two samples of a metric differ by more than chance."""
+"""Statistical tests of whether a metric's values in two runs differ by more than chance.
+
+They are needed only where the runs flew in different random streams. Between the same flights, any change is real.
+"""
 
 import math
 

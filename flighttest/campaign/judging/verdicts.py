@@ -1,4 +1,4 @@
-"""Requirements judged against a run's cases."""
+"""Judges a run's cases against the card's requirements, and gives a verdict for each at each sweep point."""
 
 import math
 import re

@@ -1,4 +1,8 @@
-"""The keys under which flights and results are stored. A key covers everything that can change what it names."""
+"""The digests, called keys, under which a run stores its flights and results.
+
+A key covers everything that can change what it names: the settings, the files, the code and the libraries. So a run
+that is resumed or edited reuses exactly what is still valid.
+"""
 
 import hashlib
 import json

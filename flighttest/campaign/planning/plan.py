@@ -1,4 +1,8 @@
-"""From a card to its cases. Everything that can be refused is refused here, before anything flies."""
+"""Turns a card into a plan, which lists every case that the card will fly.
+
+A sweep point is one combination of a test's swept values, and a case is one flight at a point, with a seed of its own.
+Everything that can be refused is refused here, so that a mistake in the last test does not wait for the first to fly.
+"""
 
 import itertools
 import json
@@ -20,12 +24,12 @@ from flighttest.files import safe_name
 from flighttest.language.dotted import key_parts, value_at
 from flighttest.physics.randomness import derive_seed
 
-MAX_CASES = 100_000
+MAX_CASES = 100_000  # our choice; every case is planned and held in memory before the first flies
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
-    """Small, since a plan may hold 100,000: its conditions are resolved again when they are needed."""
+    """One flight of a test. A plan may hold very many, so its conditions are not kept but resolved when needed."""
 
     name: str  # unique in the run, and the name of its folder
     point: int  # index of its sweep point in the test
@@ -52,6 +56,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Plan:
+    """A card's cases in order. `keys` knows which of the user's files they depend on."""
+
     card: Card
     record: dict[str, Any]  # the resolved card, as JSON can hold it
     cases: list[Case]
@@ -59,6 +65,7 @@ class Plan:
 
 
 def make_plan(card: Card, seed: int | None = None) -> Plan:
+    """`seed` replaces the card's own. Raises InputError, which names the card, the test and the key."""
     root_seed = card.settings.seed if seed is None else seed
     resolver, keys = Resolver(card.folder), Keys(card.folder)
     _check_size(card)
@@ -97,6 +104,7 @@ def plan_for_one(plan: Plan, name: str) -> Plan:
 
 @contextmanager
 def _blaming(card: Card, test: CardTest) -> Iterator[None]:
+    """Puts the card's and the test's names before any InputError that is raised inside."""
     try:
         yield
     except InputError as error:
@@ -117,6 +125,7 @@ def _resolve(resolver: Resolver, test: CardTest, values: Mapping[str, Any]) -> C
 
 
 def _points(test: CardTest) -> list[dict[str, Any]]:
+    """The swept values at each point, by key. A test with no sweep has one empty point."""
     for key, values in test.sweep.items():
         distinct = {repr(value) if isinstance(value, list | dict) else value for value in values}
         if not values or len(distinct) < len(values):
@@ -131,6 +140,7 @@ def _points(test: CardTest) -> list[dict[str, Any]]:
 def _cases(
     test: CardTest, index: int, point: dict[str, Any], root_seed: int, resolver: Resolver, keys: Keys
 ) -> Iterator[Case]:
+    """The repeats of the sweep point with that `index`."""
     typical = point | {key: dispersion.example for key, dispersion in test.disperse.items()}
 
     def resolved(key: str, written: Any) -> Any:
@@ -138,6 +148,7 @@ def _cases(
 
     conditions = _resolve(resolver, test, typical)
     table = conditions.as_table()
+    # A key that only changes how a flight is observed stays out of the seed, so its points can share one flight.
     observed = ("estimators", "options", *conditions.parts.observation_keys())
     flown = {key: _si(value_at(table, key)) for key in point if key_parts(key)[0] not in observed}
     label = test.pairing if isinstance(test.pairing, str) else test.name
@@ -173,7 +184,7 @@ def _si(value: Any) -> Any:
 
 
 def _test_record(test: CardTest, points: list[dict[str, Any]], firsts: list[Case], keys: Keys) -> dict[str, Any]:
-    """`firsts` has the first case of each point."""
+    """The test as plan.json stores it, for the judging and the report. `firsts` has each point's first case."""
     metrics: dict[str, str] = {}
     roles: dict[str, str] = {}
     digests: dict[str, str] = {}

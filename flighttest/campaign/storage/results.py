@@ -19,6 +19,8 @@ from flighttest.errors import InputError
 
 @dataclass(frozen=True)
 class TestResult:
+    """One test of a finished run. `ok` has the cases that flew and were scored."""
+
     __test__ = False  # not for pytest to collect
 
     record: dict[str, Any]  # the resolved test: name, maneuver, settings, sweep, points, roles, metrics, warnings
@@ -35,6 +37,7 @@ class TestResult:
 
     @cached_property
     def drivers(self) -> list[Driver]:
+        """For each metric, the dispersed parameter that explains most of its scatter."""
         return find_drivers(self.ok, list(self.record["disperse"]), list(self.record["metrics"]))
 
     def label(self, point: int) -> str:

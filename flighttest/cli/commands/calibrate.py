@@ -68,16 +68,17 @@ def command(
         autopilot=autopilot and autopilot.value,
         units=units.value if units else "aviation",
     )
+    shown = UNITS[units or "aviation"]
     if result.pooled:
-        terminal.print_table(flights_table(result, UNITS[units or "aviation"]))
+        terminal.print_table(flights_table(result, shown))
     else:
         log_options.print_notes(result.file)
     for reason, count in result.dropped.items():
         print(f"  left out of the fit: {reason} ({count:,})")
     print()
     if not result.curve.empty:
-        terminal.print_table(correction_table(result, UNITS[units or "aviation"]))
-    print(f"{headline(result)}. {summary_text(result, UNITS[units or 'aviation'])}")
+        terminal.print_table(correction_table(result, shown))
+    print(f"{headline(result)}. {summary_text(result, shown)}")
     print(*(f"Warning: {warning}\n" for warning in result.warnings), sep="", end="")
     if result.parameter:
         print(result.parameter)

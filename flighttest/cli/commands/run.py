@@ -59,10 +59,7 @@ def command(
         terminal.print_table(table)
     print(f"{headline(result)}. {tally(result)}")
     if result.effort["flown"] < len(result.cases):
-        print(
-            "Cases: {flown} flown now, {rescored} scored on a flight already flown, {kept} kept.".format_map(
-                result.effort
-            )
-        )
+        said = "Cases: {flown} flown now, {rescored} scored on a flight already flown, {kept} kept."
+        print(said.format_map(result.effort))
     print(f"Report: {result.folder / 'report.html'}")
     raise typer.Exit(0 if result.passed else 1)

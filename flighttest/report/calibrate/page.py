@@ -8,7 +8,7 @@ from flighttest.logs.checks.motion import runs
 from flighttest.physics.units import KNOT_MPS
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.report.calibrate import plots
-from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Status, Table, Text
+from flighttest.report.pages.blocks import Block, Cell, Page, Row, Section, Status, Table, Text, capital
 from flighttest.report.pages.log_blocks import deviation_table, provenance, reading_section, warning_texts
 from flighttest.report.pages.plotting import Units
 
@@ -200,7 +200,7 @@ def _turn_sections(result: CalibrationResult, units: Units, logs: int, clock: st
     used: list[Block] = [Table("Each part has its own wind; all share the curve.", columns, rows)]
     used.append(plots.parts_used(result, units, logs, clock))
     if result.dropped:
-        left_out = [[reason[0].upper() + reason[1:], f"{count:,}"] for reason, count in result.dropped.items()]
+        left_out = [[capital(reason), f"{count:,}"] for reason, count in result.dropped.items()]
         used.append(Table("Airborne rows left out of the fit", ["Reason", "Rows"], left_out))
     return [Section("Wind, and the parts used", used), Section("Residuals", [plots.residuals(result, units, logs)])]
 

@@ -103,6 +103,10 @@ class Page:
     replay: str = ""  # the command that flies a case again, but for the case's name
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def figure_text(value: float | None) -> str:
     """Three significant digits; a dash where there is no value."""
     if value is None or not math.isfinite(value):

@@ -10,7 +10,7 @@ from flighttest.estimators.airspeed.result import BAND_SIGMAS
 from flighttest.estimators.deviation import Deviation
 from flighttest.logs.flight import Flight, LogFile
 from flighttest.logs.notes import Kind
-from flighttest.report.pages.blocks import Block, Row, Section, Table, Text
+from flighttest.report.pages.blocks import Block, Row, Section, Table, Text, capital
 from flighttest.report.pages.chart import Axis
 
 LOG_TIME = Axis("Time on the log's clock", "s")
@@ -31,11 +31,7 @@ def reading_section(file: LogFile, anchor: str = "reading") -> Section:
         ]
         blocks.append(Table("Airborne parts", ["Flight", "Start, UTC", "From, s", "To, s", "Rows"], rows))
     notes: list[Row] = [
-        [
-            note.kind,
-            note.text[0].upper() + note.text[1:],
-            "" if note.count is None else f"{note.count:,}",
-        ]
+        [note.kind, capital(note.text), "" if note.count is None else f"{note.count:,}"]
         for note in sorted(file.notes, key=lambda note: get_args(Kind).index(note.kind))
         if note.kind != "warning"
     ]
@@ -60,8 +56,7 @@ def deviation_table(deviation: Deviation) -> Table:
 
 def warning_texts(file: LogFile) -> list[str]:
     """For the top of a page; `reading_section` leaves them out."""
-    texts = (str(note).removeprefix("warning: ") for note in file.notes if note.kind == "warning")
-    return [text[0].upper() + text[1:] for text in texts]
+    return [capital(str(note).removeprefix("warning: ")) for note in file.notes if note.kind == "warning"]
 
 
 def provenance(file: LogFile, command: str) -> dict[str, str]:

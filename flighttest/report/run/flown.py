@@ -9,9 +9,9 @@ from flighttest.assembly.parts import shared_keys
 from flighttest.campaign.storage.results import TestResult
 from flighttest.language.dotted import value_at
 from flighttest.maneuvers import MANEUVERS
-from flighttest.report.pages.blocks import Block, Facts, Row, Section, Table
+from flighttest.report.pages.blocks import Block, Facts, Row, Section, Table, capital
 from flighttest.report.pages.plotting import Units
-from flighttest.report.run.words import capital, counted, shown_as
+from flighttest.report.run.words import counted, shown_as
 from flighttest.winds.turbulence import LEVELS
 
 _QUANTITY = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\de[-+]?\d+) (\S+)")  # as a plan stores one

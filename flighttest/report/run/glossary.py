@@ -8,8 +8,9 @@ from collections.abc import Mapping
 
 from flighttest.campaign.cards.requirements import Record, point_label
 from flighttest.campaign.judging.verdicts import limit_text, subject_of, unit_of
+from flighttest.report.pages.blocks import capital
 from flighttest.report.pages.plotting import Scale, Units
-from flighttest.report.run.words import capital, scale_of
+from flighttest.report.run.words import scale_of
 
 _STATISTICS = {
     "rms": "RMS of the cases", "percentile": "percentile {percentile:g}", "worst": "worst case",
@@ -47,7 +48,8 @@ def requirement_title(card: Record, test: str, required: Record, units: Units, *
     for kind, word in (("ratio_to", "over"), ("difference_from", "minus")):
         if reference := required.get(kind):
             how.append(f"{word} {_reference_text(reference, metric, test, tests)}")
-    if (statistic := required["statistic"]) == "pass_rate":
+    statistic: str = required["statistic"]
+    if statistic == "pass_rate":
         scale = scale_of("" if "ratio_to" in required else unit_of(metric), units)
         how.append(f"share of the cases at {limits(required.get('min'), required.get('max'), scale)}")
     else:
@@ -58,7 +60,7 @@ def requirement_title(card: Record, test: str, required: Record, units: Units, *
 
 def titles(card: Record, units: Units) -> dict[tuple[str, str], str]:
     """For the names in a comparison or a history: by a test's name and a metric, or the `what` of a verdict."""
-    found = {}
+    found: dict[tuple[str, str], str] = {}
     for test in card["tests"]:
         name = test["name"]
         found |= {(name, metric): capital(metric_title(test, metric)) for metric in test.get("metrics", ())}

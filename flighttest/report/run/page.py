@@ -1,4 +1,8 @@
-"""The page of a run: the verdict, what went wrong and how to fly it again, then each test."""
+"""The page of a run: the verdict, what went wrong and how to fly it again, and then a section for each test.
+
+This module only orders the sections, as plain blocks that `report/pages` turns into HTML or Markdown. The page is one
+file that must stay small enough to send, so it plots as many single cases as fit, the most telling first.
+"""
 
 from collections.abc import Set
 from importlib import import_module
@@ -37,7 +41,7 @@ def run_page(run: Run, units_name: str) -> Page:
 
 
 def _test_sections(run: Run, units: Units, room_bytes: int) -> tuple[list[Section], set[str]]:
-    """And the cases that they plot. The tests take turns to add one, until the page is full."""
+    """A section for each test, and the names of the cases plotted. The tests add a case in turn until room runs out."""
     tests = list(run.tests.values())
     ends = [(run_tests.opening(test, units), run_tests.closing(test, run, units)) for test in tests]
     room_bytes -= size_bytes([block for opening, closing in ends for block in (*opening, *closing)])
@@ -80,6 +84,7 @@ def _study_title(study: str) -> str:
 
 
 def study_blocks(run: Run, units: Units) -> list[Block]:
+    """A study looks across the tests of a card, usually to set them beside a paper."""
     return run_tests.blocks_of(f"studies.{run.card['study']}.section", run, units)
 
 
@@ -102,6 +107,7 @@ def is_judged(run: Run) -> bool:
 
 
 def tally(run: Run) -> str:
+    """How many requirements held and how many cases flew, in a sentence each."""
     held, good = sum(verdict.held for verdict in run.verdicts), len(run.cases) - len(run.failed_cases)
     parts = [f"{held} of {counted(len(run.verdicts), 'requirement')} held."] if run.verdicts else []
     parts.append(f"{good:,} of {counted(len(run.cases), 'case')} flew and {'was' if good == 1 else 'were'} scored.")

@@ -1,4 +1,7 @@
-"""Which metrics sum a test up, and which of its cases the reader can open."""
+"""Picks the few metrics that sum a test up, and the cases that are worth plotting in full.
+
+A page has no room for every case of a large run. A reader wants a typical one, the worst ones, and those that failed.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +19,8 @@ _SMALL_RUN = 30  # cases; so few take little time and room, and can all be opene
 
 @dataclass(frozen=True)
 class Pick:
+    """A case that was chosen for plotting, and the reason that the page gives for it."""
+
     case: str
     why: str
     wrong: bool = False  # it failed, or is past the limit of a requirement that was missed

@@ -6,13 +6,13 @@ import pandas as pd
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import TestResult
 from flighttest.physics.units import Array
-from flighttest.report.pages.blocks import Block, Listing
+from flighttest.report.pages.blocks import Block, Listing, capital
 from flighttest.report.pages.chart import Axis, Chart, Dots, Line, Mark, Panel, strokes
 from flighttest.report.pages.plotting import BLUE, FAINT, LIMIT, PALETTE, TRUTH, Units
 from flighttest.report.pages.thinning import distinct
 from flighttest.report.run.glossary import metric_title, plain_name
 from flighttest.report.run.picks import key_metrics
-from flighttest.report.run.words import capital, parameter_scale, scale_of
+from flighttest.report.run.words import parameter_scale, scale_of
 
 _MOST_DOTS = 2000
 _MOST_LABELLED = 8  # sweep points, on an axis

@@ -11,14 +11,14 @@ import pandas as pd
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import Run, TestResult
 from flighttest.files import safe_name
-from flighttest.report.pages.blocks import Block, Cell, Choice, Row, Section, Table, Text, View, figure_text
+from flighttest.report.pages.blocks import Block, Cell, Choice, Row, Section, Table, Text, View, capital, figure_text
 from flighttest.report.pages.chart import Axis, Chart
 from flighttest.report.pages.plotting import Units
 from flighttest.report.run import spread
 from flighttest.report.run.case import Case, case_anchor
 from flighttest.report.run.glossary import meaning, metric_title
 from flighttest.report.run.picks import Pick
-from flighttest.report.run.words import amount, capital, counted, parameter_text, replay, scale_of, span
+from flighttest.report.run.words import amount, counted, parameter_text, replay, scale_of, span
 from flighttest.scoring import statistics
 from flighttest.scoring.truth import rms
 
@@ -71,7 +71,7 @@ def choice(views: Sequence[View], picks: Sequence[Pick]) -> list[Block]:
 
 
 def blocks_of(module: str, subject: Any, units: Units, function: str = "blocks") -> list[Block]:
-    """A fault in a plot must not cost a run its verdict."""
+    """What a module of `report` draws, if it exists. A fault in it is only shown, and never costs a run its verdict."""
     name = f"flighttest.report.{module}"
     try:
         draw = getattr(import_module(name), function, None) if find_spec(name) else None
@@ -115,6 +115,7 @@ def _turbulence(test: TestResult, units: Units) -> list[Block]:
 
 
 def _drivers(test: TestResult, units: Units) -> list[Block]:
+    """For each metric, its driver: the dispersed parameter that explains most of its scatter."""
     if not test.drivers:
         return []
     required = {each["metric"] for each in test.record["require"]}

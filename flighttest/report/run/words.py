@@ -37,10 +37,6 @@ def parameter_text(test: TestResult, key: str, value: Any, units: Units) -> str:
     return amount(value, parameter_scale(test, key, units))
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def amount(value: float | None, scale: Scale) -> str:
     if value is None or not math.isfinite(value):
         return "–"

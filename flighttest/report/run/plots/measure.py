@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages.blocks import Block
+from flighttest.report.pages.blocks import Block, capital
 from flighttest.report.pages.chart import Axis, Chart, Event, Line
 from flighttest.report.pages.plotting import BLUE, ORANGE, Units
 from flighttest.report.run import spread
 from flighttest.report.run.case import Case
-from flighttest.report.run.words import capital
 
 _MOST_PANELS = 8
 

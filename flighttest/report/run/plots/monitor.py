@@ -1,4 +1,4 @@
-"""An airspeed monitor's evidence and alarm, against the fault that the log was given."""
+"""The airspeed error that a monitor inferred, and its alarm, against the fault that the log was given."""
 
 import numpy as np
 
