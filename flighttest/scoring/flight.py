@@ -47,7 +47,7 @@ _SEATS_SHARE = 0.8  # of the tail arm: about where an airliner's cabin ends
 _STALL_DURATION_S = 1.0  # a gust can pass the stall angle for an instant without a stall developing
 # Our choices for when the autopilot has lost the aircraft. Each is far outside its errors in ordinary flight.
 _LOST_ALTITUDE_M = 150.0
-_LOST_SPEED_FRACTION, _LOST_SPEED_FOR_S = 0.15, 30.0
+_LOST_SPEED_FRACTION = 0.15
 _LOST_BANK_RAD = np.radians(80.0)
 
 
@@ -124,7 +124,7 @@ def check(flight: pd.DataFrame, configuration: Configuration, *, allowed: tuple[
         "could not hold the commanded speed": _lasting(
             guided & (np.abs(flight["ias_mps"] / flight["speed_command_mps"] - 1).to_numpy() > _LOST_SPEED_FRACTION),
             time,
-            _LOST_SPEED_FOR_S,
+            30.0,
         ),
     }
     counted = {what: rows & (time < 0) if what in allowed else rows for what, rows in faults.items()}

@@ -4,7 +4,9 @@ import pytest
 from shortcuts import without_reports
 
 import flighttest
+from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run.case import Case
+from flighttest.report.run.plots import measure
 from flighttest.sensors.faults import PitotFault
 
 CARD = """
@@ -31,6 +33,7 @@ name = "inputs"
 maneuver = "sequence"
 lead_in = "10 s"
 steps = [{ hold = "2 s" }, { free = "2 s" }]
+measure.period = { property = "metrics/Sw-sqft", take = "period" }  # a constant has none
 """
 ESTIMATOR = """
 from flighttest import WindshearSeries
@@ -71,6 +74,11 @@ def test_every_alert_and_caution_is_marked_though_there_was_no_hazard(run, tmp_p
     alert = "alert of twice", "Warning: twice"
     caution = "caution of twice", "Caution: twice"
     assert marked(run, "alerts-0001", tmp_path) == [(4.0, *alert), (10.0, *caution), (22.0, *alert)]
+
+
+def test_a_measure_with_no_value_says_so(run):
+    (chart,) = measure.case_blocks(Case(run.tests["inputs"], "inputs-0001"), UNITS["si"])
+    assert chart.panels[0].y.title == "period: no value"
 
 
 def test_a_sequences_free_flight_is_no_abort(run, tmp_path):

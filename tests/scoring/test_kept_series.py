@@ -52,7 +52,7 @@ def test_a_wind_errors_peak_is_drawn_though_it_is_no_peak_of_the_estimate(truth)
 
 def test_a_swarms_one_wild_iteration_is_kept(truth):
     history, speeds = np.zeros((2, 200, 6)), np.array([60.0, 90.0])
-    history[1, 102, 3] = 15.0
+    history[1, 99, 3] = 15.0
     result = SwarmFit(speeds, speeds, 0.0, 0.0, Search(history), 115.0)
     calm = replace(truth, table=truth.table.assign(wind_north_mps=0.0))
     kept = calibration.score(result, calm).series

@@ -14,7 +14,7 @@ from flighttest.report.run.glossary import titles
 from flighttest.report.run.words import amount, capped, counted, place, replay, scale_of, span, versions_text
 
 _STATUS: dict[str, Status] = {**dict.fromkeys(ALARMS, "bad"), "too few cases": "warning", "better": "good"}
-_MOST_ALARMS, _MOST_ROWS, _MOST_PLOTTED, _MOST_REPLAYED = 30, 1500, 8, 10
+_MOST_ALARMS, _MOST_ROWS, _MOST_PLOTTED, _MOST_REPLAYED = 30, 1200, 8, 10
 
 Titles = Mapping[tuple[str, str], str]  # as `glossary.titles` gives them
 
