@@ -5,6 +5,7 @@ import numpy as np
 from flighttest.errors import CannotEstimate
 from flighttest.estimators.lidar.result import Preview, WindAhead
 from flighttest.physics.units import Array
+from flighttest.scoring.series import even_and_peak_rows
 from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindAhead
@@ -23,8 +24,8 @@ METRICS = {
     "inside_2sigma_500m": "share of the vertical errors 500 m ahead within twice the reported sigma",
     "inside_2sigma_strongest_500m": "share within twice the sigma, in the tenth of the scans with the strongest wind",
 }
-_PARTS = ("horizontal", "vertical")
-_MOST_KEPT = 300
+PARTS = ("horizontal", "vertical")
+_MOST_KEPT = 300  # scans, besides those with a peak
 
 
 def score(result: WindAhead, truth: Truth) -> Score:
@@ -32,8 +33,9 @@ def score(result: WindAhead, truth: Truth) -> Score:
         raise CannotEstimate(f"its stride must be a whole number from 1, but is {result.stride!r}.")
     rate_hz = truth.facts[SCAN_RATE]
     time = np.arange(0, int(truth["time_s"][-1] * rate_hz + 1e-6) + 1, result.stride) / rate_hz
+    # `true`, `given` and `error` have shape (horizontal or vertical, scan, distance), in m/s.
     true = true_wind_mps(truth, time[:, None], DISTANCES_M, np.zeros(1))
-    given = np.array([_resampled(result, getattr(result, f"{part}_mps"), time) for part in _PARTS])
+    given = np.array([_resampled(result, getattr(result, f"{part}_mps"), time) for part in PARTS])
     error = np.where(np.isfinite(given), given, 0.0) - true
     rmse, calm = (np.array([[rms(column) for column in part.T] for part in values]) for values in (error, true))
     at = {distance: int(np.searchsorted(DISTANCES_M, distance)) for distance in KEPT_DISTANCES_M}
@@ -46,10 +48,13 @@ def score(result: WindAhead, truth: Truth) -> Score:
         "inside_2sigma_500m": np.nan,
         "inside_2sigma_strongest_500m": np.nan,
     }
-    rows, columns = slice(None, None, -(-len(time) // _MOST_KEPT)), list(at.values())
-    kept = {"vertical_mps": np.array([given[1], true[1]])[:, rows][..., columns]}
-    if result.vertical_sigma_mps is not None:
-        sigma = _resampled(result, result.vertical_sigma_mps, time)[:, at[500]]
+    # Shape (estimate or truth, scan, kept distance). The cross-plots pair the two, so whole scans are kept.
+    vertical = np.array([given[1], true[1]])[..., list(at.values())]
+    sigma = None if (own := result.vertical_sigma_mps) is None else _resampled(result, own, time)[:, at[500]]
+    drawn = [*vertical[0].T, *vertical[1].T, *([] if sigma is None else [sigma])]
+    rows = even_and_peak_rows(len(time), _MOST_KEPT, drawn)
+    kept = {"vertical_mps": vertical[:, rows]}
+    if sigma is not None:
         kept["sigma_500m_mps"] = sigma[rows]
         if (judged := available & np.isfinite(true[1, :, at[500]])).any():
             inside = (np.abs(error[1, :, at[500]]) <= 2 * sigma)[judged]

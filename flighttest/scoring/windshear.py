@@ -14,7 +14,8 @@ from flighttest.estimators.windshear.result import (
 from flighttest.physics import frames
 from flighttest.physics.units import GRAVITY_MPS2, Array
 from flighttest.scoring import hazard_ahead
-from flighttest.scoring.truth import Score, Truth, rms, thinned
+from flighttest.scoring.series import first_time_s, thinned
+from flighttest.scoring.truth import Score, Truth, rms
 
 RESULT = WindshearSeries
 METRICS = {
@@ -38,11 +39,11 @@ METRICS = {
     "lift_scale": "its last estimate of true over modelled lift",
     "drag_scale": "its last estimate of true over modelled drag",
 } | hazard_ahead.METRICS
-_ONE_ALERT_S = 10.0
+_ONE_ALERT_S = 10.0  # as the metric `alerts` says
 
 
 def true_series(truth: Truth) -> dict[str, Array]:
-    """At each recorded time: the whole wind along the heading and up, and the mean field's F (eq. 9)."""
+    """At each record: the whole wind along the heading and up, and the mean field's F (Mulgund and Stengel, eq. 9)."""
     time, heading = truth["time_s"], truth["heading_rad"]
     mean = truth.wind.velocity_mps(truth["north_m"], truth["east_m"], truth["altitude_m"])
     to_ned = frames.body_to_ned(truth["roll_rad"], truth["pitch_rad"], heading)
@@ -67,18 +68,15 @@ def range_m(truth: Truth) -> Array:
     return np.cumsum(np.hypot(north, east))
 
 
-def first_time_s(time_s: Array, condition: np.ndarray) -> float:
-    """NaN if the condition never holds."""
-    return float(time_s[condition.argmax()]) if condition.any() else np.nan
-
-
 def highest(values: Array) -> float:
     """NaN if there is no value."""
     return float(np.fmax.reduce(values))
 
 
-def _episodes(time_s: Array, sounding: np.ndarray) -> float:
-    return float((np.diff(time_s[sounding], prepend=-np.inf) > _ONE_ALERT_S).sum())
+def _episodes_s(time_s: Array, sounding: np.ndarray) -> Array:
+    """When each alert began. One that follows the last within `_ONE_ALERT_S` is a part of it."""
+    times_s = time_s[sounding]
+    return times_s[np.diff(times_s, prepend=-np.inf) > _ONE_ALERT_S]
 
 
 def score(result: WindshearSeries, truth: Truth) -> Score:
@@ -93,9 +91,10 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "vertical_mps": result.vertical_mps,
         "f_factor": result.f_factor,
         "f_factor_1km": mean_over_1km(result.f_factor, time, ground_speed),
-        "alert_peak": np.fmax.accumulate(level),  # thinning must not lose a peak
+        "alert_peak": np.fmax.accumulate(level),  # the highest so far, which tells when any other threshold would alert
     }
     alerts = result.alerts(threshold)
+    moments = {"alert_s": _episodes_s(time, alerts)}
     alerted, alert_s = bool(alerts.any()), first_time_s(time, alerts)
     metrics = dict.fromkeys(METRICS, np.nan) | {
         "f_factor_rmse": rms(result.f_factor - true["f_factor"]),
@@ -103,7 +102,7 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         "alerted": float(alerted),
         "false_alert": float(alerted and true["f_factor"].max() < threshold / 2),
         "alert_delay_s": alert_s - first_time_s(time, true["f_factor"] > threshold),
-        "alerts": _episodes(time, alerts),
+        "alerts": float(len(moments["alert_s"])),
         "lead_s": first_time_s(time, true["f_factor_1km"] > WARNING_F_FACTOR) - alert_s,
     }
     hazard = highest(true["f_factor_1km"])
@@ -114,12 +113,14 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
             first_s = first_time_s(time, sounding)
             metrics |= {"response_s": first_s - truth.facts["onset_s"], "spare_s": due_s - first_s}
     if result.caution is not None:
-        metrics["cautions"] = _episodes(time, result.caution)
+        moments["caution_s"] = _episodes_s(time, result.caution)
+        metrics["cautions"] = float(len(moments["caution_s"]))
     if result.lost is not None:
         metrics["lost"] = float(result.lost.any())
     for axis, sigma in (("horizontal", result.horizontal_sigma_mps), ("vertical", result.vertical_sigma_mps)):
         error = series[f"{axis}_mps"] - true[f"{axis}_mps"]
         metrics[f"{axis}_rmse_mps"] = rms(error)
+        series[f"{axis}_error_mps"] = error  # its peaks are not those of the estimate or of the truth
         if sigma is not None and (known := np.isfinite(error)).any():
             metrics[f"{axis}_inside_2sigma"] = float(np.mean(np.abs(error[known]) <= 2 * sigma[known]))
             series[f"{axis}_sigma_mps"] = sigma
@@ -127,6 +128,5 @@ def score(result: WindshearSeries, truth: Truth) -> Score:
         if scale is not None and np.isfinite(scale).any():
             metrics[name] = float(scale[np.isfinite(scale)][-1])
     kept = thinned(series | {f"true_{name}": values for name, values in true.items()})
-    kept["alert_peak"][-1] = series["alert_peak"][-1]
     ahead = Score({}) if result.ahead is None else hazard_ahead.score(result.ahead, truth)
-    return Score(metrics | ahead.metrics, kept | ahead.series)
+    return Score(metrics | ahead.metrics, kept | moments | ahead.series)

@@ -22,7 +22,8 @@ from flighttest import InputError
 from flighttest.cli.app import app
 from flighttest.report.replay import acmi, kml
 from flighttest.report.replay.stored import StoredCase
-from flighttest.report.replay.track import Event, Track
+from flighttest.report.replay.track import Track
+from flighttest.report.run.events import Event
 
 RELEASED = Path(__file__).parents[1] / "release" / "stored" / "run"
 SPACES = {"k": "http://www.opengis.net/kml/2.2", "gx": "http://www.google.com/kml/ext/2.2"}
@@ -217,9 +218,13 @@ def test_a_failed_trim_shows_the_lead_in_and_no_flight_is_refused(run, tmp_path)
     with mock.patch.object(StoredCase, "read", return_value=stored):
         about, rows, _ = as_acmi(run.folder, "crash-0001", tmp_path)
         assert about["ReferenceTime"].endswith("T11:59:50Z") and rows["time"][0] == 0
-        stored.result.update(reason="hung", files={}, logs=False)
-        with pytest.raises(InputError, match=r"no flight to replay. It failed: hung. .*keep_logs"):
-            flighttest.replay(run.folder, "crash-0001", tmp_path / "case.kml")
+    stored = StoredCase.read(run.folder, "crash-0001")
+    stored.result.update(reason="hung", files={}, logs=False)
+    with (
+        mock.patch.object(StoredCase, "read", return_value=stored),
+        pytest.raises(InputError, match=r"no flight to replay. It failed: hung. .*keep_logs"),
+    ):
+        flighttest.replay(run.folder, "crash-0001", tmp_path / "case.kml")
 
 
 def test_a_script_starts_where_it_says_and_a_shear_test_warns_when_its_score_says(run, tmp_path):
@@ -303,3 +308,13 @@ def test_the_wind_command_maps_a_real_flight(save, tmp_path):
     assert wind(flight.drop(columns=["lat_deg", "lon_deg"])).kml is None and not (out / "wind.kml").exists()
     (out / "wind.kml").write_text("mine")
     assert wind(flight).kml is None and (out / "wind.kml").read_text() == "mine"
+
+
+def test_google_earth_keeps_the_lowest_point_and_the_strongest_gust():
+    time = np.arange(30_000) / 10
+    table = pd.DataFrame({"time_s": time, "lat_deg": time / 1e4, "lon_deg": 0.0, "altitude_m": 500.0})
+    table = table.assign(wind_north_mps=-3.0, wind_east_mps=0.0)
+    table.loc[12_346, ["altitude_m", "wind_north_mps"]] = 20.0, -25.0
+    root = etree.fromstring(kml.document("t", [Track("t", "", table)], "si"))
+    assert corners(root)[0][:, 2].min() == 20 and len(corners(root)[0]) <= 10_000
+    assert "25.0 m/s from 360°" in find(root, "//k:name/text()") and len(marks(root, "Wind")) <= 100

@@ -1,5 +1,9 @@
 """What the page of a run says, and how large it may grow."""
 
+import base64
+import copy
+import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,15 +14,22 @@ import pandas as pd
 import pytest
 
 from flighttest.campaign.cards.card import load_card
+from flighttest.campaign.judging.compare import compare_summaries
 from flighttest.campaign.planning.plan import make_plan
+from flighttest.campaign.storage.history import add_to_history, read_history
 from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages.blocks import Choice
+from flighttest.report.pages.blocks import Choice, Page, Section
+from flighttest.report.pages.chart import Axis, Line, Panel
 from flighttest.report.pages.html import write_html
+from flighttest.report.pages.interactive import Packing
 from flighttest.report.pages.plotting import UNITS
+from flighttest.report.run import comparison
 from flighttest.report.run.case import Case
 from flighttest.report.run.flown import blocks as flight_card
 from flighttest.report.run.page import run_page
 from flighttest.report.run.plots import flight, windshear
+from flighttest.report.run.tests import closing
+from flighttest.report.run.trends import trend_blocks
 
 SI = UNITS["si"]
 
@@ -49,6 +60,20 @@ def test_a_key_that_varies_is_not_given_the_first_cases_value():
     assert card["Wind"].startswith("Speed as dispersed") and "evenly from 0 kt to 20 kt" in card["Dispersed"]
 
 
+def test_a_long_sweep_counts_the_values_that_it_leaves_out():
+    swept = card_of({"maneuver": "turn", "sweep": {"turns": list(range(1, 14))}})["Swept"]
+    assert swept == "turns: 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, and 3 more up to 13."
+
+
+def test_a_line_on_a_logarithmic_axis_keeps_its_smallest_values():
+    errors, packing = np.array([500.0, *[0.003] * 9]), Packing()
+    packing.panel(Panel(Axis(), Axis(log=True), [Line(np.arange(10), errors, "blue")]), None, first=True)
+    packed = json.loads(packing.to_json())
+    array = packed["arrays"][packed["items"][0]["marks"][0]["y"]]
+    numbers = np.frombuffer(base64.b64decode(array["bytes"]), "<u2" if "step" in array else "<f4")
+    assert array["base"] + numbers * array.get("step", 1) == pytest.approx(errors)
+
+
 def test_the_page_describes_its_requirements_leads_to_each_test_and_plots_altitude_once(flown):
     page = lxml.html.fromstring((flown.folder / "report.html").read_bytes())
     (cell,) = page.xpath("//td[small='calibration.airspeed_error_mean_mps'][../td/a='missed']")
@@ -56,6 +81,32 @@ def test_the_page_describes_its_requirements_leads_to_each_test_and_plots_altitu
     assert {f"Test: {name}" for name in flown.tests} <= set(page.xpath("//nav//a/text()"))
     for view in page.find_class("view"):
         assert view.xpath(".//*[@class='axis']/text()").count("Altitude, m") == 1
+
+
+def test_drivers_trends_and_changes_are_described_with_their_unit_and_their_name_in_small_print(flown, tmp_path):
+    metric, words = "calibration.airspeed_error_mean_mps", "Mean size of the calibrated airspeed's error (calibration"
+    test = next(iter(flown.tests.values()))
+    cases = test.cases.iloc[[0] * 12].assign(**{"turns": np.arange(12.0), metric: np.arange(12.0)})
+    dispersed = replace(test, cases=cases.reset_index(drop=True), record=test.record | {"disperse": {"turns": {}}})
+    baseline = copy.deepcopy(flown.summary)
+    baseline["requirements"][0]["held"] = True
+    baseline["results"][test.name][0]["metrics"][metric] = [0.001] * 3
+    for _ in range(2):
+        add_to_history(tmp_path / "history.jsonl", flown)
+    trends = trend_blocks(read_history(tmp_path / "history.jsonl", "card"), flown.card, UNITS["aviation"])
+    changes = comparison.blocks(compare_summaries(flown.summary, baseline), UNITS["aviation"], pictures=True)
+    parts = {"drivers": closing(dispersed, flown, UNITS["aviation"])[:1], "trends": trends, "changes": changes}
+    write_html(Page("", "good", "", "", [Section("", each, name) for name, each in parts.items()]), tmp_path / "p.html")
+    page = lxml.html.fromstring((tmp_path / "p.html").read_bytes())
+
+    def beside(part, name):
+        return {each.text.strip() for each in page.xpath(f"//*[@id='{part}']//*[small='{name}']")}
+
+    assert beside("drivers", metric) == {f"{words}), kt"}
+    assert beside("trends", f"median of {metric}") == {f"{test.name}: {words}, median), kt"}
+    assert beside("changes", metric) == {f"{words})"}
+    assert beside("changes", f"median of {metric}") == {f"Requirement now missed: {words}, median)"}
+    assert not [text for text in page.xpath("//section//*[not(self::small)]/text()") if re.search(r"_mps\b", text)]
 
 
 def test_with_no_requirement_nothing_is_said_to_pass_and_no_plotting_library_loads(tmp_path):

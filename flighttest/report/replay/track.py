@@ -10,21 +10,11 @@ import pandas as pd
 
 from flighttest.physics.frames import wind_from_rad, wrap_rad
 from flighttest.physics.units import KNOT_MPS
+from flighttest.report.run.events import Event
 
 ATTITUDE = ["roll_rad", "pitch_rad", "heading_rad"]
 WIND = ["wind_north_mps", "wind_east_mps", "wind_down_mps"]
 _EQUINOX_NOON = datetime(2000, 3, 20, 12, tzinfo=UTC)
-
-
-@dataclass(frozen=True)
-class Event:
-    time_s: float
-    kind: str  # abort, alarm, warning, fault, ground contact, stall or failure
-    detail: str = ""
-
-    @property
-    def text(self) -> str:
-        return self.kind.capitalize() + (f": {self.detail}" if self.detail else "")
 
 
 @dataclass(frozen=True)
@@ -56,11 +46,6 @@ def on_earth(table: pd.DataFrame) -> pd.DataFrame:
     needed = table.filter(["time_s", "lat_deg", "lon_deg", "altitude_m", *ATTITUDE])
     rows = table[np.isfinite(needed).all(axis=1) & (table["lat_deg"].abs() <= 90)].reset_index(drop=True)
     return rows.assign(lon_deg=np.degrees(wrap_rad(np.radians(rows["lon_deg"]))))
-
-
-def evenly(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """At most that many rows, the first and the last among them."""
-    return table.iloc[np.linspace(0, len(table) - 1, min(most, len(table))).round().astype(int)]
 
 
 def speed_text(speed_mps: float, units: str) -> str:

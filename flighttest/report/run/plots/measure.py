@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from flighttest.campaign.storage.results import TestResult
-from flighttest.report.pages.blocks import Block
+from flighttest.report.pages.blocks import Block, capital
 from flighttest.report.pages.chart import Axis, Chart, Event, Line
 from flighttest.report.pages.plotting import BLUE, ORANGE, Units
 from flighttest.report.run import spread
 from flighttest.report.run.case import Case
-from flighttest.report.run.words import capital
 
 _MOST_PANELS = 8
 
@@ -31,9 +30,10 @@ def case_blocks(case: Case, units: Units) -> list[Block]:
         if name in kept and kept[f"{name}.history"].size:
             time, history = kept[f"{name}.history"]
             start_s, end_s = np.clip(kept[name], time[0], time[-1])
-            panel = case.panel(Axis(f"{name}: {case.row[metric]:.5g}"), [Line(time, history, BLUE, name)])
+            value = f"{found:.5g}" if np.isfinite(found := case.metric(metric)) else "no value"
+            panel = case.panel(Axis(f"{name}: {value}"), [Line(time, history, BLUE, name)])
             events = [Event(start_s, ORANGE, "", end_s), *panel.events]
-            panels.append(replace(panel, events=events, note=capital(case.test.record["metrics"][metric])))
+            panels.append(replace(panel, events=events, note=capital(case.record["metrics"][metric])))
     caption = "Each property is in its own unit, and is measured over the shaded time."
     return [case.history(f"What was measured in {case.name}", caption, panels)] if panels else []
 
