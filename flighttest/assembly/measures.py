@@ -15,7 +15,8 @@ from flighttest.language.quantities import Duration
 from flighttest.language.schema import Schema
 from flighttest.physics.units import Array
 from flighttest.scoring.oscillation import main_oscillation
-from flighttest.scoring.truth import Score, thinned
+from flighttest.scoring.series import thinned
+from flighttest.scoring.truth import Score
 from flighttest.sim.runner import Simulation
 from flighttest.sim.script import Script
 

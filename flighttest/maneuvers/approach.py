@@ -11,7 +11,7 @@ from flighttest.control.guidance import Commands
 from flighttest.control.profile import Configuration, Profile
 from flighttest.errors import BadKey
 from flighttest.estimators.windshear.reactive import smoothed_f_factors
-from flighttest.estimators.windshear.result import ABORT_F_FACTOR
+from flighttest.estimators.windshear.result import ABORT_F_FACTOR, LANDED_M
 from flighttest.language.quantities import Angle, Length, Speed
 from flighttest.maneuvers.base import MAX_DURATION_S, Entry, Maneuver, Setup
 from flighttest.physics.units import FOOT_M
@@ -81,7 +81,7 @@ class Approach(Maneuver):
 
     def route(self, setup: Setup) -> Route:
         slope = math.tan(self.glide_slope_rad)
-        length_m = (self.altitude_m - encounter.END_HEIGHT_M) / slope
+        length_m = (self.altitude_m - LANDED_M) / slope
         speed_mps, duration_s = self._true_speed_mps(setup), length_m / self.planned_ground_speed_mps(setup)
         return Route(self.altitude_m, speed_mps, duration_s, length_m, -slope, self._crab_rad(setup), _ESCAPE_ROOM_M)
 
@@ -121,7 +121,7 @@ class Approach(Maneuver):
         )
 
     def events(self, setup: Setup) -> list[Event]:
-        landed = f"position/h-sl-ft le {encounter.END_HEIGHT_M / FOOT_M:g}\nguidance/aborted lt 1"
+        landed = f"position/h-sl-ft le {LANDED_M / FOOT_M:g}\nguidance/aborted lt 1"
         ends = {"end at 50 ft": landed, "end once clear, after an abort": "guidance/clear eq 1"}
         return [Event(name, condition, {"simulation/terminate": 1}) for name, condition in ends.items()]
 

@@ -5,7 +5,6 @@ import pandas as pd
 
 from flighttest.control.profile import Configuration
 from flighttest.errors import FlightFailure
-from flighttest.estimators.windshear.result import LANDED_M
 from flighttest.scoring import flight, windshear
 from flighttest.scoring.series import first_time_s, thinned
 from flighttest.scoring.truth import Score, Truth, rms
@@ -26,7 +25,6 @@ METRICS = flight.METRICS | {
     "loop_vertical_rmse_mps": "RMS error of the vertical wind, for the filter in the loop",
     "loop_lost": "1 if the filter in the loop found itself lost, and the autopilot took over, else 0",
 }
-END_HEIGHT_M = LANDED_M
 _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
 _CRASHES = ("hit the ground", "stalled", "lost the commanded altitude", "could not hold the commanded speed")
 

@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from flighttest.physics.units import Array
-from flighttest.scoring.series import thinned as thinned
 from flighttest.sensors.pitot import Pitot
 from flighttest.winds.field import WindField
 from flighttest.winds.turbulence import Turbulence
