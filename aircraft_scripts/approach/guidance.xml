@@ -10,11 +10,11 @@
               <property>atmosphere/total-wind-north-fps</property>
               <value>0.3048</value>
             </product>
-            <value>-0.897390482001</value>
+            <value>-3.65361736468</value>
           </difference>
           <gt>
             <property>site/time-s</property>
-            <value>-39.9</value>
+            <value>-2.9</value>
           </gt>
         </product>
       </function>

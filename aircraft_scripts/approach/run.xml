@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <runscript name="A glide path through a microburst, with an F-factor trigger and an escape">
   <use aircraft="737" initialize="flighttest-start"/>
-  <run start="0" end="206.9875" dt="0.008333333333333333">
+  <run start="0" end="169.9875" dt="0.008333333333333333">
     <property value="0.75">fcs/flap-cmd-norm</property>
     <property value="1">gear/gear-cmd-norm</property>
     <property value="1000">propulsion/tank[0]/contents-lbs</property>
@@ -10,7 +10,11 @@
     <property value="0.75">fcs/flap-pos-norm</property>
     <property value="1">gear/gear-pos-norm</property>
     <property value="1">propulsion/fuel_freeze</property>
-    <event name="start the turbulence">
+    <property value="8.99143208872e-08">ic/p-rad_sec</property>
+    <property value="-9.36489781492e-06">ic/q-rad_sec</property>
+    <property value="5.45526222287e-08">ic/r-rad_sec</property>
+    <property value="30002.6557395">actuation/first-thrust-n</property>
+    <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
       <set name="atmosphere/wind-north-fps" value="1e-09"/>
       <set name="atmosphere/wind-east-fps" value="0"/>
@@ -18,6 +22,27 @@
       <set name="atmosphere/randomseed" value="1111307735"/>
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
+      <set name="autopilot/path-integral/initial-integrator-value" value="-0.00378293737632"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="0.00661820974754"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="2.91658661071e-07"/>
+      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000780724948975"/>
+      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.0409252117611"/>
+      <set name="autopilot/pitch-gain" value="-8"/>
+      <set name="autopilot/pitch-rate-gain" value="-5.07"/>
+      <set name="autopilot/elevator-held" value="0.497782655006"/>
+      <set name="autopilot/roll-gain" value="4"/>
+      <set name="autopilot/roll-rate-gain" value="2.53"/>
+      <set name="autopilot/aileron-held" value="-0.00334298324173"/>
+      <set name="autopilot/sideslip-gain" value="-14"/>
+      <set name="autopilot/yaw-rate-gain" value="-7.2158163131"/>
+      <set name="autopilot/rudder-held" value="-4.5050523314e-07"/>
+      <set name="autopilot/throttle-gain" value="0.246826616803"/>
+      <set name="autopilot/speed-gain" value="0.0617066542008"/>
+      <set name="autopilot/throttle-held" value="4.99970808854"/>
+      <set name="propulsion/engine[0]/n1" value="57.2617107519"/>
+      <set name="propulsion/engine[0]/n2" value="75.5781204296"/>
+      <set name="propulsion/engine[1]/n1" value="57.2617107519"/>
+      <set name="propulsion/engine[1]/n2" value="75.5781204296"/>
     </event>
     <event name="stop on the ground">
       <condition>site/on-ground eq 1</condition>

@@ -1,7 +1,7 @@
 <?xml version='1.0' encoding='UTF-8'?>
 <runscript name="A level coordinated turn at a fixed rate, with a sinusoidal or stepped airspeed">
   <use aircraft="c310" initialize="flighttest-start"/>
-  <run start="0" end="659.97" dt="0.02">
+  <run start="0" end="615.97" dt="0.02">
     <property value="3">propulsion/magneto_cmd</property>
     <property value="1">propulsion/starter_cmd</property>
     <property value="1">fcs/advance-cmd-norm[0]</property>
@@ -19,7 +19,10 @@
     <property value="0">inertia/pointmass-weight-lbs[4]</property>
     <property value="14.9985">fcs/flap-pos-deg</property>
     <property value="0">gear/gear-pos-norm</property>
-    <event name="start the turbulence">
+    <property value="-0.00115634126754">ic/p-rad_sec</property>
+    <property value="0.00333292509471">ic/q-rad_sec</property>
+    <property value="0.025940473478">ic/r-rad_sec</property>
+    <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
       <set name="atmosphere/wind-north-fps" value="1e-09"/>
       <set name="atmosphere/wind-east-fps" value="0"/>
@@ -27,6 +30,31 @@
       <set name="atmosphere/randomseed" value="1111307735"/>
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
+      <set name="autopilot/path-integral/initial-integrator-value" value="0.00347330781588"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.0132585449569"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="-0.00482034331532"/>
+      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.0151202761602"/>
+      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.00698512135696"/>
+      <set name="autopilot/pitch-gain" value="-8"/>
+      <set name="autopilot/pitch-rate-gain" value="-0.346307131473"/>
+      <set name="autopilot/elevator-held" value="-0.451570575765"/>
+      <set name="autopilot/roll-gain" value="4"/>
+      <set name="autopilot/roll-rate-gain" value="1.94220368362"/>
+      <set name="autopilot/aileron-held" value="0.574980115287"/>
+      <set name="autopilot/sideslip-gain" value="-14"/>
+      <set name="autopilot/yaw-rate-gain" value="-4.81603263012"/>
+      <set name="autopilot/rudder-held" value="-0.148197225856"/>
+      <set name="autopilot/throttle-gain" value="0.170057842074"/>
+      <set name="autopilot/speed-gain" value="0.118360258084"/>
+      <set name="autopilot/throttle-held" value="5.99847016753"/>
+      <set name="propulsion/engine[0]/blade-angle" value="11"/>
+      <set name="propulsion/engine[0]/prop-induced-velocity_fps" value="5.95472575893"/>
+      <set name="propulsion/engine[0]/map-pa" value="42086.4683456"/>
+      <set name="propulsion/engine[0]/map-inhg" value="12.4281587848"/>
+      <set name="propulsion/engine[1]/blade-angle" value="11"/>
+      <set name="propulsion/engine[1]/prop-induced-velocity_fps" value="5.98538116106"/>
+      <set name="propulsion/engine[1]/map-pa" value="42107.0073803"/>
+      <set name="propulsion/engine[1]/map-inhg" value="12.4342239738"/>
     </event>
     <event name="stop on the ground">
       <condition>site/on-ground eq 1</condition>

@@ -56,4 +56,4 @@ def test_a_script_does_not_depend_on_what_was_flown_before(monkeypatch):
 
 def test_a_short_flight_that_cannot_hold_its_speed_is_not_scored():
     with pytest.raises(FlightFailure, match=r"^failed to trim"):
-        checked("cruise", field="none", duration="5 s", true_airspeed="200 m/s", thrust_cap="5 kN")
+        checked("cruise", field="none", duration="5 s", true_airspeed="200 m/s", thrust_cap="10 kN")

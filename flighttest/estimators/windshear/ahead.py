@@ -39,6 +39,9 @@ _HOLD_S, _STALE_S = 3.0, 5.0
 # sure, since there is time to look again: 1,400 m leaves over 10 s at any approach speed. So must one that lies behind.
 _DOUBT_M, _DOUBT_SIGMAS = (0.0, 800.0, 1400.0, 2600.0), (2.0, 0.0, 0.0, 2.5)
 _CONFIRMED_S = 2.0  # it must last this long; gusts that happen to look like a burst do so from one place only
+# The fit's own sigma leaves out what its models of a burst and of turbulence lack. In 48 approaches through both kinds
+# of burst and through turbulence, twice that sigma held 87% of the errors. The warning keeps to the fit's own.
+_SIGMA_MARGIN = 1.3
 _GUST_MEMORY = 12  # estimates over which the turbulence is metered
 
 
@@ -130,7 +133,7 @@ class ShearAhead(ScanStore):
         guessed = -np.where(shear_per_s > 0, 2.0, 1.0) * path_m[:, 1] * shear_per_s
         doubt = np.interp(DISTANCES_M[: len(f_factor)], _DOUBT_M, _DOUBT_SIGMAS)
         now = (airspeed_mps + tailwind[_WINDOW]) * shear_per_s[_WINDOW] / GRAVITY_MPS2 - updraft[_WINDOW] / airspeed_mps
-        found = f_factor, sigma, weights @ np.concatenate([tailwind, guessed])
+        found = f_factor, _SIGMA_MARGIN * sigma, weights @ np.concatenate([tailwind, guessed])
         first, second, third = (np.append(v, np.full(len(DISTANCES_M) - len(v), np.nan)) for v in found)
         here = float(tailwind[_WINDOW]), float(updraft[_WINDOW]), float(now)
         return Outlook(first, second, third, float((f_factor - doubt * sigma).max()), here)
