@@ -14,6 +14,7 @@ from flighttest.campaign.cards.conditions import Resolver
 from flighttest.estimators import ESTIMATORS
 from flighttest.language.schema import Schema
 from flighttest.maneuvers import MANEUVERS
+from flighttest.maneuvers.base import Maneuver
 from flighttest.report.pages.blocks import Section, Table, Text
 from flighttest.report.pages.catalogue import estimators_table, maneuvers_table, metrics_tables
 from flighttest.report.pages.markdown import to_markdown
@@ -34,7 +35,8 @@ def card_keys() -> str:
     ]
     sections = [
         Text(
-            "Every key that a card accepts. A dotted key stands in a nested table. Rules and examples are in cards.md."
+            "Look up here any key that a card accepts. A dotted key stands in a nested table. "
+            "Rules and examples are in cards.md, and conventions.md explains the terms."
         ),
         Section("The card", [_table(_rows(CardFile, skip={"test"}))]),
         Section("A test", [maneuvers_table(), _table(_rows(CardTest, skip={"settings"}) + own)]),
@@ -48,7 +50,8 @@ def card_keys() -> str:
     ]
     for name, parts in defaults.items():
         maneuver, given = parts.maneuver, _LEAST.get(name, {})
-        note = Text(f"{maneuver.summary}." + ("" if given else f" The defaults are the {maneuver.default_aircraft}'s."))
+        by_aircraft = not given and isinstance(maneuver, Maneuver)
+        note = Text(f"{maneuver.summary}." + by_aircraft * f" The defaults are the {maneuver.default_aircraft}'s.")
         rows = _rows(type(maneuver), None if given else maneuver)
         sections.append(Section(f"Maneuver: {name}", [note, _table(rows)]))
     options = [
@@ -60,7 +63,10 @@ def card_keys() -> str:
 
 
 def metrics() -> str:
-    note = Text("A column of cases.csv is named <estimator>.<metric>, or flight.<metric> for the aircraft itself.")
+    note = Text(
+        "Look up here the metrics that a requirement can name. Each is a column of cases.csv, called "
+        "<estimator>.<metric>, or flight.<metric> for the aircraft itself. conventions.md explains the terms."
+    )
     sections = [Section(table.caption, [Table("", table.columns, table.rows)]) for table in metrics_tables()]
     return NOTICE + to_markdown([Section("Estimators and metrics", [note, estimators_table(), *sections])], level=1)
 
@@ -86,7 +92,7 @@ def _rows(schema: type[Schema], instance: Schema | None = None, prefix: str = ""
             rows.append([prefix + key, default, " ".join(filter(None, [field.description, _choices(field)]))])
         elif issubclass(kinds[0], Channel):
             noise = f"noise {_shown(written[key]['noise'])}" if key in written else ""
-            rows.append([prefix + key, noise, f"A sensor channel. {field.description or ''}"])
+            rows.append([prefix + key, noise, f"Its errors; see A sensor channel. {field.description or ''}"])
         else:
             by_key = ".<key>" if typing.get_origin(field.annotation) is dict else ""
             rows += [[prefix + key, "", field.description]] if field.description else []

@@ -45,7 +45,7 @@ class Design:
     passed: bool  # False only if a confirmation in JSBSim contradicted the design
     duration_s: float
     worst_sigma_mps: float  # the predicted RMS error of the calibrated airspeed, at the worst speed
-    gain: float  # the share of that error by which it beats Table 5, or a run card's own maneuver
+    gain: float  # the share of that error by which it beats Table 5, or a test card's own maneuver
     schedule: pd.DataFrame = field(repr=False)  # the rows of the pilot's card
     grids: dict[str, pd.DataFrame] = field(repr=False)  # the files in grids/, by stem
     summary: dict[str, Any] = field(repr=False)  # as in summary.json
@@ -67,7 +67,7 @@ def design_maneuver(
 ) -> Design:
     """Find the best turn to calibrate an aircraft's airspeed, and write it to `out`, by default runs/design-<name>.
 
-    `card` is a design card, or a run card with a turn test, as a file or a dict; with none, the design is for the
+    `card` is a design card, or a test card with a turn test, as a file or a dict; with none, the design is for the
     paper's c310. The other arguments are the options of `flighttest design`. `progress` is called with the points or
     flights done, and their total. Raises InputError, naming the limit that binds, if no maneuver is possible.
     """

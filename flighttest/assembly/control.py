@@ -24,8 +24,12 @@ class Onboard(Schema):
     stability_error: float | None = Field(
         None, ge=-0.4, le=0.6, description="For load-feedback and preview: error of the pitch stiffness and damping."
     )
-    elevator_error: float | None = Field(None, ge=-0.4, le=0.6, description="For those: error of the elevator's power.")
-    fictitious_noise: bool = Field(False, description="Gives windshear-ekf the paper's process noise for model error.")
+    elevator_error: float | None = Field(
+        None, ge=-0.4, le=0.6, description="For the same two: error of the elevator's power."
+    )
+    fictitious_noise: bool = Field(
+        False, description="Gives windshear-ekf the process noise with which its authors cover an error in the model."
+    )
     start: Literal["measurements", "truth"] = Field(
         "measurements", description="Where a filter in the loop starts. The paper's starts at the true state."
     )
@@ -38,8 +42,12 @@ class Actuator(Schema):
     """The elevator's. The defaults are round figures for a transport's hydraulic one."""
 
     lag_s: Duration = Field(0.06, ge=0.01, le=1, description="Its first-order lag.")
-    rate_limit_radps: AngularRate = Field(math.radians(45), ge=math.radians(1), description="Of the surface.")
-    travel_rad: Angle = Field(math.radians(15), ge=math.radians(0.1), description="To each side of trim.")
+    rate_limit_radps: AngularRate = Field(
+        math.radians(45), ge=math.radians(1), description="The elevator's highest rate."
+    )
+    travel_rad: Angle = Field(
+        math.radians(15), ge=math.radians(0.1), description="The elevator's travel to each side of trim."
+    )
 
     def servo(self, rad_per_command: float) -> Servo:
         return Servo(self.lag_s, self.rate_limit_radps / rad_per_command, self.travel_rad / rad_per_command)
@@ -53,7 +61,7 @@ class Control(Schema):
     )
     controller_options: dict[str, Any] | None = Field(None, description="Keyword arguments for a Python controller.")
     feedback: str | None = Field(
-        None, description="truth (the default), or the estimator that the controller or an approach's abort acts on."
+        None, description="What the controller or an approach's abort acts on: truth (the default), or an estimator."
     )
     feedback_rate_hz: Frequency | None = Field(
         None, gt=0, description="How often that estimator runs, unless it is a wind-shear filter. Default: 5 Hz."
@@ -62,7 +70,7 @@ class Control(Schema):
         None, description="What the inverse dynamics hold on the glide path, besides the climb rate."
     )
     flap_speed_mps: Speed | None = Field(
-        None, gt=0, description="The inverse dynamics stay below it. Default: 1.3 times speed, at most the top speed."
+        None, gt=0, description="The inverse dynamics' highest speed. Default: 1.3 times speed, at most the top speed."
     )
     thrust_cap_n: Force | None = Field(None, gt=0, description="Most thrust of all engines together. Default: no cap.")
     thrust_lag_s: Duration | None = Field(
@@ -73,7 +81,7 @@ class Control(Schema):
         "Default: 2 s on an approach, with a cap, or with a wind-shear filter.",
     )
     actuator: Actuator | None = Field(
-        None, description="Put before the elevator. fixed-elevator, load-feedback and preview always have one."
+        None, description="The elevator's actuator. fixed-elevator, load-feedback and preview always have one."
     )
     onboard: Onboard = Field(default_factory=Onboard)
 

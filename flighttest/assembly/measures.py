@@ -36,8 +36,8 @@ class Measure(Schema):
     take: Literal["min", "max", "mean", "rms", "final", "period", "damping"] = Field(
         description="period and damping are those of the main oscillation, and missing if there is none."
     )
-    from_s: Duration | None = Field(None, ge=0, description="Default: time zero.")
-    to_s: Duration | None = Field(None, ge=0, description="Default: the end.")
+    from_s: Duration | None = Field(None, ge=0, description="When the measure starts. Default: time zero.")
+    to_s: Duration | None = Field(None, ge=0, description="When it ends. Default: at the flight's end.")
     step: StrictInt | None = Field(
         None, ge=1, description="A step of a sequence, counted from 1. `from` and `to` then count within that step."
     )

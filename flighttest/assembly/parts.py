@@ -35,14 +35,14 @@ class Recording(Schema):
         60.0,
         ge=0,
         le=600,
-        description="Steady flight before time zero. A turn, cruise or approach takes only as much as it needs.",
+        description="Unscored flight before time zero. Default: what the aircraft needs, up to 60 s.",
     )
     time_step_s: Duration = Field(gt=0, description="JSBSim's step. Default: the profile's or the script's.")
     record_rate_hz: Frequency = Field(
         USUAL_RECORD_HZ, gt=0, description="Rate of the recorded truth. Its default rises to that of the sensors."
     )
-    latitude_rad: Angle = Field(math.radians(45), ge=-1.4, le=1.4, description="Of the start.")
-    longitude_rad: Angle = Field(0.0, ge=-2 * math.pi, le=2 * math.pi, description="Of the start.")
+    latitude_rad: Angle = Field(math.radians(45), ge=-1.4, le=1.4, description="The latitude of the start.")
+    longitude_rad: Angle = Field(0.0, ge=-2 * math.pi, le=2 * math.pi, description="Its longitude.")
     properties: dict[str, float] = Field(
         default_factory=dict, description="JSBSim properties to set before the flight, in their own units."
     )

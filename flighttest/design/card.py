@@ -45,9 +45,9 @@ class DesignKeys(Schema):
         None, ge=50, description="The greatest height. It lowers the default altitude."
     )
     latitude_rad: Angle | None = Field(
-        None, ge=-math.pi / 2, le=math.pi / 2, description="Of a loiter's centre, for its mission file."
+        None, ge=-math.pi / 2, le=math.pi / 2, description="The latitude of a loiter's centre, for its mission file."
     )
-    longitude_rad: Angle | None = Field(None, ge=-math.pi, le=math.pi, description="Of the same; east is positive.")
+    longitude_rad: Angle | None = Field(None, ge=-math.pi, le=math.pi, description="Its longitude; east is positive.")
     stall_margin_mps: Speed | None = Field(
         None,
         ge=0,
@@ -87,6 +87,8 @@ class DesignKeys(Schema):
 
 class DesignCard(Schema):
     name: str | None = Field(None, description="The report's title. Default: the file's name.")
-    seed: StrictInt = Field(1, ge=0, description="The root of the study's and the JSBSim flights' random streams.")
-    units: Literal["si", "aviation"] | None = Field(None, description='Of the report: "si" (default) or "aviation".')
+    seed: StrictInt = Field(1, ge=0, description="The seed of all random numbers in the study and the JSBSim flights.")
+    units: Literal["si", "aviation"] | None = Field(
+        None, description='The report\'s units: "si" (default) or "aviation".'
+    )
     design: DesignKeys

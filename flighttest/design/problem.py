@@ -1,4 +1,4 @@
-"""From a design card, or a run card with a turn test, to the problem that the optimizer solves."""
+"""From a design card, or a test card with a turn test, to the problem that the optimizer solves."""
 
 import itertools
 import math
@@ -41,7 +41,7 @@ class Problem:
     limits: Limits
     configuration: str  # the loading and flap that the stall speed is for, in words; empty if the card gave it
     accuracy_mps: float | None = None
-    flown: Pattern | None = None  # a run card's own maneuver
+    flown: Pattern | None = None  # a test card's own maneuver
     notes: tuple[str, ...] = ()
     centre_rad: tuple[float, float] | None = None  # latitude and longitude of a loiter
 

@@ -25,7 +25,7 @@ class Solution:
     predictor: Predictor
     pattern: Pattern
     accuracy: Accuracy
-    baseline: Pattern  # a run card's own maneuver, else Table 5's in the design's time and speed range
+    baseline: Pattern  # a test card's own maneuver, else Table 5's in the design's time and speed range
     baseline_accuracy: Accuracy
 
     @property

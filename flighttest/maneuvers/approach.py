@@ -44,14 +44,20 @@ class Approach(Maneuver):
     guides_slowly = True
     metrics: ClassVar[dict[str, str]] = encounter.METRICS
 
-    altitude_m: Length = Field(950 * FOOT_M, ge=50, le=2000, description="At time zero. The ground is at sea level.")
-    speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's.")
-    glide_slope_rad: Angle = Field(math.radians(3), gt=0, le=math.radians(10), description="Of the path, downward.")
+    altitude_m: Length = Field(
+        950 * FOOT_M, ge=50, le=2000, description="The height at time zero. The ground is at sea level."
+    )
+    speed_mps: Speed = Field(gt=0, description="The indicated speed. Default: the profile's.")
+    glide_slope_rad: Angle = Field(
+        math.radians(3), gt=0, le=math.radians(10), description="The angle of the path below the horizontal."
+    )
     abort_f_factor: float = Field(ABORT_F_FACTOR, gt=0, description="The F-factor at which the approach is aborted.")
     escape: Literal["pitch", "climb"] | None = Field(
         None, description="Full thrust with escape_pitch, or with a scheduled climb (default for inverse dynamics)."
     )
-    escape_pitch_rad: Angle = Field(math.radians(15), ge=0, le=math.radians(25), description="Of the pitch escape.")
+    escape_pitch_rad: Angle = Field(
+        math.radians(15), ge=0, le=math.radians(25), description="The pitch attitude to hold in that escape."
+    )
     allow_crash: bool = Field(False, description="Score ground contact or a stall as an outcome, not a failed case.")
 
     @classmethod

@@ -35,12 +35,20 @@ class Cruise(Maneuver):
     guides_slowly = True
 
     altitude_m: Length = Field(
-        ge=_ALTITUDES_M[0], le=_ALTITUDES_M[1], description="Above sea level, at time zero. Default: the profile's."
+        ge=_ALTITUDES_M[0],
+        le=_ALTITUDES_M[1],
+        description="The height above sea level at time zero. Default: the profile's.",
     )
-    true_airspeed_mps: Speed = Field(gt=0, le=340, description="At time zero. Default: the profile's.")
-    climb_rate_mps: Speed = Field(0.0, description="Negative to descend. The indicated speed is held.")
+    true_airspeed_mps: Speed = Field(gt=0, le=340, description="The true speed at time zero. Default: the profile's.")
+    climb_rate_mps: Speed = Field(
+        0.0, description="The rate of climb, negative to descend. The indicated speed is held."
+    )
     route_duration_s: Duration | None = Field(
-        None, ge=1, le=MAX_DURATION_S, alias="duration", description="Default: 30 s, or as long as 3 km takes."
+        None,
+        ge=1,
+        le=MAX_DURATION_S,
+        alias="duration",
+        description="The route's time. Default: 30 s, or as long as 3 km takes.",
     )
 
     @classmethod

@@ -28,16 +28,23 @@ class Legs(Maneuver):
     guides_slowly = True
     default_estimators = ("legs",)
 
-    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")
-    mean_speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's for a turn.")
+    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="The height above sea level.")
+    mean_speed_mps: Speed = Field(gt=0, description="The indicated speed. Default: the profile's for a turn.")
     speed_deviation_mps: Speed = Field(ge=0, description="From the mean to the fastest speed. Default: as in a turn.")
     speeds: int = Field(3, ge=1, le=12, description="Airspeeds, evenly spaced and flown from the fastest down.")
     legs: int = Field(3, ge=3, le=4, description="Legs at each airspeed.")
     flight_duration_s: Duration = Field(
-        600.0, gt=0, le=MAX_DURATION_S, alias="duration", description="Of all legs and the turns between them."
+        600.0,
+        gt=0,
+        le=MAX_DURATION_S,
+        alias="duration",
+        description="The time for all legs and the turns between them.",
     )
     bank_rad: Angle = Field(
-        math.radians(25), ge=math.radians(5), le=math.radians(45), description="In the turns at the fastest speed."
+        math.radians(25),
+        ge=math.radians(5),
+        le=math.radians(45),
+        description="The bank in the turns at the fastest speed.",
     )
 
     @classmethod

@@ -44,9 +44,10 @@ class _Timed:
 class StepSequence(Maneuver):
     summary = "Steps from level flight: turns, climbs, changes of speed, pulses, doublets, sweeps and free flight"
 
-    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level, at the start.")
+    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="The height above sea level at the start.")
     speed_mps: Literal["slow", "middle", "fast"] | Speed = Field(
-        "middle", description="Indicated. The names lie 30%, 50% and 75% of the way from the stall to the top speed."
+        "middle",
+        description="The indicated speed. The names lie 30%, 50% and 75% of the way from the stall to the top speed.",
     )
     steps: tuple[Step, ...] = Field(min_length=1, max_length=200, description="Flown in order, from heading north.")
 

@@ -26,8 +26,12 @@ ONSET_S, _AFTER_S = 20.0, 15.0  # of steady flight before a pulse or a gust, and
 class Pulse(Schema):
     mean_f: float = Field(gt=0, le=0.5, description="The mean F-factor over the exposure.")
     exposure_s: Duration = Field(ge=1, le=60, description="How long it lasts.")
-    warn_within_s: Duration | None = Field(None, gt=0, description="From its start. Default: no warning is due.")
-    caution_within_s: Duration | None = Field(None, gt=0, description="The same, for the pulse that gives energy.")
+    warn_within_s: Duration | None = Field(
+        None, gt=0, description="How soon after its start a warning is due. Default: none is."
+    )
+    caution_within_s: Duration | None = Field(
+        None, gt=0, description="How soon a caution is due, if the pulse gives energy."
+    )
 
 
 class ShearTest(Course):
@@ -39,13 +43,15 @@ class ShearTest(Course):
     metrics: ClassVar[dict[str, str]] = {"duration_s": flight_scoring.METRICS["duration_s"]}
 
     speed_mps: Speed = Field(245 * FOOT_M, ge=40, le=150, description="True airspeed in still air.")
-    altitude_m: Length = Field(500 * FOOT_M, ge=15, le=600, description="It sets the Dryden turbulence.")
+    altitude_m: Length = Field(500 * FOOT_M, ge=15, le=600, description="The height, which sets the Dryden turbulence.")
     pulse: Pulse | None = Field(None, description="A pulse of the F-factor, 20 s after the start.")
     axis: Literal["horizontal", "vertical"] = Field("horizontal", description="The wind that makes the pulse.")
     waveform: Literal["flat", "early", "late", "hump", "saddle"] = Field(
         "flat", description="Where the pulse is strongest."
     )
-    gust_period_s: Duration | None = Field(None, ge=1, le=60, description="Of a 1-cosine gust of 15 kt, at that time.")
+    gust_period_s: Duration | None = Field(
+        None, ge=1, le=60, description="The length of a 15 kt 1-cosine gust, 20 s after the start."
+    )
     energy: Literal["loss", "gain"] = Field(
         "loss", description="Loss is a tailwind or a downdraft; gain is the reverse."
     )

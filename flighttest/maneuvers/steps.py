@@ -23,16 +23,24 @@ _SWEEP_HZ = (0.1, 2.0)  # takes in the short period and the Dutch roll of most a
 class Step(Schema):
     hold_s: Duration | None = Field(None, gt=0, description="Fly on steadily for this long.")
     turn_to_rad: Angle | None = Field(None, description="Turn to this true heading, the shorter way.")
-    turn_rate_radps: AngularRate | None = Field(None, gt=0, description="Default: 3°/s, at no more than 20° of bank.")
+    turn_rate_radps: AngularRate | None = Field(
+        None, gt=0, description="That turn's rate. Default: 3°/s, at no more than 20° of bank."
+    )
     climb_to_m: Length | None = Field(None, ge=50, le=20000, description="Climb or descend to this altitude.")
-    climb_rate_mps: Speed | None = Field(None, gt=0, description="Default: 60% of what the aircraft can do, up to 5°.")
+    climb_rate_mps: Speed | None = Field(
+        None, gt=0, description="Its rate. Default: 60% of what the aircraft can do, up to 5°."
+    )
     speed_to_mps: Speed | None = Field(None, gt=0, description="Change to this indicated speed.")
-    acceleration_mps2: Acceleration | None = Field(None, gt=0, description="Default: 60% of what the aircraft can do.")
+    acceleration_mps2: Acceleration | None = Field(
+        None, gt=0, description="How fast the speed changes. Default: 60% of what the aircraft can do."
+    )
     pulse: Control | None = Field(None, description="Add `size` to this control for `width`.")
     doublet: Control | None = Field(None, description="Add `size` for `width`, then subtract it for as long.")
     sweep: Control | None = Field(None, description="Add a sine of amplitude `size` that quickens through `width`.")
-    size: float | None = Field(None, ge=-2, le=2, description="In JSBSim's normalised command.")
-    width_s: Duration | None = Field(None, gt=0, description="Of a pulse, of each half of a doublet, or of a sweep.")
+    size: float | None = Field(None, ge=-2, le=2, description="The input's size, in JSBSim's normalised command.")
+    width_s: Duration | None = Field(
+        None, gt=0, description="The length of a pulse, of each half of a doublet, or of a sweep."
+    )
     from_hz: Frequency | None = Field(None, gt=0, description="Where a sweep starts. Default: 0.1 Hz.")
     to_hz: Frequency | None = Field(None, gt=0, description="Where it ends, by equal times per octave. Default: 2 Hz.")
     free_s: Duration | None = Field(None, gt=0, description="The controls stay at trim for this long.")

@@ -43,7 +43,7 @@ def turned(time_s: Any, rate_radps: float, reversals_s: Sequence[float]) -> tupl
 
 
 class Dwell(Schema):
-    speed_mps: Speed = Field(gt=0, description="Indicated.")
+    speed_mps: Speed = Field(gt=0, description="The indicated speed.")
     start_s: Duration = Field(ge=0, description="When this speed is reached.")
     end_s: Duration = Field(ge=0, description="When the change to the next speed begins.")
 
@@ -54,12 +54,12 @@ class Turn(Maneuver):
     lacks = ("legs",)
     guides_slowly = True
 
-    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="Above sea level.")
-    mean_speed_mps: Speed = Field(gt=0, description="Indicated. Default: the profile's.")
+    altitude_m: Length = Field(3000 * FOOT_M, ge=50, le=20000, description="The height above sea level.")
+    mean_speed_mps: Speed = Field(gt=0, description="The indicated speed. Default: the profile's.")
     speed_deviation_mps: Speed = Field(ge=0, description="Amplitude of the speed. Default: the profile's.")
-    turns: float = Field(2.5, gt=0, description="Full turns.")
+    turns: float = Field(2.5, gt=0, description="The number of full turns.")
     speed_cycles: float = Field(2.0, ge=0, description="Periods of the speed in the whole maneuver.")
-    turn_rate_radps: AngularRate = Field(math.radians(1.5), description="Positive to the right.")
+    turn_rate_radps: AngularRate = Field(math.radians(1.5), description="The rate of turn, positive to the right.")
     loiter: bool | None = Field(
         None,
         description="Circle a fixed point, as a UAV's autopilot does, and do not drift with the wind. "

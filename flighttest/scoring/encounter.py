@@ -23,7 +23,7 @@ METRICS = flight.METRICS | {
     "survived": "0 if it hit the ground, stalled or came down short, else 1. Only allow_crash lets such a case count",
     "loop_horizontal_rmse_mps": "RMS error of the horizontal wind, for the filter in the loop",
     "loop_vertical_rmse_mps": "RMS error of the vertical wind, for the filter in the loop",
-    "loop_lost": "1 if the filter in the loop found itself lost, and the autopilot took over, else 0",
+    "loop_lost": "1 if the model of the filter in the loop stopped fitting, and the autopilot took over, else 0",
 }
 _SHORT_BELOW_PATH_M = 15.0  # on a 3° path, about 300 m short
 _CRASHES = ("hit the ground", "stalled", "lost the commanded altitude", "could not hold the commanded speed")

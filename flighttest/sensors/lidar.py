@@ -43,16 +43,27 @@ _BINS_AT_ONCE = 20_000  # bounds the memory that the spectra of a long flight ta
 
 class Lidar(Schema):
     half_angle_rad: Angle = Field(
-        math.radians(10), ge=math.radians(1), le=math.radians(30), description="Of each beam from the boresight."
+        math.radians(10),
+        ge=math.radians(1),
+        le=math.radians(30),
+        description="The angle between each beam and the lidar's axis.",
     )
-    tilt_rad: Angle = Field(0.0, ge=-0.35, le=0.35, description="Of the boresight, above the trimmed flight path.")
-    range_m: Length = Field(1000.0, ge=200, le=5000, description="Of the farthest bin.")
+    tilt_rad: Angle = Field(0.0, ge=-0.35, le=0.35, description="The angle of that axis above the trimmed flight path.")
+    range_m: Length = Field(1000.0, ge=200, le=5000, description="The distance to the farthest bin.")
     bin_length_m: Length = Field(25.0, ge=10, le=100, description="Each bin reads the mean wind over this length.")
     rate_hz: Frequency = Field(5.0, ge=0.5, le=50, description="Scans a second. They share 4,000 pulses a second.")
     backscatter: Backscatter = Field(
-        BACKSCATTER["standard"], gt=0, le=1e-3, description="A coefficient, or the paper's standard, a, b, c, d or e."
+        BACKSCATTER["standard"],
+        gt=0,
+        le=1e-3,
+        description="How strongly the air reflects: a coefficient, standard, or a to e for ever clearer air.",
     )
-    gain_db: float = Field(20.0, ge=-60, le=60, description="Added to the lidar equation's SNR. Fitted to the paper.")
+    gain_db: float = Field(
+        20.0,
+        ge=-60,
+        le=60,
+        description="Extra signal-to-noise ratio, fitted so that the lidar fails where the paper's does.",
+    )
     noise_mps: Speed | None = Field(
         None, ge=0, le=20, description="If given, white noise of this sigma takes the place of the Doppler spectrum."
     )
@@ -60,7 +71,7 @@ class Lidar(Schema):
         None, ge=0, le=10, description="From a scan to its estimate, for a lidar in the loop. Default: 0.2 s."
     )
     gap_start_s: Duration | None = Field(None, ge=0, description="When the lidar drops out. Default: never.")
-    gap_duration_s: Duration | None = Field(None, ge=0, description="For how long. Default: to the end.")
+    gap_duration_s: Duration | None = Field(None, ge=0, description="How long it stays out. Default: to the end.")
 
     @field_validator("backscatter", mode="before")
     @classmethod

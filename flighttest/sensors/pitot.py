@@ -12,7 +12,8 @@ from flighttest.physics import airdata
 
 class Pitot(Schema):
     k_pa: tuple[Pressure, Pressure, Pressure] = Field(
-        (0.0, 0.0, 0.0), description="Bernstein coefficients K1, K2, K3 of the pressure error."
+        (0.0, 0.0, 0.0),
+        description="The pressure error's coefficients K1, K2 and K3. K1 is the error at rest, and K3 that at vne.",
     )
     vne_mps: Speed = Field(gt=0, description="The speed at which the error is K3. Default: the profile's.")
     error_source: Literal["pitot", "static"] = Field("pitot", description="Which port has the error.")

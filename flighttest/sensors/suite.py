@@ -28,11 +28,13 @@ class GpsFaults(Schema):
     outlier_position_m: Length = Field(100.0, ge=0, description="Sigma of a wild fix's position.")
     outlier_velocity_mps: Speed = Field(10.0, ge=0, description="Sigma of a wild fix's velocity.")
     gap_start_s: Duration = Field(0.0, ge=0, description="When the fixes stop.")
-    gap_duration_s: Duration = Field(0.0, ge=0, description="For how long they stop.")
+    gap_duration_s: Duration = Field(0.0, ge=0, description="How long the fixes stay away.")
 
 
 class Sensors(Schema):
-    preset: Literal["default", "realistic", "ideal"] = Field("default", description="The set that the rest changes.")
+    preset: Literal["default", "realistic", "ideal"] = Field(
+        "default", description="The sensors to start from. realistic adds biases and delays, and ideal has no noise."
+    )
     rate_hz: Frequency = Field(gt=0, description="Rows a second in the log.")
     omit: tuple[str, ...] = Field((), description="Log columns to leave out.")
     impact_pressure: Channel[Pressure]

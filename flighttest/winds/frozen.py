@@ -129,10 +129,15 @@ def _unit(vectors: Array) -> Array:
 class MilspecField(RouteField):
     """The keys of a field that is made from frozen turbulence."""
 
-    severity: int = Field(LEVELS["moderate"], ge=0, le=7, description="As turbulence.severity. Sets the intensity.")
+    severity: int = Field(
+        LEVELS["moderate"], ge=0, le=7, description="It sets the intensity, as turbulence.severity does."
+    )
     sigma_mps: Speed | None = Field(None, ge=0, le=20, description="The intensity, in place of the severity's.")
     scale_m: Length | None = Field(
-        None, ge=10, le=10000, description="Default: the Milspec vertical scale, 2,500 ft from 2,000 ft up."
+        None,
+        ge=10,
+        le=10000,
+        description="The scale length. Default: Milspec's vertical one, 2,500 ft from 2,000 ft up.",
     )
 
     @field_validator("severity", mode="before")

@@ -26,7 +26,7 @@ class Gradient(WindField):
 
 class GradientField(RouteField):
     kind: Literal["gradient"] = Field("gradient", description="A wind that grows evenly with distance from the start.")
-    shear_per_s: Shear = Field(1e-3, ge=-0.02, le=0.02, description='Its growth. Default: "1 m/s/km".')
+    shear_per_s: Shear = Field(1e-3, ge=-0.02, le=0.02, description='How fast it grows. Default: "1 m/s/km".')
     along_rad: Angle | None = Field(None, description="The true direction in which it grows. Default: drawn per case.")
     from_rad: Angle | None = Field(None, description="Where it blows from. Default: sideways, 90° right of `along`.")
 

@@ -20,7 +20,7 @@ from flighttest.winds.route import Route, RouteField
 class GridField(RouteField):
     kind: Literal["grid"] = Field("grid", description="Your own wind, from a NetCDF file.")
     file: str = Field(
-        description="Has u, v and w on x, y and z. z is the altitude. Or a wrfout file. Relative to the card."
+        description="The path, from the card, of a wrfout file or of one with u, v and w on x, y and the altitude z."
     )
     variables: tuple[str, str, str] | None = Field(
         None, description="The names of u, v and w. Default: those, or the variables with CF's standard names."
@@ -30,7 +30,7 @@ class GridField(RouteField):
     y_m: Length | None = Field(None, description="Where the route starts. Default: so that it is centred.")
     track_rad: Angle | None = Field(
         None,
-        description="The flight's north: 0 deg is y, and 90 deg x. Default: a straight route takes the longer side.",
+        description="The flight's north in the grid: 0 deg is +y, and 90 deg is +x. Default: along the longer side.",
     )
 
     @field_validator("file")

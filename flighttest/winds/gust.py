@@ -26,8 +26,8 @@ class GustField(RouteField):
     direction: Literal["up", "down", "head", "tail", "left", "right"] = Field(
         "up", description="An updraft or a downdraft, or the side of the track that it blows from."
     )
-    speed_mps: Speed = Field(5.0, ge=0, le=100, description="At its peak.")
-    length_m: Length = Field(100.0, gt=0, description="From its start to its peak.")
+    speed_mps: Speed = Field(5.0, ge=0, le=100, description="The gust's speed at its peak.")
+    length_m: Length = Field(100.0, gt=0, description="The distance from its start to its peak.")
     start_m: Length = Field(500.0, ge=0, description="The distance flown over the ground, from time zero to its start.")
 
     @classmethod

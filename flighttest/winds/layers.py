@@ -14,7 +14,7 @@ from flighttest.winds.steady import SteadyWind
 
 
 class Layer(SteadyWind):
-    altitude_m: Length = Field(description="Above sea level.")
+    altitude_m: Length = Field(description="The height above sea level.")
 
 
 class LayersField(RouteField, WindField):

@@ -20,7 +20,9 @@ class Microburst(Schema, WindField):
     """The defaults are Mulgund and Stengel's. The ground is at sea level."""
 
     radius_m: Length = Field(
-        3000 * FOOT_M, gt=0, description="Of the downdraft column; Vicroy's is of the greatest outflow."
+        3000 * FOOT_M,
+        gt=0,
+        description="The downdraft's radius. In Vicroy's model, the radius of the greatest outflow.",
     )
     outflow_mps: Speed = Field(
         70 * FOOT_M, ge=0, description="Greatest horizontal wind; 0 for none. Default: less for a slow aircraft."

@@ -26,7 +26,9 @@ _TABLE_SIGMA_FPS = {
 
 
 class Turbulence(Schema):
-    severity: int = Field(0, ge=0, le=7, description="0 to 7, or none, light (3), moderate (4), severe (6).")
+    severity: int = Field(
+        0, ge=0, le=7, description="JSBSim's severity, 0 to 7, or none, light (3), moderate (4) or severe (6)."
+    )
     wind_at_20ft_mps: Speed | None = Field(
         None,
         ge=0,

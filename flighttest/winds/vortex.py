@@ -39,14 +39,14 @@ class Vortex(WindField):
 class VortexField(RouteField):
     kind: Literal["vortex"] = Field("vortex", description="A Hallock–Burnham vortex across the route.")
     circulation_m2ps: Circulation | None = Field(
-        None, description="Default: 22,000 m²/s, and below 200 m/s less, in proportion to the airspeed."
+        None, description="Its strength. Default: 22,000 m²/s, or in proportion less when flying below 200 m/s."
     )
     core_radius_m: Length = Field(_CORE_RADIUS_M, gt=0, description="Where the air is fastest.")
     offset_m: Length | None = Field(
         None, description="Height of the axis above the route. Default: drawn per case, within ±2.5 core radii."
     )
     distance_m: Length | None = Field(
-        None, description="Of the axis from the start. Default: half a straight route, or else 10 s of flight."
+        None, description="From the start to the axis. Default: half a straight route, or else 10 s of flight."
     )
 
     @classmethod

@@ -30,16 +30,22 @@ UNSAVED = Path("card")  # stands for the file of a card that is a dict
 class CardTest(Schema):
     """One [[test]] table. The keys that it does not know are gathered in `settings`."""
 
-    name: str = Field(min_length=1, description="Unique in the card. The test's random streams derive from it.")
+    name: str = Field(
+        min_length=1, description="It must be unique in the card. The test's gusts and noise depend on it."
+    )
     maneuver: str = Field(description='One of ours, or your own "file.py:Class".')
     description: str = Field("", description="Shown in the report.")
     repeats: StrictInt = Field(1, ge=1, description="Cases at each sweep point.")
     pairing: StrictBool | str = Field(
         False,
-        description="true: all sweep points get the same random streams. A label: so do all tests with it.",
+        description="With true, all sweep points meet the same gusts and noise. So do all tests with one label.",
     )
-    sweep: dict[str, list[Any]] = Field(default_factory=dict, description="Values by key; all combinations fly.")
-    disperse: dict[str, Dispersion] = Field(default_factory=dict, description="A distribution by key.")
+    sweep: dict[str, list[Any]] = Field(
+        default_factory=dict, description="A list of values for each key. Every combination is flown."
+    )
+    disperse: dict[str, Dispersion] = Field(
+        default_factory=dict, description="A distribution for each key, from which every case draws a value."
+    )
     sampling: Sampling = Field("random", description="How a sweep point's cases spread over the dispersions.")
     time_limit_s: Duration = Field(600.0, gt=0, le=1e6, description="A case that takes longer on the clock has hung.")
     require: tuple[Requirement, ...] = ()
@@ -81,17 +87,21 @@ class CardFile(Schema):
 
     name: str | None = Field(None, description="The report's title. Default: the file's name.")
     description: str = Field("", description="Shown in the report.")
-    seed: StrictInt = Field(1, ge=0, description="The root of every random stream.")
+    seed: StrictInt = Field(1, ge=0, description="The seed from which all gusts and sensor noise are drawn.")
     units: Literal["si", "aviation"] = Field("si", description="Units of the report's plots.")
-    study: str | None = Field(None, description="Adds a report section that sets the tests beside a paper.")
+    study: str | None = Field(
+        None, description="Bundled cards use it to add a comparison with their paper to the report."
+    )
     keep_logs: Literal["all", "failed", "none"] = Field(
         "all", description="Which cases keep their script, truth and log. Only a kept flight can be reused."
     )
     tolerance: dict[str, Annotated[float, Field(ge=0)]] = Field(
         default_factory=dict,
-        description="By metric (* fits any text), the share by which it may move from a baseline. Default: 0.05.",
+        description="The share by which each metric may move from a baseline; * fits any text. Default: 0.05.",
     )
-    aircraft: str | None = Field(None, description="For every test that names none, scripts apart.")
+    aircraft: str | None = Field(
+        None, description="The aircraft for every test that names none. A script names its own."
+    )
     folder: str | None = Field(None, description="Where the card's paths start. Default: the card's own folder.")
     test: tuple[dict[str, Any], ...] = Field(min_length=1)
 

@@ -13,8 +13,8 @@ _MOST_LISTED = 6
 
 
 class Reference(Schema):
-    metric: str | None = Field(None, description="Default: the requirement's own.")
-    test: str | None = Field(None, description="Default: this test. Another needs the same pairing label.")
+    metric: str | None = Field(None, description="The metric to compare with. Default: the requirement's own.")
+    test: str | None = Field(None, description="Its test, which needs the same pairing label. Default: this test.")
     where: dict[str, Any] = Field(
         default_factory=dict, description="Its sweep point. Keys left out take the value at the point that is judged."
     )
@@ -24,9 +24,12 @@ class Requirement(Schema):
     name: str = Field("", description="Shown in the report, ahead of the statistic and the metric.")
     metric: str = Field(description="A column of cases.csv; its name gives the unit of the limits.")
     statistic: Literal["median", "mean", "rms", "percentile", "min", "max", "worst", "pass_rate"] = Field(
-        "median", description="Over a point's cases. The worst case is the one nearest to a limit, or furthest past it."
+        "median",
+        description="It is taken over a sweep point's cases. The worst is nearest to a limit, or furthest past it.",
     )
-    percentile: float | None = Field(None, gt=0, lt=100, description="Which one, for that statistic: 95, say.")
+    percentile: float | None = Field(
+        None, gt=0, lt=100, description="The percentile to take, such as 95, if that is the statistic."
+    )
     rate: float | None = Field(
         None, gt=0, le=1, description="For pass_rate: the share of cases that must lie within min and max."
     )
@@ -34,10 +37,10 @@ class Requirement(Schema):
     max: float | None = Field(None, description="The highest value allowed.")
     where: dict[str, Any] = Field(default_factory=dict, description="Swept keys, with the values at which it applies.")
     pool: StrictBool | tuple[str, ...] = Field(
-        False, description="true: one verdict over all its points. A list of swept keys: pooled over those alone."
+        False, description="With true, all sweep points are judged together. A list of keys pools over those alone."
     )
     missing: Literal["fail", "skip"] = Field(
-        "fail", description="What a good case without this metric does: miss the requirement, or not count."
+        "fail", description="Whether a case that flew but lacks the metric misses the requirement or is left out."
     )
     ratio_to: Reference | None = Field(None, description="Judge the ratio to this: a metric's name, or a table.")
     difference_from: Reference | None = Field(

@@ -17,7 +17,7 @@ def command(
     card: Annotated[
         str | None,
         typer.Argument(
-            help="A design card, or a run card with a turn test. Default: the paper's c310.", metavar="CARD"
+            help="A design card, or a test card with a turn test. Default: the paper's c310.", metavar="CARD"
         ),
     ] = None,
     out: Annotated[

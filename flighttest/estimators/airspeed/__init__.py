@@ -5,7 +5,7 @@ ESTIMATORS: dict[str, tuple[str, ...]] = {
     "calibration-pso": (
         "pso:estimate",
         "calibration",
-        "the same by a dead-reckoned track and particle swarms",
+        "airspeed error curve and wind, by the paper's particle swarms",
         "turns",
     ),
     "legs": ("legs:estimate", "legs", "the classic three- and four-leg GPS method", "legs"),

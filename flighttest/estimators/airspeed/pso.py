@@ -27,10 +27,12 @@ class Options(Schema):
     vne_mps: Speed = Field(115.0, gt=0, description="The speed at which the error is K3. It shapes the search box.")
     k_limit_pa: Pressure = Field(swarm.MOST_K_PA, gt=0, description="K1, K2 and K3 are sought within ± this.")
     wind_limit_mps: Speed = Field(swarm.MOST_WIND_MPS, gt=0, description="The strongest wind that is sought.")
-    particles: int = Field(swarm.PARTICLES, ge=2, le=100_000, description="In each swarm.")
-    iterations: int = Field(swarm.ITERATIONS, ge=1, le=100_000, description="Of each swarm.")
+    particles: int = Field(swarm.PARTICLES, ge=2, le=100_000, description="The number in each swarm.")
+    iterations: int = Field(
+        swarm.ITERATIONS, ge=1, le=100_000, description="The number of steps that each swarm takes."
+    )
     swarms: int = Field(swarm.SWARMS, ge=1, le=100, description="Independent swarms; the one of least cost wins.")
-    seed: int = Field(1, ge=0, description="Of the swarms' random numbers.")
+    seed: int = Field(1, ge=0, description="The seed of the swarms' random numbers.")
     parallel: bool = Field(False, description="Give each swarm a thread. A run's cases use the cores already.")
 
 

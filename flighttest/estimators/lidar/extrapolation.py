@@ -26,12 +26,14 @@ class ExtrapolationOptions(Schema):
     line: StrictBool = Field(True, description="Step 3: extrapolate past scans. Off: the current scan alone.")
     robust: StrictBool = Field(True, description="Step 4: reweight the line until it converges.")
     conversion: StrictBool = Field(True, description="Step 5: convert to a vector. Off: no vertical wind.")
-    gate_bins: float = Field(4.0, gt=0, description="k_dif: a peak must be nearer than this to the averaged one.")
+    gate_bins: float = Field(
+        4.0, gt=0, description="How many spectral steps a bin's peak may lie from the beam's mean peak."
+    )
     smoothing_m: Length = Field(
         60.0, gt=0, le=1000, description="The spline's bandwidth at 0.1 m/s of noise. It grows with √noise."
     )
     longest_gap_m: Length = Field(250.0, ge=0, description="The spline fills no longer gap.")
-    robust_limit_mps: Speed = Field(1.0, gt=0, description="L: a sample this far from the line has no weight.")
+    robust_limit_mps: Speed = Field(1.0, gt=0, description="A sample this far from the line has no weight.")
 
 
 def invalid(scan: Scan, gate_bins: float) -> Array:

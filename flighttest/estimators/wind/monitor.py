@@ -23,7 +23,7 @@ _SHORTEST_S = 30.0
 class Options(Schema):
     threshold: float = Field(4.3, gt=0, description="Sigmas of evidence that raise an alarm in a level turn.")
     smallest_fault_mps: Speed = Field(
-        0.0, ge=0, description="Smaller jumps and drifts pass, as do those under 5% of the speed."
+        0.0, ge=0, description="Smaller airspeed errors raise no alarm. Nor, by the check, do those under 5% to 12%."
     )
 
 

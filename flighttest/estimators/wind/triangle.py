@@ -26,9 +26,9 @@ _MOST_BANK_RAD = np.radians(70.0)  # beyond it the climb rate says too little of
 
 class Options(Schema):
     airspeed_sigma_mps: Speed | None = Field(
-        None, ge=0, description="Of the pitot's installation error. Default: half the greater of 3% and 5 kt."
+        None, ge=0, description="Sigma of the pitot's installation error. Default: half the greater of 3% and 5 kt."
     )
-    sideslip_sigma_rad: Angle = Field(np.radians(1.0), ge=0, description="Of the sideslip, if the log has none.")
+    sideslip_sigma_rad: Angle = Field(np.radians(1.0), ge=0, description="Sigma of the sideslip, if the log has none.")
     swing_compass: bool = Field(True, description="Remove a deviation of the compass, where the turns prove one.")
 
 
