@@ -10,8 +10,8 @@ from typing import Any
 
 import flighttest
 from flighttest.campaign.storage.summary import Summary, to_json
-from flighttest.files import write_atomic
 from flighttest.report.run.page import tally
+from flighttest.writing import write_atomic
 
 ROOT = Path(__file__).resolve().parent.parent
 CARDS = {"slice": "tests/slice.toml", "nightly": "nightly"}

@@ -8,7 +8,6 @@ from typing import Any
 
 from flighttest.errors import BadKey, CannotEstimate, InputError, check_choice
 from flighttest.estimators.airspeed.result import Limit
-from flighttest.files import json_text, prepare_folder, write_atomic
 from flighttest.logs.checks.twins import earlier_twins
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
@@ -18,6 +17,7 @@ from flighttest.reduction.leg_table import calibrate_legs
 from flighttest.reduction.options import read_limit, with_recovery_factor
 from flighttest.reduction.turns import calibrate_turns
 from flighttest.report.pages.command import command_line
+from flighttest.writing import json_text, prepare_folder, write_atomic
 
 FORMAT_VERSION = 1
 _FILES = ("curve.csv", "summary.json", "report.html")

@@ -21,7 +21,7 @@ from flighttest.design.schedule import checkpoints
 from flighttest.design.solution import Solution, predicted_map, solve, time_trade
 from flighttest.design.study import run_study
 from flighttest.errors import BadKey, InputError, check_choice
-from flighttest.files import as_json_holds, read_text, safe_name, write_atomic
+from flighttest.files import read_text
 from flighttest.report.design.page import design_page
 from flighttest.report.design.pilot_card import pilot_card
 from flighttest.report.pages.blocks import Page
@@ -29,6 +29,7 @@ from flighttest.report.pages.command import command_line
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run.words import versions_text
+from flighttest.writing import as_json_holds, safe_name, write_atomic
 
 _STUDIES = ("fast", "swarm", "none")
 _REPEATS = 10

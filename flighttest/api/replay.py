@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from flighttest.errors import InputError, check_choice
-from flighttest.files import write_atomic
 from flighttest.report.replay import acmi, kml
 from flighttest.report.replay.simulated import case_track
 from flighttest.report.replay.stored import StoredCase
 from flighttest.report.replay.target import is_free
 from flighttest.report.run.events import Event
+from flighttest.writing import write_atomic
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from flighttest.campaign.storage.history import add_to_history, read_history
 from flighttest.campaign.storage.results import Run, load_run
 from flighttest.campaign.storage.summary import read_summary, summary_file, to_json
 from flighttest.errors import InputError
-from flighttest.files import safe_name, write_atomic
 from flighttest.language.schema import lower_keys
 from flighttest.report.pages.command import command_line
 from flighttest.report.run.files import check_report_options, write_report
+from flighttest.writing import safe_name, write_atomic
 
 _EARLY_WORKERS = 4  # they start before it is known how many cases need one, so only for a card of some size
 _SAVED = "# Written by flighttest.run, from the dict that it was given.\n"

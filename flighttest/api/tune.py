@@ -11,7 +11,7 @@ import pandas as pd
 
 from flighttest.control.profile import model_reference
 from flighttest.errors import BadKey, InputError, check_choice
-from flighttest.files import read_toml, write_atomic
+from flighttest.files import read_toml
 from flighttest.report.pages.command import command_line
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.plotting import UNITS
@@ -20,6 +20,7 @@ from flighttest.sim.model import Model, load_model, stock_names
 from flighttest.tuning.given import Given
 from flighttest.tuning.profile_text import profile_text
 from flighttest.tuning.store import aircraft_name, tune_apart
+from flighttest.writing import write_atomic
 
 
 @dataclass(frozen=True)

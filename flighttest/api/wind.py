@@ -10,12 +10,12 @@ import pandas as pd
 
 from flighttest.errors import CannotEstimate, InputError, check_choice
 from flighttest.estimators.wind.result import Alarm
-from flighttest.files import as_json_holds, json_text, prepare_folder, write_atomic
 from flighttest.logs.flight import LogFile
 from flighttest.logs.reading import read_log
 from flighttest.reduction.wind import METHODS, FlightWind, reduce_flight
 from flighttest.reduction.wind_summary import logged_difference, mean_wind
 from flighttest.report.pages.command import command_line
+from flighttest.writing import as_json_holds, json_text, prepare_folder, write_atomic
 
 FORMAT_VERSION = 1
 _FILES = ("wind.csv", "summary.json", "report.html")

@@ -1,4 +1,9 @@
-"""One case, put together: it writes its script, flies it, and gives the truth, the measured log and its own scores."""
+"""One case, put together from its parts and a seed.
+
+A worker calls an Assembly's methods in this order: `script`, `fly`, `check_flight`, `truth`, `score` and `observe`.
+A *flight* is the table of every record, lead-in included. The *truth* is its part from time zero, with what scoring
+needs to know besides, and the *log* is what the sensors made of it.
+"""
 
 import math
 from collections.abc import Callable
@@ -21,8 +26,7 @@ from flighttest.control.profile import Profile
 from flighttest.estimators.entry import Estimator
 from flighttest.estimators.windshear.aircraft import AircraftModel
 from flighttest.logs.log import Log
-from flighttest.maneuvers.base import Maneuver, Setup
-from flighttest.maneuvers.shear_test import ShearTest
+from flighttest.maneuvers.base import Maneuver, Reckoned, Setup
 from flighttest.physics import airdata
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.lidar import SCAN_RATE
@@ -48,7 +52,7 @@ class Assembly:
 
     @cached_property
     def _unlaid(self) -> Setup:
-        """Before the fields have their places."""
+        """The setup with the steady wind alone. The fields are laid along the route, which depends on it."""
         parts, air = self.parts, self.parts.air
         warned = parts.control.inverts or (self.feedback is not None and self.feedback.role == "windshear")
         known = self.profile, self.seed, parts.equipment.pitot, parts.recording.lead_in_s, parts.recording.properties
@@ -73,7 +77,7 @@ class Assembly:
             self.pitch_model()
 
     def check_names(self) -> None:
-        """The same for properties. It takes longer, and does not depend on the seed."""
+        """Raise BadKey for a property that JSBSim would not have. It is slow, but does not depend on the seed."""
         check_names(self.parts, self.air, self.setup)
 
     def warnings(self) -> list[str]:
@@ -85,7 +89,7 @@ class Assembly:
 
     def python_loop(self) -> str | None:
         """If part of the loop runs in Python, so that no script can fly it: a sentence that says so."""
-        if isinstance(self.parts.maneuver, ShearTest):
+        if isinstance(self.parts.maneuver, Reckoned):
             return "it is reckoned by kinematics, without JSBSim, so no script can fly it."
         control = self.parts.control
         inside = ["the inverse-dynamics controller"] if control.inverts else []
@@ -98,13 +102,13 @@ class Assembly:
         return f"its loop runs in Python beside JSBSim ({' and '.join(inside)}), so no script can fly it."
 
     def script(self, *, fed: bool = False) -> Script:
-        """A `fed` one is for `fly` alone: it is quicker, and flies the same, but may need the loop."""
+        """With `fed`, the script relies on `fly` to feed in frozen turbulence. It flies the same path, sooner."""
         return build_script(self.parts, self.air, self.setup, fed=fed)
 
     def reckoned(self) -> pd.DataFrame | None:
         """The truth of a flight that needs no JSBSim."""
         maneuver, recording = self.parts.maneuver, self.parts.recording
-        if not isinstance(maneuver, ShearTest):
+        if not isinstance(maneuver, Reckoned):
             return None
         return maneuver.reckoned(self.setup, recording.record_period_s, recording.latitude_rad, recording.longitude_rad)
 
@@ -127,6 +131,7 @@ class Assembly:
         self.air.check_flight(flight)
 
     def observe(self, flight: pd.DataFrame) -> Log:
+        """What the sensors measured. It is all that an estimator gets."""
         log = self._instruments(flight).log(flight)
         if self.parts.equipment.lidar is None:
             return log
@@ -143,6 +148,7 @@ class Assembly:
         return self.parts.maneuver.score(truth, self.setup)
 
     def measured(self, flight: pd.DataFrame) -> Score:
+        """The card's `measure` keys."""
         return measure_score(flight, self.windows_s())
 
     def windows_s(self) -> dict[str, tuple[float, float]]:
@@ -152,6 +158,7 @@ class Assembly:
         return {name: measure.window_s(f"{SOURCE}.{name}", *timing) for name, measure in measures.items()}
 
     def onboard_model(self) -> AircraftModel:
+        """The aircraft as the wind-shear filters and the inverse dynamics are told it, with the card's errors."""
         maneuver, control, profile = self.parts.maneuver, self.parts.control, self.setup.profile
         assert isinstance(maneuver, Maneuver) and control.thrust_lag_s is not None
         exact = replace(identify(profile, maneuver.configuration(profile)).aircraft, thrust_lag_s=control.thrust_lag_s)

@@ -13,6 +13,7 @@ from flighttest.language.schema import Schema
 LOAD_CONTROLLERS = ("fixed-elevator", "load-feedback", "preview")
 CONTROLLERS = ("autopilot", "inverse-dynamics", *LOAD_CONTROLLERS)
 FILTERS = ("windshear-ekf", "windshear-adaptive")  # these run in the loop sample by sample, and give the whole state
+HAND_OVER_S = 3  # LOAD_CONTROLLERS take over so long before time zero, so that the hand-over is not scored
 USUAL_THRUST_LAG = "2 s"  # Mulgund and Stengel's
 
 

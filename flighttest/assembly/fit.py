@@ -9,9 +9,8 @@ from flighttest.errors import BadKey
 from flighttest.estimators.entry import Estimator
 from flighttest.estimators.windshear.signals import COLUMNS
 from flighttest.maneuvers.approach import Approach
-from flighttest.maneuvers.base import Course, Maneuver, Setup
+from flighttest.maneuvers.base import Course, Maneuver, Reckoned, Setup
 from flighttest.maneuvers.script import OwnScript
-from flighttest.maneuvers.shear_test import ShearTest
 
 _SLOWEST_LOOP_HZ = 10  # for the wind-shear filters and the inverse dynamics
 _SLOWEST_LOAD_LOOP_HZ = 20  # a gust of 30 m is over in 0.3 s
@@ -23,7 +22,7 @@ def check_estimators(kind: type[Course], estimators: Mapping[str, Estimator], ke
     for name, estimator in estimators.items():
         for need in estimator.needs & set(kind.lacks):
             raise BadKey(key, f"{name} needs {_SHAPES[need]}, and this maneuver has no such part.")
-        if "far lidar" in estimator.needs and issubclass(kind, ShearTest):
+        if "far lidar" in estimator.needs and issubclass(kind, Reckoned):
             raise BadKey(
                 key, f'{name} needs a wind field to scan, which a shear-test lacks. Use maneuver = "approach".'
             )
@@ -37,7 +36,7 @@ def check(parts: Parts, feedback: Estimator | None, setup: Setup) -> None:
     _check_rates(parts)
     if isinstance(parts.maneuver, OwnScript):
         _check_script(parts)
-    elif isinstance(parts.maneuver, ShearTest):
+    elif isinstance(parts.maneuver, Reckoned):
         _check_reckoned(parts)
     elif not _STEPS_S[0] <= parts.recording.time_step_s <= _STEPS_S[1]:
         raise BadKey("time_step", f"must be from {_STEPS_S[0]:g} to {_STEPS_S[1]:g} s for the autopilot.")

@@ -28,7 +28,10 @@ _USUAL_FEEDBACK_HZ = 5.0
 
 
 class Crew:
-    """The imports inside its methods load numba or SciPy, which most flights can do without."""
+    """Chooses and builds the members of one case's loop.
+
+    The imports inside its methods load numba or SciPy, which most flights can do without.
+    """
 
     def __init__(
         self, case: "Assembly", simulation: runner.Simulation, script: Script, records: runner.Records
@@ -37,6 +40,7 @@ class Crew:
         self._control = case.parts.control
         self._has_our_feedback = type(case.feedback) is Estimator
         self._start_s = load_control_start_s(case.parts, case.setup) if self._control.eases_loads else 0.0
+        # The lidar can start with the controller only if the field's place is known before time zero.
         self._looking_s = self._start_s if case.air.route.straight and not case.air.wind.follows_path else 0.0
 
     def members(self) -> list[loop.Member]:

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from flighttest.assembly.control import HAND_OVER_S
 from flighttest.assembly.engines import engine_restarts, lagged_thrust
 from flighttest.assembly.parts import Parts
 from flighttest.assembly.start import Steady
@@ -32,7 +33,7 @@ from flighttest.sim.system import System
 REHEARSAL_S = 60  # the slowest loops of the bundled aircraft have settled by then, so a lead-in as long needs none
 _CLIMB_STEP_MPS = 0.25  # cases whose wind changes their climb by less than this share a rehearsal
 _LOWEST_M = 50.0  # as for any maneuver
-_SHORTEST_LEAD_IN_S = 3  # the controllers that are compared on loads take over then
+_SHORTEST_LEAD_IN_S = 3  # for the control surfaces to reach their places
 _TRIAL_SPEED = 1.4  # over the stall speed: little power is needed there, so engines at full power disturb it most
 _SETTLED_MPS, _SETTLED_M = 0.03, 0.05  # about what was left after a lead-in of a minute from a guessed start
 # JSBSim's gusts grow from zero as 1 - exp(-2x/L) in variance, and L is at most 533 m. This gives 99% of their sigma.
@@ -126,7 +127,7 @@ def brief_lead_in(parts: Parts, profile: Profile) -> dict[str, str]:
     configuration = maneuver.configuration(profile)
     exact = Pitot.parse({"vne": f"{profile.vne_mps!r} m/s"})
     trial = Rehearsal(profile, configuration, exact, math.radians(45), {}, parts.control.thrust_lag_s)
-    needed_s = max(_SHORTEST_LEAD_IN_S, trial.settling_s())
+    needed_s = max(_SHORTEST_LEAD_IN_S, trial.settling_s()) + (HAND_OVER_S if parts.control.actuator else 0)
     if parts.air.turbulence.severity:
         needed_s = max(needed_s, math.ceil(_GUSTS_GROW_M / configuration.stall_speed_mps))
     return {"lead_in": f"{min(needed_s, recording.lead_in_s)} s"}

@@ -1,9 +1,14 @@
-"""From a test's parts to its JSBSim script."""
+"""From a test's parts to its JSBSim script.
+
+A maneuver gets our systems, which JSBSim runs in this order: the site, the wind, the pitot, the guidance, the
+autopilot, and whatever overrides that. A user's own script gets only those that its card asks for.
+"""
 
 import math
 from dataclasses import replace
 
 from flighttest.assembly.air import LaidAir
+from flighttest.assembly.control import HAND_OVER_S
 from flighttest.assembly.engines import engine_restarts, lagged_thrust
 from flighttest.assembly.measures import SOURCE
 from flighttest.assembly.own_system import checked_catalogue, own_system
@@ -29,12 +34,11 @@ from flighttest.sim.state import TRUTH
 from flighttest.sim.system import System
 from flighttest.winds.grid import FED_PROPERTIES
 
-_HAND_OVER_S = 3.0
 _AIRBORNE_FT = 50.0  # a script that starts higher, and moving, starts in flight
 
 
 def build_script(parts: Parts, air: LaidAir, setup: Setup, *, fed: bool = False) -> Script:
-    """With `fed`, it may leave to the loop what Python does faster."""
+    """With `fed`, frozen turbulence is left out, for the loop to feed in from Python, which is faster."""
     maneuver, recording = parts.maneuver, parts.recording
     controller = [own_system(parts.folder / file)] if (file := parts.control.system_file) else []
     if isinstance(maneuver, OwnScript):
@@ -54,6 +58,7 @@ def build_script(parts: Parts, air: LaidAir, setup: Setup, *, fed: bool = False)
 def _guided(
     maneuver: Maneuver, parts: Parts, controller: list[System], air: LaidAir, setup: Setup, fed: bool
 ) -> Script:
+    """A maneuver on the autopilot. `controller` has the user's own system, if there is one."""
     entry, recording, control = maneuver.entry(setup), parts.recording, parts.control
     configuration, thrust = maneuver.configuration(setup.profile), (control.thrust_lag_s, control.thrust_cap_n)
     rehearsal = Rehearsal(
@@ -74,15 +79,8 @@ def _guided(
     properties, columns = setup.profile.properties | configuration.properties(), TRUTH | COMMAND_COLUMNS
     events = engine_restarts(model, properties)
     if control.actuator is not None:
-        trimmed = pitch_at_start(parts, air, setup, recording.properties)
-        systems.append(elevator_system(control.actuator.servo(trimmed.rad_per_command), trimmed.elevator))
-        if control.controller == "fixed-elevator":
-            start_s = load_control_start_s(parts, setup) - recording.time_step_s / 2
-            held = {"autopilot/elevator-manual": 1, "autopilot/elevator-manual-value": trimmed.elevator}
-            events.append(Event("hold the elevator at trim", f"site/time-s ge {start_s:g}", held))
-            events.append(
-                Event("give it back for an escape", "guidance/escaping eq 1", {"autopilot/elevator-manual": 0})
-            )
+        servo, holding = _actuated_elevator(parts, air, setup)
+        systems, events = [*systems, servo], events + holding
     if not model.engine_count:  # its thrust is an external force
         columns["thrust_n"] = ("forces/fbx-external-lbs", TRUTH["thrust_n"][1])
     if control.thrust_lag_s is not None:
@@ -111,9 +109,24 @@ def _guided(
     )
 
 
+def _actuated_elevator(parts: Parts, air: LaidAir, setup: Setup) -> tuple[System, list[Event]]:
+    """The actuator's system, and for fixed-elevator the events that hold it at trim."""
+    assert parts.control.actuator is not None
+    trimmed = pitch_at_start(parts, air, setup, parts.recording.properties)
+    servo = elevator_system(parts.control.actuator.servo(trimmed.rad_per_command), trimmed.elevator)
+    if parts.control.controller != "fixed-elevator":
+        return servo, []
+    start_s = load_control_start_s(parts, setup) - parts.recording.time_step_s / 2
+    held = {"autopilot/elevator-manual": 1, "autopilot/elevator-manual-value": trimmed.elevator}
+    return servo, [
+        Event("hold the elevator at trim", f"site/time-s ge {start_s:g}", held),
+        Event("give it back for an escape", "guidance/escaping eq 1", {"autopilot/elevator-manual": 0}),
+    ]
+
+
 def load_control_start_s(parts: Parts, setup: Setup) -> float:
-    """The controllers that are compared on loads take over before time zero, so that the hand-over is not scored."""
-    return -float(math.floor(min(_HAND_OVER_S, setup.lead_in_s, parts.maneuver.duration_s(setup))))
+    """When a controller that is compared on loads takes over."""
+    return -float(math.floor(min(HAND_OVER_S, setup.lead_in_s, parts.maneuver.duration_s(setup))))
 
 
 def pitch_at_start(parts: Parts, air: LaidAir, setup: Setup, properties: dict[str, float]) -> PitchModel:

@@ -1,6 +1,8 @@
 """The `flighttest` command."""
 
+import atexit
 import codecs
+import gc
 import io
 import os
 import pkgutil
@@ -19,6 +21,7 @@ _SPELT_OUT = {
     "→": "->", "“": '"', "”": '"', "’": "'", "²": "^2",
 }  # fmt: skip
 _LONGEST_WINDOWS_PATH = 259
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's default is 700
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -71,6 +74,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="flighttest")
+    # Imports and reports make millions of objects and little garbage. Searching them costs a tenth of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="flighttest")
     except InputError as error:

@@ -16,7 +16,6 @@ from flighttest.physics.atmosphere import SEA_LEVEL_PRESSURE_PA
 from flighttest.physics.units import GRAVITY_MPS2
 from flighttest.sim.aircraft.wiring import CONTROLS, levers
 from flighttest.sim.expression import Expr, Term, choose, clip, lookup, prop, wrapped
-from flighttest.sim.memory import once
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
@@ -37,10 +36,14 @@ class _Demand(NamedTuple):
     fast: Term = 0.0
 
 
+_MADE: dict[tuple[str, int, int], System] = {}
+
+
 def autopilot_system(configuration: Configuration, engine_count: int, every: int) -> System:
     """The same for every case of an aircraft, and so made once in a process. Do not change it."""
-    key = "autopilot", configuration.model_dump_json(), engine_count, every
-    return once(key, lambda: _made(configuration, engine_count, every))
+    if (key := (configuration.model_dump_json(), engine_count, every)) not in _MADE:
+        _MADE[key] = _made(configuration, engine_count, every)
+    return _MADE[key]
 
 
 def _made(configuration: Configuration, engine_count: int, every: int) -> System:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from flighttest.errors import InputError
-from flighttest.files import json_text, parse_json, read_text, write_atomic
+from flighttest.files import parse_json, read_text
+from flighttest.writing import json_text, write_atomic
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT, PILOT_CARD, CARD, GRIDS = "summary.json", "report.html", "pilot-card.html", "card.toml", "grids"

@@ -58,7 +58,7 @@ class Entry:
 
 
 class Course(Schema):
-    """What a card's `maneuver` names: a Maneuver for the autopilot, a user's script, or a flight by kinematics."""
+    """What a card's `maneuver` names: a Maneuver for the autopilot, a user's script, or a Reckoned flight."""
 
     summary: ClassVar[str] = "A maneuver of the user's own"
     default_aircraft: ClassVar[str] = "c310"
@@ -92,6 +92,21 @@ class Course(Schema):
     def steps_s(self, setup: Setup) -> list[tuple[float, float]]:
         """When each of its steps begins and ends, if it has any."""
         return []
+
+
+class Reckoned(Course):
+    """A flight that is worked out by kinematics. It has no aircraft, and JSBSim plays no part in it."""
+
+    default_aircraft = "none"
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """The card keys that a profile would otherwise give."""
+        return {"lead_in": "0 s", "time_step": "0.025 s", "pitot": {"vne": "150 m/s"}}
+
+    @abstractmethod
+    def reckoned(self, setup: Setup, step_s: float, lat_rad: float, lon_rad: float) -> pd.DataFrame:
+        """The truth, with the columns that JSBSim would have given."""
 
 
 class Maneuver(Course):

@@ -10,7 +10,7 @@ from flighttest.errors import BadKey
 from flighttest.language.quantities import Duration, Length, Speed
 from flighttest.language.schema import Schema
 from flighttest.maneuvers.approach import Approach
-from flighttest.maneuvers.base import MAX_DURATION_S, Course, Setup
+from flighttest.maneuvers.base import MAX_DURATION_S, Reckoned, Setup
 from flighttest.physics import airdata, atmosphere
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, Array
@@ -34,9 +34,8 @@ class Pulse(Schema):
     )
 
 
-class ShearTest(Course):
+class ShearTest(Reckoned):
     summary = "Level flight by kinematics alone, through a pulse of shear, a gust or Dryden turbulence"
-    default_aircraft = "none"
     default_estimators = ("shear-warning",)
     default_sensors: ClassVar[dict[str, Any]] = Approach.default_sensors
     lacks = ("turns", "legs")
@@ -56,10 +55,6 @@ class ShearTest(Course):
         "loss", description="Loss is a tailwind or a downdraft; gain is the reverse."
     )
     dryden_s: Duration | None = Field(None, ge=1, le=MAX_DURATION_S, description="Time to fly in Dryden turbulence.")
-
-    @staticmethod
-    def defaults() -> dict[str, Any]:
-        return {"lead_in": "0 s", "time_step": "0.025 s", "pitot": {"vne": "150 m/s"}}
 
     def duration_s(self, setup: Setup) -> float:
         event_s = max(self.pulse.exposure_s if self.pulse else 0.0, self.gust_period_s or 0.0)

@@ -15,3 +15,12 @@ def once(key: Hashable, find: Callable[[], Found]) -> Found:
     if len(_KNOWN) > _MOST:
         del _KNOWN[next(iter(_KNOWN))]
     return found
+
+
+def known() -> dict[Hashable, Any]:
+    return dict(_KNOWN)
+
+
+def learn(found: dict[Hashable, Any]) -> None:
+    """Take over what another process on this machine knows."""
+    _KNOWN.update(found)

@@ -150,12 +150,11 @@ def _load_stock(name: str) -> Model:
 def read_model(path: Path, *, adapt: bool) -> Model:
     """With `adapt` it gets what FlightGear would give it, and what its tables and propellers need."""
     merged, notes = _merge(path, adapt)
-    engines = _engines(merged)
     return Model(
         merged.main.stem,
         etree.tostring(merged.root),
-        tuple(sorted((name, etree.tostring(root)) for name, root in merged.engines.items())),
-        tuple(frozenset(part.tag for part in parts if part is not None) for parts in engines),
+        _engine_files(merged),
+        _kinds(merged),
         {engine: each.rate_per_s for engine, each in _propellers(merged).items()},
         merged.sources,
         tuple(notes),
@@ -170,8 +169,7 @@ def quickened(model: Model, slowest_per_s: float) -> tuple[Model, float]:
         if propeller.rate_per_s < slowest_per_s and not propeller.is_governed:
             factor = max(factor, slowest_per_s / propeller.rate_per_s)
             propeller.set_rate(slowest_per_s)
-    files = tuple(sorted((name, etree.tostring(root)) for name, root in merged.engines.items()))
-    return replace(model, document=etree.tostring(merged.root), engine_files=files), factor
+    return replace(model, document=etree.tostring(merged.root), engine_files=_engine_files(merged)), factor
 
 
 def _merge(path: Path, adapt: bool) -> tuple[Merged, list[str]]:
@@ -195,7 +193,7 @@ def _merge(path: Path, adapt: bool) -> tuple[Merged, list[str]]:
 
 
 def _host(merged: Merged, settings: package.Settings | None) -> list[str]:
-    kinds = [{part.tag for part in parts if part is not None} for parts in _engines(merged)]
+    kinds = _kinds(merged)
     flow = Dataflow([merged.root, *merged.engines.values()], len(kinds))
     values = settings.values() if settings else {}
     taken = {name: values[name] for name in sorted(flow.inputs()) if name in values}
@@ -225,6 +223,14 @@ def _engines(merged: Merged) -> list[tuple[etree._Element | None, etree._Element
     """The definition of each engine, and of its thruster."""
     pairs = [(each, each.find("thruster")) for each in merged.root.iterfind("propulsion/engine")]
     return [(merged.definition(each), None if its is None else merged.definition(its)) for each, its in pairs]
+
+
+def _kinds(merged: Merged) -> tuple[frozenset[str], ...]:
+    return tuple(frozenset(part.tag for part in parts if part is not None) for parts in _engines(merged))
+
+
+def _engine_files(merged: Merged) -> tuple[tuple[str, bytes], ...]:
+    return tuple(sorted((name, etree.tostring(root)) for name, root in merged.engines.items()))
 
 
 def _propellers(merged: Merged) -> dict[int, Propeller]:

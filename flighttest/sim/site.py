@@ -18,10 +18,10 @@ _FAR_FROM_DATE_LINE_RAD, _FAR_FROM_POLE_RAD = 1.0, 1.0  # from within these, no 
 
 
 class Pace(NamedTuple):
-    """In time steps: how often the outer loops run, and how often what they and the records both read is renewed."""
+    """How often the slower parts of our systems run, in time steps."""
 
-    slow: int
-    read: int
+    slow: int  # the autopilot's outer loops
+    read: int  # what those loops and the records both read, such as the commands
 
     @classmethod
     def of(cls, slow_s: float, time_step_s: float, steps_per_record: int) -> "Pace":

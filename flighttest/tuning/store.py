@@ -12,9 +12,10 @@ import platformdirs
 from flighttest.control import profile as profiles
 from flighttest.control.profile import Profile, model_reference
 from flighttest.errors import BadKey, InputError, spelt_as, suggest
-from flighttest.files import bundled_names, read_toml, safe_name, write_atomic
+from flighttest.files import bundled_names, read_toml
 from flighttest.sim.model import Model, load_model, stock_names
 from flighttest.tuning.provenance import changes
+from flighttest.writing import safe_name, write_atomic
 
 if TYPE_CHECKING:
     from flighttest.tuning.given import Given

@@ -9,12 +9,13 @@ from flighttest.campaign.cards.card import load_card
 from flighttest.campaign.planning.plan import make_plan
 from flighttest.campaign.storage.history import read_history
 from flighttest.campaign.storage.summary import read_summary
-from flighttest.files import read_toml, safe_name
+from flighttest.files import read_toml
 from flighttest.report.pages import plotting
 from flighttest.report.pages.blocks import Cell, Command, Page, Section, Table, Text
 from flighttest.report.pages.html import write_html
 from flighttest.report.pages.markdown import to_markdown
 from flighttest.sim.document import parse_xml
+from flighttest.writing import safe_name
 
 AWKWARD = ["<script>alert(1)</script>", "a | b", "*x* _y_ `z`", "[l](http://e) &amp;", "# h", "1. n", "- i", "$\\x$ \\"]
 

@@ -26,9 +26,8 @@ from flighttest.estimators.entry import Estimator
 from flighttest.language.dotted import with_value
 from flighttest.language.schema import Schema, lower_keys, merged
 from flighttest.maneuvers import MANEUVERS
-from flighttest.maneuvers.base import Course, Maneuver
+from flighttest.maneuvers.base import Course, Maneuver, Reckoned
 from flighttest.maneuvers.script import OwnScript
-from flighttest.maneuvers.shear_test import ShearTest
 from flighttest.tuning.store import aircraft_name, find_profile
 from flighttest.winds.kinds import in_proportion
 
@@ -164,10 +163,11 @@ class Resolver:
         """Takes `aircraft` out of the keys. Gives its name, its profile, and the keys that it sets by default."""
         if isinstance(kind, OwnScript):
             return kind.bundle.model.name, None, kind.defaults()
-        if not issubclass(kind, Maneuver):
+        if issubclass(kind, Reckoned):
             if keys.pop("aircraft", kind.default_aircraft) != kind.default_aircraft:
                 raise BadKey("aircraft", f"a {maneuver} flies a point, and no aircraft. Remove this key.")
-            return kind.default_aircraft, None, ShearTest.defaults()
+            return kind.default_aircraft, None, kind.defaults()
+        assert issubclass(kind, Maneuver)
         aircraft = aircraft_name(str(keys.pop("aircraft", kind.default_aircraft)), self.card_folder)
         if aircraft not in self._profiles:
             self._profiles[aircraft] = find_profile(aircraft, self.card_folder)

@@ -1,4 +1,4 @@
-"""A lane gives its worker one case at a time, so that a death or a hang belongs to exactly one case.
+"""A lane keeps one worker process busy, a case at a time, so that a death or a hang belongs to exactly one case.
 
 A process pool cannot do this: it loses all running tasks with one worker, cannot end a task that hangs in C,
 leaves its workers behind after `kill -9`, and cannot start inside a Dask worker.
@@ -16,6 +16,7 @@ from typing import Any
 from flighttest.campaign.execution.job import Job, Outcome, send
 from flighttest.campaign.execution.processes import Worker, start_worker
 from flighttest.errors import InputError
+from flighttest.sim import memory
 
 _TRIES = 2  # a worker killed from outside is not the case's fault
 _WINDOWS_ACCESS_VIOLATION = 0xC0000005
@@ -70,6 +71,7 @@ class Lane:
         process = self._process or self.launch()
         if process is not self._ready:
             pickle.load(process.replies)  # its imports do not count toward a case's time limit
+            send(memory.known(), process.jobs)  # what planning has found out, it need not find again
             self._ready, self._has_started = process, True
 
         def expire() -> None:

@@ -23,6 +23,7 @@ import psutil
 
 from flighttest.campaign.execution.job import Outcome, send
 from flighttest.errors import InputError, own_place
+from flighttest.sim import memory
 
 _NEARLY = 0.9  # of a time limit
 _PR_SET_PDEATHSIG = 1
@@ -38,6 +39,7 @@ def _work(parent_id: int, scratch: Path) -> None:
     from flighttest.campaign.execution.worker import work
 
     send("ready", replies)
+    memory.learn(pickle.load(jobs))
     while jobs.peek(1):
         reply: Outcome | Exception
         job = pickle.load(jobs)
@@ -136,7 +138,7 @@ def _fork(request: dict[str, Any], files: list[int]) -> int:
         os.environ.update(request["environment"])
         tempfile.tempdir = None
         gc.enable()
-        with suppress(BrokenPipeError, psutil.NoSuchProcess):
+        with suppress(BrokenPipeError, EOFError, psutil.NoSuchProcess):
             _work(nursery_id, Path(request["scratch"]))
         status = 0
     except BaseException:
@@ -146,6 +148,6 @@ def _fork(request: dict[str, Any], files: list[int]) -> int:
 
 
 if __name__ == "__main__":
-    with suppress(ConnectionError, psutil.NoSuchProcess):
+    with suppress(ConnectionError, EOFError, psutil.NoSuchProcess):
         _nurse() if sys.argv[1] == "nursery" else _work(int(sys.argv[2]), Path(sys.argv[3]))
     os._exit(0)

@@ -20,9 +20,9 @@ from flighttest.campaign.cards.card import Card, CardTest
 from flighttest.campaign.cards.conditions import Conditions, Resolver, overridden
 from flighttest.campaign.planning.keys import Keys, digest
 from flighttest.errors import BadKey, InputError, suggest
-from flighttest.files import safe_name
 from flighttest.language.dotted import key_parts, value_at
 from flighttest.physics.randomness import derive_seed
+from flighttest.writing import safe_name
 
 MAX_CASES = 100_000  # our choice; every case is planned and held in memory before the first flies
 

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import re
 import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +16,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2]
 _PRESENTATION = ("api", "cli", "data", "design", "reduction", "report")  # these cannot change a case's result
+_OUR_IMPORT = re.compile(rb"^ *((?:from flighttest\S* )?import (?:\([^)]*\)|.*))", re.MULTILINE)
 _LIBRARY_FOLDERS = [Path(sysconfig.get_path(name)) for name in ("purelib", "platlib")]
 
 
@@ -112,7 +114,8 @@ def _imported(start: str, find: Callable[[str], ModuleSpec | None], *, whole: bo
         files.add(path := Path(spec.origin))
         package = name if spec.submodule_search_locations else name.rpartition(".")[0]
         source = path.read_bytes() if path.suffix == ".py" else b""
-        waiting += _imports(source, package)
+        # Ours import each other in one form only, and finding those lines is five times quicker than parsing all.
+        waiting += _imports(source if whole else b"\n".join(_OUR_IMPORT.findall(source)), package)
         for text in _strings(source) if whole else ():
             with suppress(OSError, ValueError):  # most strings are no paths
                 if (path.parent / text).is_file():

@@ -11,7 +11,8 @@ from flighttest.campaign.judging.compare import is_error
 from flighttest.campaign.storage.results import Run
 from flighttest.campaign.storage.store import FORMAT_VERSION, check_format
 from flighttest.errors import InputError
-from flighttest.files import parse_json, read_text, write_atomic
+from flighttest.files import parse_json, read_text
+from flighttest.writing import write_atomic
 
 Entry = dict[str, Any]
 _OF_A_VERDICT = ("test", "point", "what", "unit", "value", "low", "high", "min", "max", "held")

@@ -20,7 +20,8 @@ import filelock
 
 from flighttest.campaign.execution.job import Outcome, keeps_logs
 from flighttest.errors import InputError
-from flighttest.files import parse_json, read_text, write_atomic
+from flighttest.files import parse_json, read_text
+from flighttest.writing import write_atomic
 
 FORMAT_VERSION = 1
 CARD_FILE = "card.toml"  # of a run whose card was a dict

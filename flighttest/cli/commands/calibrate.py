@@ -49,9 +49,9 @@ def command(
 ) -> None:
     """Calibrate the airspeed from real flights. It uses a log's turns, or a table of GPS legs."""
     from flighttest.api.calibrate import calibrate
-    from flighttest.files import safe_name
     from flighttest.report.calibrate.page import correction_table, flights_table, headline, summary_text
     from flighttest.report.pages.plotting import UNITS
+    from flighttest.writing import safe_name
 
     result = calibrate(
         logs,

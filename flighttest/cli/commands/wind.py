@@ -31,9 +31,9 @@ def command(
 ) -> None:
     """Estimate the wind along a real flight. Its airspeed is checked for faults too."""
     from flighttest.api.wind import estimate_wind
-    from flighttest.files import safe_name
     from flighttest.report.pages.plotting import UNITS
     from flighttest.report.wind import page as wind_page
+    from flighttest.writing import safe_name
 
     folder = out or Path("runs") / f"wind-{safe_name(Path(log).stem)}"
     result = estimate_wind(

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import legendre
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from flighttest.estimators.airspeed import priors
 from flighttest.estimators.airspeed.curve import Basis
@@ -251,7 +251,8 @@ def _without_yawing(time_s: Array, direction: Vectors) -> Array:
     """The heading, with its mean on each straight leg: its noise there must not pass for the deviation's slope."""
     heading = np.unwrap(np.angle(direction))
     reach = max(1, round(_STRAIGHT_S / 2 / float(np.median(np.abs(np.diff(time_s))))))
-    straight = maximum_filter1d(heading, 2 * reach + 1) - minimum_filter1d(heading, 2 * reach + 1) < _STRAIGHT_RAD
+    around = pd.Series(heading).rolling(2 * reach + 1, center=True, min_periods=1)
+    straight = (around.max() - around.min()).to_numpy() < _STRAIGHT_RAD
     level = heading.copy()
     for first, end in runs(straight):
         leg = slice(max(first - reach, 0), end + reach)

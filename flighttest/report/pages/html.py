@@ -7,10 +7,10 @@ from pathlib import Path
 
 import jinja2
 
-from flighttest.files import write_atomic
 from flighttest.report.pages.blocks import Block, Page, Table, as_cell
 from flighttest.report.pages.chart import Level, Mark, Panel
 from flighttest.report.pages.interactive import Packing, library
+from flighttest.writing import write_atomic
 
 _PHONE_CHARACTERS = 60
 

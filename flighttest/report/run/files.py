@@ -12,7 +12,6 @@ from flighttest.campaign.judging.compare import Comparison
 from flighttest.campaign.storage.results import Run
 from flighttest.campaign.storage.summary import to_json
 from flighttest.errors import InputError, check_choice, suggest
-from flighttest.files import write_atomic
 from flighttest.report import studies
 from flighttest.report.pages.blocks import Block, Command, Page, Section, Text
 from flighttest.report.pages.html import write_html
@@ -21,6 +20,7 @@ from flighttest.report.pages.plotting import UNITS
 from flighttest.report.run import comparison as run_comparison
 from flighttest.report.run import junit as run_junit
 from flighttest.report.run import page as run_page
+from flighttest.writing import write_atomic
 
 _COMPARISON_FILES = {"comparison.csv", "report.html", "summary.md", "junit.xml"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -10,7 +10,6 @@ import pandas as pd
 
 from flighttest.campaign.judging.verdicts import unit_of
 from flighttest.campaign.storage.results import Run, TestResult
-from flighttest.files import safe_name
 from flighttest.report.pages.blocks import Block, Cell, Choice, Row, Section, Table, Text, View, capital, figure_text
 from flighttest.report.pages.chart import Axis, Chart
 from flighttest.report.pages.plotting import Units
@@ -21,6 +20,7 @@ from flighttest.report.run.picks import Pick
 from flighttest.report.run.words import amount, counted, parameter_text, replay, scale_of, span
 from flighttest.scoring import statistics
 from flighttest.scoring.truth import rms
+from flighttest.writing import safe_name
 
 _MOST_POINTS = 24  # beyond this, a test's statistics are pooled
 

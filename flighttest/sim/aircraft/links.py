@@ -68,7 +68,9 @@ _IN_FLIGHT = {
 _USUALLY_ON = re.compile(r"/.*/serviceable|/consumables/fuel/tank(\[\d+\])?/selected|/sim/(fdm-initialized|speed-up)")
 
 
-def host_system(flow: Dataflow, kinds: Sequence[set[str]], tanks: int, initial: Mapping[str, float]) -> System | None:
+def host_system(
+    flow: Dataflow, kinds: Sequence[frozenset[str]], tanks: int, initial: Mapping[str, float]
+) -> System | None:
     """To go ahead of the model's own systems. `kinds` has the tags of each engine and its thruster.
 
     A property that the model declares gets its initial value in that declaration.
@@ -94,7 +96,7 @@ def host_system(flow: Dataflow, kinds: Sequence[set[str]], tanks: int, initial: 
     return system if len(system.root) > 1 else None
 
 
-def _links(kinds: Sequence[set[str]], tanks: int) -> Iterator[tuple[str, Term]]:
+def _links(kinds: Sequence[frozenset[str]], tanks: int) -> Iterator[tuple[str, Term]]:
     yield from _LINKS.items()
     for engine, tags in enumerate(kinds):
         for theirs, ours in _LEVERS.items():
