@@ -10,10 +10,10 @@
     <property value="0.75">fcs/flap-pos-norm</property>
     <property value="1">gear/gear-pos-norm</property>
     <property value="1">propulsion/fuel_freeze</property>
-    <property value="8.99143208872e-08">ic/p-rad_sec</property>
-    <property value="-9.36489781492e-06">ic/q-rad_sec</property>
-    <property value="5.45526222287e-08">ic/r-rad_sec</property>
-    <property value="30002.6557395">actuation/first-thrust-n</property>
+    <property value="1.86549852662e-06">ic/p-rad_sec</property>
+    <property value="1.39765736875e-05">ic/q-rad_sec</property>
+    <property value="-1.59514107873e-06">ic/r-rad_sec</property>
+    <property value="23263.498964">actuation/first-thrust-n</property>
     <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
       <set name="atmosphere/wind-north-fps" value="1e-09"/>
@@ -22,27 +22,27 @@
       <set name="atmosphere/randomseed" value="1111307735"/>
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
-      <set name="autopilot/path-integral/initial-integrator-value" value="-0.00378293737632"/>
-      <set name="autopilot/elevator-integral/initial-integrator-value" value="0.00661820974754"/>
-      <set name="autopilot/aileron-integral/initial-integrator-value" value="2.91658661071e-07"/>
-      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000780724948975"/>
-      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.0409252117611"/>
+      <set name="autopilot/path-integral/initial-integrator-value" value="-0.0048614813865"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="0.00605309405193"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="8.31175715669e-06"/>
+      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000772752955517"/>
+      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.105490970278"/>
       <set name="autopilot/pitch-gain" value="-8"/>
       <set name="autopilot/pitch-rate-gain" value="-5.07"/>
-      <set name="autopilot/elevator-held" value="0.497782655006"/>
+      <set name="autopilot/elevator-held" value="0.496323218907"/>
       <set name="autopilot/roll-gain" value="4"/>
       <set name="autopilot/roll-rate-gain" value="2.53"/>
-      <set name="autopilot/aileron-held" value="-0.00334298324173"/>
+      <set name="autopilot/aileron-held" value="-0.00333443168427"/>
       <set name="autopilot/sideslip-gain" value="-14"/>
-      <set name="autopilot/yaw-rate-gain" value="-7.2158163131"/>
-      <set name="autopilot/rudder-held" value="-4.5050523314e-07"/>
-      <set name="autopilot/throttle-gain" value="0.246826616803"/>
-      <set name="autopilot/speed-gain" value="0.0617066542008"/>
-      <set name="autopilot/throttle-held" value="4.99970808854"/>
-      <set name="propulsion/engine[0]/n1" value="57.2617107519"/>
-      <set name="propulsion/engine[0]/n2" value="75.5781204296"/>
-      <set name="propulsion/engine[1]/n1" value="57.2617107519"/>
-      <set name="propulsion/engine[1]/n2" value="75.5781204296"/>
+      <set name="autopilot/yaw-rate-gain" value="-7.21709405723"/>
+      <set name="autopilot/rudder-held" value="7.68248794552e-06"/>
+      <set name="autopilot/throttle-gain" value="0.246853687653"/>
+      <set name="autopilot/speed-gain" value="0.0617134219133"/>
+      <set name="autopilot/throttle-held" value="4.935609237"/>
+      <set name="propulsion/engine[0]/n1" value="52.7702204309"/>
+      <set name="propulsion/engine[0]/n2" value="73.0115545319"/>
+      <set name="propulsion/engine[1]/n1" value="52.7702204309"/>
+      <set name="propulsion/engine[1]/n2" value="73.0115545319"/>
     </event>
     <event name="stop on the ground">
       <condition>site/on-ground eq 1</condition>

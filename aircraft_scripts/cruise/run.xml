@@ -5,9 +5,9 @@
     <property value="0">fcs/flap-cmd-norm</property>
     <property value="0">gear/gear-cmd-norm</property>
     <property value="0">gear/gear-pos-norm</property>
-    <property value="-9.989252187e-07">ic/p-rad_sec</property>
-    <property value="-3.16291185818e-05">ic/q-rad_sec</property>
-    <property value="4.47205831353e-07">ic/r-rad_sec</property>
+    <property value="-1.26509701418e-06">ic/p-rad_sec</property>
+    <property value="-3.22493582512e-05">ic/q-rad_sec</property>
+    <property value="5.87572085037e-07">ic/r-rad_sec</property>
     <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
       <set name="atmosphere/wind-north-fps" value="1e-09"/>
@@ -16,27 +16,27 @@
       <set name="atmosphere/randomseed" value="1111307735"/>
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
-      <set name="autopilot/path-integral/initial-integrator-value" value="7.94179624845e-05"/>
-      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.00334513124568"/>
-      <set name="autopilot/aileron-integral/initial-integrator-value" value="-3.30545764183e-06"/>
-      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000309696559824"/>
-      <set name="autopilot/speed-integral/initial-integrator-value" value="0.0561574433459"/>
+      <set name="autopilot/path-integral/initial-integrator-value" value="0.00504911098565"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.00308930917388"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="-3.88464250159e-06"/>
+      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000310128095878"/>
+      <set name="autopilot/speed-integral/initial-integrator-value" value="0.0787280175753"/>
       <set name="autopilot/pitch-gain" value="-8"/>
-      <set name="autopilot/pitch-rate-gain" value="-2.07934413707"/>
-      <set name="autopilot/elevator-held" value="-0.163654119375"/>
+      <set name="autopilot/pitch-rate-gain" value="-2.07934201607"/>
+      <set name="autopilot/elevator-held" value="-0.203379198578"/>
       <set name="autopilot/roll-gain" value="4"/>
-      <set name="autopilot/roll-rate-gain" value="1.03949366894"/>
-      <set name="autopilot/aileron-held" value="-0.00840294092727"/>
+      <set name="autopilot/roll-rate-gain" value="1.0394926022"/>
+      <set name="autopilot/aileron-held" value="-0.00840388567828"/>
       <set name="autopilot/sideslip-gain" value="-14"/>
-      <set name="autopilot/yaw-rate-gain" value="-2.9858723709"/>
-      <set name="autopilot/rudder-held" value="-2.24005928534e-06"/>
-      <set name="autopilot/throttle-gain" value="0.280507216932"/>
-      <set name="autopilot/speed-gain" value="0.177561068318"/>
-      <set name="autopilot/throttle-held" value="31.348492406"/>
-      <set name="propulsion/engine[0]/n1" value="74.7913802961"/>
-      <set name="propulsion/engine[0]/n2" value="85.5950744549"/>
-      <set name="propulsion/engine[1]/n1" value="74.7913802961"/>
-      <set name="propulsion/engine[1]/n2" value="85.5950744549"/>
+      <set name="autopilot/yaw-rate-gain" value="-2.98586663172"/>
+      <set name="autopilot/rudder-held" value="-2.68027857979e-06"/>
+      <set name="autopilot/throttle-gain" value="0.280506954926"/>
+      <set name="autopilot/speed-gain" value="0.177560902468"/>
+      <set name="autopilot/throttle-held" value="31.3710343554"/>
+      <set name="propulsion/engine[0]/n1" value="76.3682950599"/>
+      <set name="propulsion/engine[0]/n2" value="86.4961686057"/>
+      <set name="propulsion/engine[1]/n1" value="76.3682950599"/>
+      <set name="propulsion/engine[1]/n2" value="86.4961686057"/>
     </event>
     <event name="stop on the ground">
       <condition>site/on-ground eq 1</condition>

@@ -74,7 +74,7 @@ class LaidAir:
             return Sum((air.wind, *(fields if route.straight or not built else [Anchored(Sum(tuple(fields)))])))
 
         others = [field for field in built if not isinstance(field, Waves)]
-        self.wind, self._without_waves = laid(built), laid(others)
+        self.wind, self.without_waves = laid(built), laid(others)
 
     @property
     def place(self) -> list[str]:
@@ -84,7 +84,7 @@ class LaidAir:
 
     def systems(self, time_step_s: float, steady_every: int, *, waves_from_start: bool, fed: bool) -> list[System]:
         """With `fed` the waves are left to Python, which sums them ten times faster."""
-        found = [self._without_waves.system(time_step_s, 1 if self.waves else steady_every)]
+        found = [self.without_waves.system(time_step_s, 1 if self.waves else steady_every)]
         if self.waves is not None and (waves_from_start or not fed):
             found.append(self.waves.added_system(self.place, waves_from_start))
         return found

@@ -1,13 +1,14 @@
 """Finds a case's steady start by flying, and how long a lead-in must follow it.
 
 JSBSim's own trim fails on several models, and leaves the autopilot's integrators at zero. So the autopilot settles the
-aircraft in a rehearsal, which is a minute of steady flight in still air. Cases that start alike share one.
+aircraft in a rehearsal, which is a minute of steady flight. Cases that start alike share one.
 """
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from flighttest.control.profile import Configuration, Profile
 from flighttest.control.tunnel import ALTITUDE_M, FROZEN_FUEL
 from flighttest.errors import FlightFailure
 from flighttest.maneuvers.base import Entry, Maneuver
+from flighttest.physics.units import FOOT_M
 from flighttest.sensors.pitot import Pitot
 from flighttest.sim import runner
 from flighttest.sim.memory import once
@@ -29,15 +31,47 @@ from flighttest.sim.script import Event, Script
 from flighttest.sim.site import STOP_ON_THE_GROUND, Pace, Site
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
+from flighttest.winds.field import WindField
 
 REHEARSAL_S = 60  # the slowest loops of the bundled aircraft have settled by then, so a lead-in as long needs none
-_CLIMB_STEP_MPS = 0.25  # cases whose wind changes their climb by less than this share a rehearsal
+_STEP_MPS, _STEP_MPS2 = 0.25, 0.025  # cases whose climb and wind differ by less than these share a rehearsal
 _LOWEST_M = 50.0  # as for any maneuver
 _SHORTEST_LEAD_IN_S = 3  # for the control surfaces to reach their places
 _TRIAL_SPEED = 1.4  # over the stall speed: little power is needed there, so engines at full power disturb it most
 _SETTLED_MPS, _SETTLED_M = 0.03, 0.05  # about what was left after a lead-in of a minute from a guessed start
 # JSBSim's gusts grow from zero as 1 - exp(-2x/L) in variance, and L is at most 533 m. This gives 99% of their sigma.
 _GUSTS_GROW_M = 1050.0
+
+
+class _Air(NamedTuple):
+    """What changes the trim, of the wind at the start. A steady horizontal wind does not."""
+
+    downdraft_mps: float = 0.0
+    tailwind_mps2: float = 0.0  # its growth
+
+    @classmethod
+    def met(cls, entry: Entry, wind: WindField, pitot: Pitot) -> "_Air":
+        place_m = np.array([entry.north_m, entry.east_m, entry.altitude_m])
+        here, forward = wind.velocity_mps(*place_m), [math.cos(entry.heading_rad), math.sin(entry.heading_rad)]
+        ground_mps = here[:2] + np.multiply(forward, pitot.true_speed_mps(entry.indicated_mps, entry.altitude_m))
+        a_second_on = wind.velocity_mps(*place_m + np.append(ground_mps, entry.climb_rate_mps))
+        downdraft, growth = np.nan_to_num([here[2], (a_second_on - here)[:2] @ forward])
+        return cls(_rounded(downdraft, _STEP_MPS), _rounded(growth, _STEP_MPS2))
+
+    def system(self) -> System:
+        """The tailwind has come to zero by the end, when the aircraft heads north."""
+        system = System("wind", "The downdraft, and the tailwind's growth.")
+        tailwind_mps = self.tailwind_mps2 * (truth("time_s") - REHEARSAL_S)
+        system.let("north-fps", tailwind_mps / FOOT_M, "atmosphere/gust-north-fps")
+        system.let("down-fps", self.downdraft_mps / FOOT_M, "atmosphere/gust-down-fps")
+        return system
+
+
+_STILL = _Air()
+
+
+def _rounded(value: float, step: float) -> float:
+    return step * round(value / step)
 
 
 @dataclass(frozen=True)
@@ -54,22 +88,23 @@ class Rehearsal:
     def model(self) -> Model:
         return self.profile.wired_model()
 
-    def steady(self, entry: Entry) -> Steady | None:
+    def steady(self, entry: Entry, wind: WindField | None = None) -> Steady | None:
         """The state in which the autopilot holds that entry. None if it crashes, as the case then will."""
-        climb_mps = _CLIMB_STEP_MPS * round(entry.climb_rate_mps / _CLIMB_STEP_MPS)
+        climb_mps = _rounded(entry.climb_rate_mps, _STEP_MPS)
+        air = _STILL if wind is None else _Air.met(entry, wind, self.pitot)
         altitude_m = round(max(entry.altitude_m - climb_mps * REHEARSAL_S, min(entry.altitude_m, _LOWEST_M)))
         heading_rad = -entry.turn_rate_radps * REHEARSAL_S % math.tau
         first = Entry(altitude_m, entry.indicated_mps, heading_rad, 0.0, 0.0, climb_mps, entry.turn_rate_radps)
 
         def flown() -> Steady | None:
-            script = self._script(first, Steady.guessed(first, self.configuration, self.pitot))
+            script = self._script(first, Steady.guessed(first, self.configuration, self.pitot), air)
             with suppress(FlightFailure), runner.started(script) as simulation:
                 while simulation.step():
                     pass
                 return Steady.reached(simulation, script)
             return None
 
-        return once(("steady", first, *self._key), flown)
+        return once(("steady", first, air, *self._key), flown)
 
     def settling_s(self) -> int:
         """How long the aircraft takes to settle from a rehearsed start, since not all of its state can be set."""
@@ -97,18 +132,19 @@ class Rehearsal:
     def _properties(self) -> dict[str, float]:
         return self.profile.properties | self.configuration.properties() | FROZEN_FUEL | self.changes
 
-    def _script(self, entry: Entry, steady: Steady) -> Script:
+    def _script(self, entry: Entry, steady: Steady, air: _Air = _STILL) -> Script:
         site, pace = Site(self.latitude_rad, 0.0, entry.altitude_m), Pace(OUTER_STEPS, OUTER_STEPS)
         guidance, time_s = System("guidance", "Steady flight.", pace.slow), truth("time_s")
         altitude, heading = entry.altitude_m + entry.climb_rate_mps * time_s, entry.turn_rate_radps * time_s
         rates = entry.climb_rate_mps, entry.turn_rate_radps
         Commands(altitude, entry.heading_rad + heading, entry.indicated_mps, *rates).publish(guidance)
-        systems = [site.system(0.0, pace), pitot_system(self.pitot, pace.slow), guidance]
+        systems = [site.system(0.0, pace), air.system(), pitot_system(self.pitot, pace.slow), guidance]
         systems.append(autopilot_system(self.configuration, self.model.engine_count, pace.slow))
         systems += lagged_thrust(self.profile, self.configuration, self.thrust_lag_s, self.thrust_cap_n, pace.slow)
         events = [Event("start in trim", "simulation/sim-time-sec ge 0", steady.states), STOP_ON_THE_GROUND]
         events += engine_restarts(self.model, self._properties)
-        start, properties = steady.start(entry, site, np.zeros(3)), self._properties | steady.properties
+        start = steady.start(entry, site, np.array([-air.tailwind_mps2 * REHEARSAL_S, 0.0, air.downdraft_mps]))
+        properties = self._properties | steady.properties
         step_s = self.profile.time_step_s
         return Script(
             "Rehearsal", self.model, start, systems, step_s, round(1 / step_s), REHEARSAL_S, properties, events

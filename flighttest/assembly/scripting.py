@@ -86,13 +86,14 @@ def _guided(
     if control.thrust_lag_s is not None:
         systems += lagged_thrust(setup.profile, configuration, *thrust, pace.read)
         properties, columns = properties | FROZEN_FUEL, columns | {"thrust_command_n": (THRUST_COMMAND, 1.0)}
-    steady = rehearsal.steady(entry) if lead_in_s < REHEARSAL_S else None
+    air_mps = setup.wind.velocity_mps(entry.north_m, entry.east_m, entry.altitude_m)
+    steady = rehearsal.steady(entry, air.without_waves) if lead_in_s < REHEARSAL_S else None
     steady = steady or Steady.guessed(entry, configuration, setup.pitot)
     turbulence = parts.air.turbulence.settings(derive_seed(setup.seed, "turbulence"))
     return Script(
         title=maneuver.summary,
         model=model,
-        start=steady.start(entry, site, setup.wind.velocity_mps(entry.north_m, entry.east_m, entry.altitude_m)),
+        start=steady.start(entry, site, air_mps),
         systems=systems,
         time_step_s=recording.time_step_s,
         steps_per_record=recording.steps_per_record,

@@ -41,7 +41,7 @@ class Steady:
 
     @classmethod
     def reached(cls, simulation: Simulation, script: Script) -> "Steady | None":
-        """The present state of a flight in still air. None if it has crashed."""
+        """The present state of a flight with no horizontal wind. None if it has crashed."""
         fdm, autopilot = simulation.fdm, next(system.root for system in script.systems if system.name == "autopilot")
         before = {f"ic/{axis}-rad_sec": f"velocities/{axis}-rad_sec" for axis in "pqr"} | {FIRST_THRUST: THRUST_COMMAND}
         names = [name for name in map(str, autopilot.xpath("channel/*/@name")) if name.endswith(_BETWEEN_RUNS)]
@@ -55,7 +55,8 @@ class Steady:
         north, east, down = (fdm[f"velocities/v-{axis}-fps"] for axis in ("north", "east", "down"))
         motion = (
             fdm["velocities/vt-fps"] * FOOT_M,
-            fdm["attitude/theta-rad"] + math.atan2(down, math.hypot(north, east)),
+            fdm["attitude/theta-rad"]
+            + math.atan2(down - fdm["atmosphere/total-wind-down-fps"], math.hypot(north, east)),
             fdm["attitude/phi-rad"],
             math.remainder(heading_rad - fdm["guidance/heading-rad"], math.tau),
             math.remainder(math.atan2(east, north) - heading_rad, math.tau),

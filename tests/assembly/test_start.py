@@ -26,6 +26,18 @@ def test_the_brief_lead_in_leaves_the_aircraft_as_steady_as_two_minutes_do(maneu
     assert brief.metrics["speed_error_rms_mps"] < long.metrics["speed_error_rms_mps"] + 0.08
 
 
+@pytest.mark.parametrize("seed", [4, 6])
+def test_it_starts_in_trim_in_an_updraft_or_a_downdraft(seed):
+    brief, long = (fly("cruise", seed, field="weather", duration="5 s", **keys) for keys in ({}, {"lead_in": "60 s"}))
+    assert abs(brief.truth["wind_down_mps"][0]) > 1
+    assert np.abs(brief.truth["altitude_m"] - long.truth["altitude_m"]).max() < 0.4
+
+
+def test_it_starts_in_trim_in_a_microbursts_growing_headwind():
+    brief, long = fly("approach").metrics, fly("approach", lead_in="60 s").metrics
+    assert brief["speed_error_rms_mps"] < 1.05 * long["speed_error_rms_mps"]
+
+
 def test_a_jet_starts_in_trim_with_no_lead_in_at_all():
     metrics = fly("cruise", altitude="9000 m", true_airspeed="220 m/s", lead_in="0 s", **CALM["cruise"]).metrics
     assert metrics["altitude_error_max_m"] < 0.1 and metrics["speed_error_rms_mps"] < 0.02

@@ -3,13 +3,12 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import refresh
 import typer
+from typer.testing import CliRunner
 
 import flighttest
 from flighttest.campaign.cards.card import load_card
@@ -36,8 +35,9 @@ def test_examples(page, tmp_path, monkeypatch):
     for kind, name, text in examples(page):
         if kind == "console":
             for line in re.findall(r"^\$ (.*)", text, re.MULTILINE):
-                done = subprocess.run([sys.executable, "-m", *shlex.split(line)], capture_output=True, text=True)
-                assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
+                program, *arguments = shlex.split(line)
+                done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+                assert (program, done.exit_code) == ("flighttest", 0), f"{line}\n{done.output}"
             continue
         path = tmp_path / (name or f"example.{'py' if kind == 'python' else kind}")
         path.write_text(text, encoding="utf-8")
