@@ -71,14 +71,10 @@ def _ground_velocity_mps(log: Log) -> Array:
 
 def lagged(signal: Any, time_s: Array, lag_s: float) -> Array:
     """A first-order lag from zero, on any time steps."""
+    from scipy.linalg import lapack  # slow to import, and a script's trigger does not need it
+
     steps_s = np.diff(time_s, prepend=2 * time_s[0] - time_s[1] if len(time_s) > 1 else time_s[0] - lag_s)
     signal, shares = np.broadcast_to(signal, time_s.shape), -np.expm1(-steps_s / lag_s)
-    if np.ptp(steps_s) < 1e-9:
-        from scipy.signal import lfilter  # slow to import, and a script's trigger does not need it
-
-        return lfilter([shares[0]], [1.0, shares[0] - 1], signal)
-    state, states = 0.0, []
-    for share, value in zip(shares.tolist(), signal.tolist(), strict=True):
-        state += share * (value - state)
-        states.append(state)
-    return np.array(states)
+    # Each value, less what it keeps of the one before, is its share of the signal: a system with two bands.
+    bands = np.array([np.ones(len(shares)), np.append(shares[1:] - 1, 0.0)])
+    return lapack.dtbtrs(bands, (shares * signal)[:, None], uplo="L", diag="U")[0][:, 0]
