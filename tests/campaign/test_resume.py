@@ -80,12 +80,19 @@ def test_workers_that_start_afresh_as_on_windows_give_the_same(card, unbroken, t
 
 
 @pytest.mark.skipif(not processes.FORKS, reason="only Linux forks its workers")
-def test_a_killed_nursery_costs_nothing(card, unbroken, tmp_path, monkeypatch):
+def test_the_nursery_has_one_thread_and_its_death_costs_nothing(card, unbroken, tmp_path, monkeypatch):
     monkeypatch.setenv("GATE", str(tmp_path / "gate"))
+
+    def kill():
+        _, nursery = stopped_worker(tmp_path / "gate")
+        threads = nursery.num_threads()
+        nursery.kill()
+        return threads
+
     with ThreadPoolExecutor(1) as thread:
-        killed = thread.submit(lambda: stopped_worker(tmp_path / "gate")[1].kill())
+        killed = thread.submit(kill)
         run = flighttest.run(card, tmp_path / "out", jobs=1)
-        killed.result()
+        assert killed.result() == 1
     assert same_cases(run, unbroken)
 
 

@@ -26,7 +26,9 @@ from flighttest.campaign.planning.sources import product_sources
 
 FORKS = sys.platform == "linux"
 _SERVER = "flighttest.campaign.execution.serve"
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+# The cases use the cores already, and only a process with one thread is safe to fork. The last is pyarrow's.
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_ONE_THREAD["JE_ARROW_MALLOC_CONF"] = "background_thread:false"
 _READ_AT_IMPORT = ("PYTHON", "NUMBA", "NPY", "OPENBLAS", "LD_")  # a change to these needs a new nursery
 
 
@@ -77,7 +79,7 @@ def start_worker(scratch: Path) -> Worker:
 
 
 def _environment() -> dict[str, str]:
-    return os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    return os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
 
 
 def _python(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
