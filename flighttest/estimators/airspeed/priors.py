@@ -66,5 +66,10 @@ def widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Ar
     mean = inverse @ evidence
     resolved = np.maximum(np.einsum("ij,ji->i", inverse, normal), 1e-9)
     surprise = np.abs(mean) / np.hypot(sigma * np.sqrt(resolved), inverse @ feedback)
-    worst = surprise > max(_SURPRISE_SIGMAS, 0.7 * surprise.max())  # the rest may be surprised only because of these
-    return np.where(worst, np.abs(mean) / resolved, sigma)
+    shown = np.abs(mean) / resolved
+    # A term that the flight barely resolves reaches 3σ by chance as often as any, and then shows an absurd size.
+    # So a size n times beyond 3σ counts as n times less likely, and needs that much more evidence.
+    beyond = np.maximum(shown / (_SURPRISE_SIGMAS * np.maximum(sigma, 1e-30)), 1.0)
+    surprise[surprise**2 < _SURPRISE_SIGMAS**2 + 2 * np.log(beyond)] = 0.0
+    worst = surprise > 0.7 * surprise.max()  # the rest may be surprised only because of these
+    return np.where(worst, shown, sigma)

@@ -5,7 +5,7 @@ import pytest
 from kinematic import flight, papers_coefficients_pa
 from scipy.optimize import minimize
 
-from flighttest.estimators.airspeed import plain, swarm, swarm_bound, swarm_cost, swarm_kernel
+from flighttest.estimators.airspeed import plain, priors, swarm, swarm_bound, swarm_cost, swarm_kernel
 from flighttest.estimators.airspeed.gusts import correlated_covariance
 from flighttest.estimators.airspeed.inputs import Notes, read_samples
 from flighttest.physics.airdata import ErrorCurve
@@ -88,3 +88,9 @@ def test_the_plain_solver_is_exact():
     exact = plain.solve(samples_of(flight(rate=1)))
     assert papers_coefficients_pa(exact.curve) == pytest.approx((130, -145, -125), abs=1)
     assert abs(exact.wind_mps - (12 + 5j)) < 1e-3
+
+
+@pytest.mark.parametrize(("noise", "measured", "prior"), [(100, 330, 1), (100, 600, 600), (0.1, 4, 4), (0.1, 2.5, 1)])
+def test_a_prior_widens_for_evidence_but_not_for_a_barely_resolved_terms_bad_luck(noise, measured, prior):
+    normal = np.array([[noise**-2.0]])
+    assert priors.widened(normal, normal[0] * measured, np.zeros(1), np.ones(1)) == pytest.approx([prior])
