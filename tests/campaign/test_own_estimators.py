@@ -15,6 +15,8 @@ from lxml import etree
 from markdown_it import MarkdownIt
 
 import flighttest
+from flighttest.campaign.cards.own_code import find_code
+from flighttest.campaign.planning.sources import own_sources
 from flighttest.report.run.terminal import run_tables
 from flighttest.scoring import wind
 
@@ -115,6 +117,17 @@ def test_keeping_no_logs_still_gives_the_report(tmp_path, monkeypatch):
     titles = lxml.html.fromstring((done.folder / "report.html").read_bytes()).xpath("//figure/@aria-label")
     assert {"Ground track of t-0001", "Trends over 2 runs"} <= set(titles)
     assert len(history.read_text().splitlines()) == 2
+
+
+def test_an_earlier_cards_neighbour_does_not_stand_in_for_an_installed_module(tmp_path, monkeypatch):
+    for folder, main, gain in (("beside", "first", 1), ("site", "second", 2)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / f"{main}.py").write_text("from twice_named import GAIN\n")
+        (tmp_path / folder / "twice_named.py").write_text(f"GAIN = {gain}\n")
+    assert find_code("key", "first.py:GAIN", tmp_path / "beside").load() == 1
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    assert {path.parent.name for path in own_sources("second", None).files} == {"site"}
+    assert find_code("key", "second:GAIN", None).load() == 2
 
 
 def test_the_role_can_be_declared_and_a_package_can_lie_beside_the_card(tmp_path):

@@ -1,7 +1,6 @@
 """Finds and loads users' own Python: a file beside the card, or an installed module."""
 
 import importlib
-import importlib.util
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from flighttest.campaign.planning.sources import Sources, own_sources
+from flighttest.campaign.planning.sources import Sources, find_module, own_sources
 from flighttest.errors import BadKey, describe
 
 _modules: dict[tuple[str, str], ModuleType] = {}  # by name and the digest of its code
@@ -33,6 +32,8 @@ class OwnCode:
 
     def load(self) -> Any:
         if (key := (self.module, self.digest)) not in _modules:
+            while _siblings:  # an earlier card may have had other code under the same names
+                sys.modules.pop(_siblings.pop(), None)
             beside = self.folder and _import_beside(self.module, self.folder, self.digest)
             _modules[key] = beside or importlib.import_module(self.module)
         found: Any = _modules[key]
@@ -73,7 +74,7 @@ def _locate(key: str, place: str, card_folder: Path | None) -> tuple[str, Path |
     top = place.partition(".")[0]
     if card_folder is not None and PathFinder.find_spec(top, [str(card_folder.resolve())]):
         return place, card_folder.resolve()
-    if not top.isidentifier() or top == "__main__" or importlib.util.find_spec(top) is None:
+    if not top.isidentifier() or top == "__main__" or find_module(top, None) is None:
         raise BadKey(key, f"there is no module '{top}', beside the card or installed.")
     return place, None
 
@@ -94,9 +95,7 @@ def importable(folder: Path | None) -> Iterator[None]:
 
 
 def _import_beside(name: str, folder: Path, digest: str) -> ModuleType:
-    """Always from the source: an earlier run in this process may have loaded other code under the same names."""
-    while _siblings:
-        sys.modules.pop(_siblings.pop(), None)
+    """Always from the source, which may have changed since an earlier run in this process."""
     before, path = set(sys.modules), folder / f"{name}.py"
     try:
         with importable(folder):

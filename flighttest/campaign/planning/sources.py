@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import importlib.util
 import re
 import sys
 import sysconfig
@@ -54,7 +53,7 @@ def flight_sources(estimates: bool) -> Sources:
     """What flies a case. A loop that `estimates` picks its estimator by name, so then all of them count."""
 
     def find(name: str) -> ModuleSpec | None:
-        return _find(name, PACKAGE.parent) if name.partition(".")[0] == PACKAGE.name else None
+        return find_module(name, PACKAGE.parent) if name.partition(".")[0] == PACKAGE.name else None
 
     files = _imported(f"{PACKAGE.name}.assembly.assembled", find) | set(_package_files(under="maneuvers"))
     return _sources([*files, *(_package_files(under="estimators") if estimates else ())])
@@ -69,7 +68,7 @@ def own_sources(module: str, folder: Path | None) -> Sources:
         own = top == module.partition(".")[0]
         if not own and (top == PACKAGE.name or top in sys.stdlib_module_names):
             return None
-        spec = _find(name, folder)
+        spec = find_module(name, folder)
         if spec is not None and spec.origin and not own and _is_installed(Path(spec.origin)):
             with suppress(PackageNotFoundError):
                 libraries.add(f"{top} {version(top)}")
@@ -85,13 +84,13 @@ def _is_installed(path: Path) -> bool:
     return "site-packages" in path.parts or any(path.is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
 
 
-def _find(name: str, folder: Path | None) -> ModuleSpec | None:
-    """Where a module lies, without importing it or its parents."""
+def find_module(name: str, folder: Path | None) -> ModuleSpec | None:
+    """Where a new process would find a module. Nothing is imported, and what is imported already does not count."""
     top, *rest = name.split(".")
     spec = PathFinder.find_spec(top, [str(folder)]) if folder else None
-    if spec is None:
-        with suppress(ValueError, ImportError):
-            spec = importlib.util.find_spec(top)
+    for finder in sys.meta_path:
+        with suppress(ValueError, ImportError, AttributeError):
+            spec = spec or finder.find_spec(top, None)
     for part in rest:
         places = spec and spec.submodule_search_locations
         spec = PathFinder.find_spec(part, list(places)) if places else None
