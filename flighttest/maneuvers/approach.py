@@ -22,7 +22,7 @@ from flighttest.sim.expression import Expr, clip
 from flighttest.sim.script import Event
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
-from flighttest.winds.route import Route
+from flighttest.winds.route import Route, northward
 
 # Eq. 49.
 _SENSORS = white_noise(
@@ -99,13 +99,17 @@ class Approach(Maneuver):
             raise BadKey("glide_slope, microburst", "make a flight that could pass the limit of 4 hours. Shorten it.")
 
     def entry(self, setup: Setup) -> Entry:
-        slope, ground_speed = math.tan(self.glide_slope_rad), self.planned_ground_speed_mps(setup)
+        slope, planned_mps = math.tan(self.glide_slope_rad), self.planned_ground_speed_mps(setup)
+
+        def ground_speed_mps(before_m: float) -> float:
+            place = -before_m, 0.0, self.altitude_m + slope * before_m
+            return planned_mps + float((setup.wind.velocity_mps(*place) - setup.steady_wind.velocity_mps(*place))[0])
+
         # An outflow slows the lead-in; half-way along it is about its mean.
-        halfway = -ground_speed * setup.lead_in_s / 2, 0.0, self.altitude_m
-        ground_speed += float(setup.wind.velocity_mps(*halfway)[0] - setup.steady_wind.velocity_mps(*halfway)[0]) / 2
-        run_m, crab_rad = ground_speed * setup.lead_in_s, self._crab_rad(setup) % (2 * math.pi)
-        altitude_m = self.altitude_m + slope * run_m
-        return Entry(altitude_m, self.speed_mps, crab_rad, north_m=-run_m, climb_rate_mps=-slope * ground_speed)
+        run_m = ground_speed_mps(planned_mps * setup.lead_in_s / 2) * setup.lead_in_s
+        altitude_m, climb_mps = self.altitude_m + slope * run_m, -slope * ground_speed_mps(run_m)
+        crab_rad, _ = northward(self._true_speed_mps(setup), 0.0, setup.wind.velocity_mps(-run_m, 0.0, altitude_m))
+        return Entry(altitude_m, self.speed_mps, crab_rad % math.tau, north_m=-run_m, climb_rate_mps=climb_mps)
 
     def guide(self, guidance: System, setup: Setup) -> Commands:
         slope = math.tan(self.glide_slope_rad)

@@ -93,13 +93,13 @@ class Cruise(Maneuver):
     def entry(self, setup: Setup) -> Entry:
         route = self.route(setup)
         wind_mps = route.mean_wind_mps(setup.wind, -(route.length_m / route.duration_s * setup.lead_in_s))
-        crab_rad, speed_mps = northward(self.true_airspeed_mps, self.climb_rate_mps, wind_mps)
+        north_m = -northward(self.true_airspeed_mps, self.climb_rate_mps, wind_mps)[1] * setup.lead_in_s
+        altitude_m = self.altitude_m - self.climb_rate_mps * setup.lead_in_s
+        # The mean wind sets the distance, but only the wind at the start leaves the aircraft on its track.
+        met_mps = setup.wind.velocity_mps(north_m, 0.0, altitude_m)
+        crab_rad, _ = northward(self.true_airspeed_mps, self.climb_rate_mps, met_mps)
         return Entry(
-            self.altitude_m - self.climb_rate_mps * setup.lead_in_s,
-            self.indicated_mps(setup),
-            heading_rad=crab_rad,
-            north_m=-speed_mps * setup.lead_in_s,
-            climb_rate_mps=self.climb_rate_mps,
+            altitude_m, self.indicated_mps(setup), crab_rad, north_m=north_m, climb_rate_mps=self.climb_rate_mps
         )
 
     def guide(self, guidance: System, setup: Setup) -> Commands:
