@@ -60,8 +60,8 @@ def run(
     owner = {"name": loaded.name, "path": str(loaded.path.resolve()), "case": case}
     owner_of_tests = owner | {"tests": [test.name for test in loaded.tests]}
     with ExitStack() as ending:
-        early = 0 if scheduler or case else min(sum(test.repeats for test in loaded.tests) // 6, _EARLY_WORKERS)
-        workers = ending.enter_context(local_workers(jobs, folder / store.SCRATCH, early))
+        early = 0 if case else min(sum(test.repeats for test in loaded.tests) // 6, _EARLY_WORKERS)
+        workers = scheduler or ending.enter_context(local_workers(jobs, folder / store.SCRATCH, early))
         plan = make_plan(loaded, seed)
         plan = plan if case is None else plan_for_one(plan, case)
         with _resumable(folder), store.claim(folder, owner_of_tests, overwrite) as stored:
@@ -75,7 +75,7 @@ def run(
             if earlier is not None:
                 write_atomic(folder / store.BASELINE_FILE, to_json(earlier))
             with ending.pop_all():  # the workers end before their scratch folder goes
-                effort = execute(plan, stored, scheduler or workers, progress)
+                effort = execute(plan, stored, workers, progress)
             result = replace(load_run(folder), effort=asdict(effort))
             if history is not None:
                 write_atomic(folder / store.HISTORY_FILE, add_to_history(Path(history), result))

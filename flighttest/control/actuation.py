@@ -17,7 +17,7 @@ FIRST_THRUST = "actuation/first-thrust-n"
 MOST_THRUST = "actuation/most-thrust-n"
 THRUST_COMMAND = "actuation/thrust-command-n"
 
-_START_UP_S = 0.25  # until the outer loops have run on a true airspeed, which JSBSim's start-up does not give them
+_LOOPS_RIGHT_S = 0.25  # by then the outer loops have run on a true airspeed, which JSBSim's start-up lacks
 _FIRST_SHARE = 0.25  # of full thrust, about what a glide path takes
 
 
@@ -56,7 +56,7 @@ def actuation_system(engines: Engines, lag_s: float, cap_n: float | None, every:
     asked = idle + (full - idle) * lookup(shares, (prop("fcs/throttle-cmd-norm"), engines.throttles))
     command = system.let("thrust-command-n", clip(choose(engaged > 0, demand, asked), idle, most))
     first_n = system.setting(FIRST_THRUST.split("/")[1], round(_FIRST_SHARE * float(engines.full_n.mean())))
-    change = (command - first_n) * (prop("simulation/sim-time-sec") > _START_UP_S)
+    change = (command - first_n) * (prop("simulation/sim-time-sec") > _LOOPS_RIGHT_S)
     thrust = first_n + system.lagged("thrust-change-n", change, lag_s)  # eq. 37
     share = system.let("thrust-share", (thrust - idle) / (full - idle))
     throttle = system.let("throttle", lookup(engines.throttles, (share, shares)))

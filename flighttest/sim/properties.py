@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,9 +54,8 @@ def catalogue(script: Script) -> Catalogue:
     """The script is loaded in a process of its own, since a faulty file can crash JSBSim."""
     files = script.files()
     if (key := hash(tuple(files.items()))) not in _known:
-        with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
-            script.write(Path(folder))
-            found = _load_apart(Path(folder), script)
+        with script.in_temporary_folder() as folder:
+            found = _load_apart(folder, script)
         roots = [etree.fromstring(text) for path, text in files.items() if path.endswith(".xml")]
         flow = Dataflow(roots, script.model.engine_count)
         named = frozenset([*flow.reads, *flow.declared, *flow.outputs()])

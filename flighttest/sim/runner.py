@@ -3,7 +3,6 @@
 import ctypes
 import math
 import struct
-import tempfile
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
@@ -60,20 +59,16 @@ def load(folder: Path, script: Script) -> Iterator[Simulation]:
 @contextmanager
 def started(script: Script) -> Iterator[Simulation]:
     """Like `load`, from a temporary folder."""
-    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
-        script.write(Path(folder))
-        with load(Path(folder), script) as simulation:
-            yield simulation
+    with script.in_temporary_folder() as folder, load(folder, script) as simulation:
+        yield simulation
 
 
 def lacking(script: Script, names: Iterable[str]) -> list[str]:
     """Those of the properties that do not exist once the script is loaded."""
-    with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
-        script.write(Path(folder))
-        with _loaded(Path(folder), script) as fdm:
-            found = [name for name in names if not Simulation(fdm).has(name)]
-            for name in found:
-                fdm[name] = 0.0  # so that it can be freed
+    with script.in_temporary_folder() as folder, _loaded(folder, script) as fdm:
+        found = [name for name in names if not Simulation(fdm).has(name)]
+        for name in found:
+            fdm[name] = 0.0  # so that it can be freed
     return found
 
 

@@ -1,5 +1,8 @@
 """A flight as a folder of JSBSim XML that the stock `jsbsim` command can fly."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -74,6 +77,12 @@ class Script:
         for name, content in self.files().items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
+
+    @contextmanager
+    def in_temporary_folder(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
+            self.write(Path(folder))
+            yield Path(folder)
 
     def explain(self, error: str, log: str, place: tuple[str, int] | None) -> str:
         """JSBSim's error and log as one line, after the user's own file and line where it names one of the copy's."""

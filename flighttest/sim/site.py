@@ -12,7 +12,7 @@ from flighttest.sim.expression import prop, wrapped
 from flighttest.sim.script import Event
 from flighttest.sim.system import System, due
 
-_START_UP_S = 0.05  # JSBSim's forces are not yet right in its first steps
+_FORCES_RIGHT_S = 0.05  # JSBSim's forces are not yet right in its first steps
 _GEAR_REACH_FT = 100.0  # beyond the wing span, and a second of sinking
 _FAR_FROM_DATE_LINE_RAD, _FAR_FROM_POLE_RAD = 1.0, 1.0  # from within these, no flight of four hours gets to either
 
@@ -69,7 +69,7 @@ class Site:
             system.let("near-ground", height_ft < reach_ft, "simulation/models/FGGroundReactions/enabled")
         system.channel("load", 1)  # JSBSim's own Nz is a step older than these forces
         load = system.let("load-g", prop("forces/fbz-total-lbs") / (-1.0 * prop("inertia/weight-lbs")) - steady)
-        started = time > max(0.0, _START_UP_S - lead_in_s)
+        started = time > max(0.0, _FORCES_RIGHT_S - lead_in_s)
         system.let("load-peak-g", np.maximum(system.signal("load-peak-g"), np.abs(load) * started))
         return system
 

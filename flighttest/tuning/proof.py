@@ -1,9 +1,7 @@
 """The flights that prove a profile: steps of each command, and the turn in calm and in rough air."""
 
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -98,9 +96,8 @@ def fly_turn(profile: Profile, *, rough: bool) -> Proof:
 def _fly(title: str, kind: str, assembly: Assembly) -> Proof:
     flight, script = pd.DataFrame({"time_s": []}), assembly.script()
     try:
-        with tempfile.TemporaryDirectory(prefix="flighttest-") as folder:
-            script.write(Path(folder))
-            flight = assembly.fly(Path(folder), script)
+        with script.in_temporary_folder() as folder:
+            flight = assembly.fly(folder, script)
         assembly.check_flight(flight)
     except FlightFailure as failure:
         ran_dry = len(flight) > 1 and bool(flight["mass_kg"].iloc[-1] == flight["mass_kg"].iloc[-2])

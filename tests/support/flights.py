@@ -1,7 +1,6 @@
 """Real JSBSim flights for tests, each flown once per process."""
 
 import json
-import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -62,6 +61,5 @@ def checked(maneuver, seed=2, **keys):
 def _flight(name, seed, keys):
     assembly = prepare(name, seed, **json.loads(keys))
     script = assembly.script(fed=True)
-    with tempfile.TemporaryDirectory() as folder:
-        script.write(Path(folder))
-        return assembly.fly(Path(folder), script)
+    with script.in_temporary_folder() as folder:
+        return assembly.fly(folder, script)

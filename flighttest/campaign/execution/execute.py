@@ -51,8 +51,9 @@ class _Local:
         """So that their imports run while the card is still being planned."""
         if processes.FORKS:
             processes.prepare()
-        for lane in [] if processes.FORKS else self._all[::-1][:count]:  # in the order in which they are taken
-            lane.launch()
+        else:
+            for lane in self._all[::-1][:count]:  # in the order in which they are taken
+                lane.launch()
 
     def capacity(self) -> int:
         return 2 * self._count  # so that no lane waits while we store a result
@@ -118,8 +119,8 @@ def execute(plan: Plan, store: Store, local_or_address: Workers | str, progress:
 def _finish(plan: Plan, groups: list[list[Case]], store: Store, workers: Workers) -> Iterator[bool]:
     """Yields as each case is stored: whether it had to be flown. In a group, the rest wait for the first's flight."""
     # One of each test goes first, so that the workers compile different estimators on first use, and not the same.
-    firsts = {id(group) for group in {group[0].test: group for group in reversed(groups)}.values()}
-    groups = sorted(groups, key=lambda group: id(group) not in firsts)
+    first_flight = {group[0].test: group[0].flight_key for group in reversed(groups)}
+    groups = sorted(groups, key=lambda group: group[0].flight_key != first_flight[group[0].test])
     ready: deque[tuple[list[Case], bytes | None]] = deque((group, None) for group in groups)
     running: dict[Future[Outcome], tuple[Case, list[Case], bytes | None]] = {}
     while ready or running:
