@@ -40,7 +40,10 @@ def fit(model: Model) -> Fit:
     if not one_speed:
         solver.step(curve_terms=2)
         solver.separate_gusts_from_speed()
-    settled = any(solver.step(1 if one_speed else CURVE_TERMS, final=True) for _ in range(_MOST_STEPS))
+    terms = 1 if one_speed else CURVE_TERMS
+    solver.settle(terms)
+    solver.trust_priors()
+    settled = solver.settle(terms)
     return Fit(solver.x, solver.covariance(), one_speed, settled, float(np.mean(solver.trust < 0.5)))
 
 
@@ -52,13 +55,14 @@ class _Solver:
 
     gusts: Gusts
     gain: Vectors  # x moves by Re(gainᴴ·change) for a change of the residuals
+    equations: tuple[Array, Array, np.ndarray]  # of the last step: the normal matrix, the evidence, and what was free
     bias: Array  # one sigma of what the gusts in the airspeed may still do to x
 
     def __init__(self, model: Model) -> None:
         self.model, self.x, self.sigma = model, model.start(), model.sigma.copy()
         self.filled = np.minimum(model.cells.counts / np.median(model.cells.counts), 1.0)
         self.trust = np.ones(len(self.filled))
-        self.steps = 0
+        self.steps, self.gusts_are_known = 0, False
         self.curve_shift = np.zeros((len(self.filled), CURVE_TERMS))
         self.feedback = np.zeros((len(self.filled), len(self.x)))
         self.residual, self.jacobian, self.direction = model.linearised(self.x)
@@ -66,6 +70,20 @@ class _Solver:
     @property
     def along_mps(self) -> Array:
         return (self.residual * self.direction.conj()).real
+
+    def settle(self, curve_terms: int) -> bool:
+        return any(self.step(curve_terms, final=True) for _ in range(_MOST_STEPS))
+
+    def trust_priors(self) -> None:
+        """Those that the flight contradicts have been widened by now. So they can tell more of the gusts and curve."""
+        model, (normal, evidence, free), root = self.model, self.equations, np.sqrt(self.filled * self.trust)
+        shape = np.isin(np.arange(len(self.x)), range(1, CURVE_TERMS)) & free
+        if shape.any() and (self.sigma <= model.sigma)[shape].all():
+            known = normal, evidence, self.sigma[free], (self.sigma * shape)[None, free]
+            self.sigma[shape] *= np.sqrt(priors.likely_variances(priors.SHAPE, *known))
+        unfitted, effects = self.residual + self.jacobian @ self.x, (self.jacobian * self.sigma)[:, free]
+        self.gusts = self.gusts.given_priors(model.time_s, root * unfitted, root[:, None] * effects, model.cell_s)
+        self.steps, self.gusts_are_known = 0, True
 
     def step(self, curve_terms: int, *, final: bool = False) -> bool:
         """True once the fit has settled. Only `final` steps, which have the whole model, may widen a prior."""
@@ -77,7 +95,7 @@ class _Solver:
         columns[:, :CURVE_TERMS] += self.curve_shift * self.direction[:, None]
         columns = root[:, None] * columns[:, free]
         reweighting = self.steps < _REWEIGHTED_STEPS  # after that, weights that still flicker stay put
-        if self.steps == 0 or (final and reweighting):
+        if not self.gusts_are_known and (self.steps == 0 or (final and reweighting)):
             # A gradient is a slow gust by another name. Taking it out too would leave nothing to measure those by.
             fitted = columns[:, ~model.is_gradient[free]]
             self.gusts = Gusts.measured(model.time_s, root * self.residual, fitted, model.cell_s)
@@ -88,7 +106,7 @@ class _Solver:
         feedback = weight @ self.feedback[:, free] / noise
         if final and reweighting:
             self._set_priors(normal, evidence, feedback, free, noise)
-        inverse = priors.posterior(normal, self.sigma[free])
+        inverse, self.equations = priors.posterior(normal, self.sigma[free]), (normal, evidence, free)
 
         self.gain, self.bias = np.zeros_like(self.jacobian), np.zeros(len(self.x))
         self.gain[:, free], self.bias[free] = root[:, None] * columns @ inverse / noise, inverse @ feedback

@@ -32,6 +32,8 @@ class Strength:
 GRADIENT = Strength(1e-3 * np.array([0.001, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0]), np.array([8, 2, 2, 3, 3, 2, 0.5]))
 # A compass's deviation: from that of an inertial platform to that of a compass that was never swung.
 DEVIATION = Strength(np.radians([0.02, 0.3, 1.0, 2.5, 6.0]), np.array([10.0, 3, 3, 2, 1]))
+# The shape of an error curve, as a share of its widest prior. One with little slope seldom has much of a bend.
+SHAPE = Strength(np.array([0.1, 0.3, 1.0]), np.array([1.0, 1, 1]))
 
 
 def posterior(normal: Array, sigma: Array) -> Array:

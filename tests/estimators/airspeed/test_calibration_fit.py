@@ -250,6 +250,17 @@ def test_errors_in_gusts_are_as_large_as_the_sigmas_say(keys):
     assert 0.55 < np.sqrt(np.mean(wind)) < 1.2
 
 
+def test_the_band_holds_a_curve_that_bends_but_has_no_slope():
+    """The worst case for a prior that judges the bend by the slope."""
+
+    def held(seed, gust):
+        flown = flight(seed, rate=1, gust=gust, start=seed, sensor=lambda speed: speed + 0.6 * ((speed - 46) / 9) ** 2)
+        result = estimate(flown.log())
+        return np.mean(np.abs(flown.error(result)) < 1.96 * result.sigma_mps)
+
+    assert np.mean([held(seed, gust) for seed in range(10) for gust in (0.1, 0.5, 1.0)]) > 0.9
+
+
 @pytest.mark.parametrize(
     ("offset", "gust", "verdict"),
     [(2.3, 0, "within"), (2.9, 0, "exceeds"), (-2.9, 0, "exceeds"), (2.5, 1, "undecided")],

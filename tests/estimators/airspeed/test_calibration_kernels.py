@@ -6,7 +6,7 @@ from kinematic import flight, papers_coefficients_pa
 from scipy.optimize import minimize
 
 from flighttest.estimators.airspeed import plain, priors, swarm, swarm_bound, swarm_cost, swarm_kernel
-from flighttest.estimators.airspeed.gusts import correlated_covariance
+from flighttest.estimators.airspeed.gusts import Gusts, correlated_covariance
 from flighttest.estimators.airspeed.inputs import Notes, read_samples
 from flighttest.physics.airdata import ErrorCurve
 
@@ -82,6 +82,22 @@ def test_the_correlated_covariance_matches_the_full_matrix():
     time, gain = np.cumsum(rng.uniform(0.1, 9, 80)), rng.standard_normal((80, 3))
     full = gain.T @ np.exp(-np.abs(time[:, None] - time) / 11) @ gain
     assert correlated_covariance(time, gain, 11.0) == pytest.approx(full)
+
+
+def test_priors_on_the_unknowns_let_the_residuals_rule_out_slow_gusts():
+    """Unit noise with a lag-one correlation r disturbs a long mean as white noise of (1 + r) / (1 - r) does."""
+    random, time_s, r = np.random.default_rng(0), 10.0 * np.arange(60), np.exp(-1)
+    shapes = np.polynomial.legendre.legvander(np.linspace(-1, 1, 60), 9)
+    effects = 0.05 * np.hstack([shapes, 1j * shapes])
+    root = np.linalg.cholesky(r ** np.abs(np.subtract.outer(*[np.arange(60)] * 2)))
+    free, known = [], []
+    for _ in range(60):
+        residual = root @ random.standard_normal((60, 2)) @ [1, 1j] + effects @ random.standard_normal(20)
+        first = Gusts.measured(time_s, residual, effects, 1e3)
+        free.append(first.white_equivalent(10.0, 60))
+        known.append(first.given_priors(time_s, residual, effects, 1e3).white_equivalent(10.0, 60))
+    assert 1 < np.mean(known) * (1 - r) / (1 + r) < 1.3  # a mean over a skewed posterior errs on the safe side
+    assert np.mean(free) > 1.3 * np.mean(known)
 
 
 def test_the_plain_solver_is_exact():
