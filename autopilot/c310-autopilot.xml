@@ -38,7 +38,6 @@
           <min>
             <max>
               <product>
-                <value>0.3</value>
                 <difference>
                   <property>guidance/altitude-m</property>
                   <product>
@@ -46,16 +45,16 @@
                     <value>0.3048</value>
                   </product>
                 </difference>
+                <value>0.3</value>
               </product>
               <product>
-                <value>-1</value>
-                <value>0.1</value>
                 <property>autopilot/true-speed-mps</property>
+                <value>-0.1</value>
               </product>
             </max>
             <product>
-              <value>0.1</value>
               <property>autopilot/true-speed-mps</property>
+              <value>0.1</value>
             </product>
           </min>
         </sum>
@@ -104,8 +103,8 @@
     <fcs_function name="autopilot/path-integral-rate">
       <function>
         <product>
-          <value>0.3</value>
           <property>autopilot/path-error-rad</property>
+          <value>0.3</value>
         </product>
       </function>
     </fcs_function>
@@ -224,12 +223,12 @@
     <fcs_function name="autopilot/elevator-integral-rate">
       <function>
         <product>
-          <value>0.3</value>
           <property>autopilot/pitch-gain</property>
           <difference>
             <property>autopilot/pitch-command-rad</property>
             <property>attitude/theta-rad</property>
           </difference>
+          <value>0.3</value>
         </product>
       </function>
     </fcs_function>
@@ -348,26 +347,24 @@
         <min>
           <max>
             <atan>
-              <quotient>
-                <product>
-                  <sum>
-                    <property>guidance/turn-rate-radps</property>
-                    <product>
-                      <value>0.159</value>
-                      <atan2>
-                        <sin>
-                          <property>autopilot/heading-offset-rad</property>
-                        </sin>
-                        <cos>
-                          <property>autopilot/heading-offset-rad</property>
-                        </cos>
-                      </atan2>
-                    </product>
-                  </sum>
-                  <property>autopilot/true-speed-mps</property>
-                </product>
-                <value>9.80665</value>
-              </quotient>
+              <product>
+                <sum>
+                  <property>guidance/turn-rate-radps</property>
+                  <product>
+                    <atan2>
+                      <sin>
+                        <property>autopilot/heading-offset-rad</property>
+                      </sin>
+                      <cos>
+                        <property>autopilot/heading-offset-rad</property>
+                      </cos>
+                    </atan2>
+                    <value>0.159</value>
+                  </product>
+                </sum>
+                <property>autopilot/true-speed-mps</property>
+                <value>0.101971621298</value>
+              </product>
             </atan>
             <value>-0.872664625997</value>
           </max>
@@ -398,12 +395,12 @@
     <fcs_function name="autopilot/aileron-integral-rate">
       <function>
         <product>
-          <value>0.3</value>
           <property>autopilot/roll-gain</property>
           <difference>
             <property>autopilot/bank-command-rad</property>
             <property>attitude/phi-rad</property>
           </difference>
+          <value>0.3</value>
         </product>
       </function>
     </fcs_function>
@@ -535,9 +532,9 @@
     <fcs_function name="autopilot/rudder-integral-rate">
       <function>
         <product>
-          <value>0.3</value>
           <property>autopilot/sideslip-gain</property>
           <property>aero/beta-rad</property>
+          <value>0.3</value>
         </product>
       </function>
     </fcs_function>
@@ -588,13 +585,13 @@
                 <property>autopilot/yaw-rate-gain</property>
                 <quotient>
                   <product>
-                    <value>9.80665</value>
                     <sin>
                       <property>attitude/phi-rad</property>
                     </sin>
                     <cos>
                       <property>attitude/theta-rad</property>
                     </cos>
+                    <value>9.80665</value>
                   </product>
                   <property>autopilot/true-speed-mps</property>
                 </quotient>
@@ -675,9 +672,9 @@
     <fcs_function name="autopilot/speed-integral-rate">
       <function>
         <product>
-          <value>0.0968832</value>
           <property>autopilot/throttle-gain</property>
           <property>autopilot/speed-error-mps</property>
+          <value>0.0968832</value>
         </product>
       </function>
     </fcs_function>
@@ -734,14 +731,14 @@
               <property>guidance/acceleration-mps2</property>
               <quotient>
                 <product>
-                  <value>9.80665</value>
                   <property>guidance/climb-rate-mps</property>
+                  <value>9.80665</value>
                 </product>
                 <property>autopilot/true-speed-mps</property>
               </quotient>
               <product>
-                <value>0.696</value>
                 <property>autopilot/speed-error-mps</property>
+                <value>0.696</value>
               </product>
             </sum>
           </product>

@@ -6,13 +6,10 @@
       <function>
         <product>
           <property>atmosphere/P-psf</property>
-          <value>47.8802589803</value>
-          <difference>
+          <sum>
             <pow>
               <sum>
-                <value>1</value>
                 <product>
-                  <value>0.2</value>
                   <pow>
                     <product>
                       <property>velocities/mach</property>
@@ -22,12 +19,15 @@
                     </product>
                     <value>2</value>
                   </pow>
+                  <value>0.2</value>
                 </product>
+                <value>1</value>
               </sum>
               <value>3.5</value>
             </pow>
-            <value>1</value>
-          </difference>
+            <value>-1</value>
+          </sum>
+          <value>47.8802589803</value>
         </product>
       </function>
     </fcs_function>
@@ -36,41 +36,38 @@
         <sum>
           <property>pitot/impact-pa</property>
           <product>
-            <value>130</value>
             <pow>
               <difference>
                 <value>1</value>
-                <quotient>
+                <product>
                   <property>pitot/impact-pa</property>
-                  <value>8100.31261985</value>
-                </quotient>
+                  <value>0.000123452025487</value>
+                </product>
               </difference>
               <value>2</value>
             </pow>
+            <value>130</value>
           </product>
           <product>
-            <value>-290</value>
-            <quotient>
-              <property>pitot/impact-pa</property>
-              <value>8100.31261985</value>
-            </quotient>
+            <property>pitot/impact-pa</property>
             <difference>
               <value>1</value>
-              <quotient>
+              <product>
                 <property>pitot/impact-pa</property>
-                <value>8100.31261985</value>
-              </quotient>
+                <value>0.000123452025487</value>
+              </product>
             </difference>
+            <value>-0.0358010873913</value>
           </product>
           <product>
-            <value>-125</value>
             <pow>
-              <quotient>
+              <product>
                 <property>pitot/impact-pa</property>
-                <value>8100.31261985</value>
-              </quotient>
+                <value>0.000123452025487</value>
+              </product>
               <value>2</value>
             </pow>
+            <value>-125</value>
           </product>
         </sum>
       </function>
@@ -78,29 +75,28 @@
     <fcs_function name="pitot/indicated-speed-mps">
       <function>
         <product>
-          <value>340.293988026</value>
-          <pow>
+          <sqrt>
             <product>
-              <value>5</value>
-              <difference>
+              <sum>
                 <pow>
                   <sum>
-                    <quotient>
+                    <product>
                       <max>
                         <property>pitot/measured-impact-pa</property>
                         <value>0</value>
                       </max>
-                      <value>101325</value>
-                    </quotient>
+                      <value>9.86923266716e-06</value>
+                    </product>
                     <value>1</value>
                   </sum>
                   <value>0.285714285714</value>
                 </pow>
-                <value>1</value>
-              </difference>
+                <value>-1</value>
+              </sum>
+              <value>5</value>
             </product>
-            <value>0.5</value>
-          </pow>
+          </sqrt>
+          <value>340.293988026</value>
         </product>
       </function>
     </fcs_function>

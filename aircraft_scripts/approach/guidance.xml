@@ -5,13 +5,13 @@
     <fcs_function name="guidance/tailwind-mps">
       <function>
         <product>
-          <difference>
+          <sum>
             <product>
               <property>atmosphere/total-wind-north-fps</property>
               <value>0.3048</value>
             </product>
-            <value>-3.65361736468</value>
-          </difference>
+            <value>3.66669562013</value>
+          </sum>
           <gt>
             <property>site/time-s</property>
             <value>-2.9</value>
@@ -123,13 +123,13 @@
     <fcs_function name="guidance/fast-f-factor-input">
       <function>
         <sum>
-          <quotient>
+          <product>
             <difference>
               <property>guidance/tailwind-mps</property>
               <property>guidance/fast-tailwind</property>
             </difference>
-            <value>6.864655</value>
-          </quotient>
+            <value>0.145673744711</value>
+          </product>
           <property>guidance/fast-sink</property>
         </sum>
       </function>
@@ -159,13 +159,13 @@
     <fcs_function name="guidance/medium-f-factor-input">
       <function>
         <sum>
-          <quotient>
+          <product>
             <difference>
               <property>guidance/tailwind-mps</property>
               <property>guidance/medium-tailwind</property>
             </difference>
-            <value>19.6133</value>
-          </quotient>
+            <value>0.0509858106489</value>
+          </product>
           <property>guidance/medium-sink</property>
         </sum>
       </function>
@@ -195,13 +195,13 @@
     <fcs_function name="guidance/slow-f-factor-input">
       <function>
         <sum>
-          <quotient>
+          <product>
             <difference>
               <property>guidance/tailwind-mps</property>
               <property>guidance/slow-tailwind</property>
             </difference>
-            <value>39.2266</value>
-          </quotient>
+            <value>0.0254929053244</value>
+          </product>
           <property>guidance/slow-sink</property>
         </sum>
       </function>
@@ -219,64 +219,6 @@
               <max>
                 <product>
                   <sqrt>
-                    <quotient>
-                      <product>
-                        <max>
-                          <quotient>
-                            <property>guidance/gust-power</property>
-                            <max>
-                              <property>guidance/gust-weight</property>
-                              <value>0.001</value>
-                            </max>
-                          </quotient>
-                          <value>0</value>
-                        </max>
-                        <value>106.666666667</value>
-                      </product>
-                      <value>2.8</value>
-                    </quotient>
-                  </sqrt>
-                  <value>0.0867843585513</value>
-                  <value>77.3333333333</value>
-                </product>
-                <value>1</value>
-              </max>
-            </quotient>
-            <quotient>
-              <property>guidance/medium-f-factor</property>
-              <max>
-                <product>
-                  <sqrt>
-                    <quotient>
-                      <product>
-                        <max>
-                          <quotient>
-                            <property>guidance/gust-power</property>
-                            <max>
-                              <property>guidance/gust-weight</property>
-                              <value>0.001</value>
-                            </max>
-                          </quotient>
-                          <value>0</value>
-                        </max>
-                        <value>106.666666667</value>
-                      </product>
-                      <value>8</value>
-                    </quotient>
-                  </sqrt>
-                  <value>0.0679810808652</value>
-                  <value>77.3333333333</value>
-                </product>
-                <value>1</value>
-              </max>
-            </quotient>
-          </max>
-          <quotient>
-            <property>guidance/slow-f-factor</property>
-            <max>
-              <product>
-                <sqrt>
-                  <quotient>
                     <product>
                       <max>
                         <quotient>
@@ -288,13 +230,59 @@
                         </quotient>
                         <value>0</value>
                       </max>
-                      <value>106.666666667</value>
+                      <value>38.0952380952</value>
                     </product>
-                    <value>16</value>
-                  </quotient>
+                  </sqrt>
+                  <value>6.71132372797</value>
+                </product>
+                <value>1</value>
+              </max>
+            </quotient>
+            <quotient>
+              <property>guidance/medium-f-factor</property>
+              <max>
+                <product>
+                  <sqrt>
+                    <product>
+                      <max>
+                        <quotient>
+                          <property>guidance/gust-power</property>
+                          <max>
+                            <property>guidance/gust-weight</property>
+                            <value>0.001</value>
+                          </max>
+                        </quotient>
+                        <value>0</value>
+                      </max>
+                      <value>13.3333333333</value>
+                    </product>
+                  </sqrt>
+                  <value>5.25720358691</value>
+                </product>
+                <value>1</value>
+              </max>
+            </quotient>
+          </max>
+          <quotient>
+            <property>guidance/slow-f-factor</property>
+            <max>
+              <product>
+                <sqrt>
+                  <product>
+                    <max>
+                      <quotient>
+                        <property>guidance/gust-power</property>
+                        <max>
+                          <property>guidance/gust-weight</property>
+                          <value>0.001</value>
+                        </max>
+                      </quotient>
+                      <value>0</value>
+                    </max>
+                    <value>6.66666666667</value>
+                  </product>
                 </sqrt>
-                <value>0.0509858106489</value>
-                <value>77.3333333333</value>
+                <value>3.94290269018</value>
               </product>
               <value>1</value>
             </max>
@@ -350,8 +338,8 @@
         <difference>
           <value>289.56</value>
           <product>
-            <value>0.052407779283</value>
             <property>site/north-m</property>
+            <value>0.052407779283</value>
           </product>
         </difference>
       </function>
@@ -363,10 +351,10 @@
             <property>attitude/psi-rad</property>
             <min>
               <max>
-                <quotient>
+                <product>
                   <property>site/east-m</property>
-                  <value>-2268.15305505</value>
-                </quotient>
+                  <value>-0.000440887354482</value>
+                </product>
                 <value>-0.3</value>
               </max>
               <value>0.3</value>
@@ -393,9 +381,8 @@
     <fcs_function name="guidance/climb-rate-mps">
       <function>
         <product>
-          <value>-0.052407779283</value>
           <property>velocities/v-north-fps</property>
-          <value>0.3048</value>
+          <value>-0.0159738911255</value>
         </product>
       </function>
     </fcs_function>

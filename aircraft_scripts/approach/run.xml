@@ -11,8 +11,8 @@
     <property value="1">gear/gear-pos-norm</property>
     <property value="1">propulsion/fuel_freeze</property>
     <property value="1.86549852662e-06">ic/p-rad_sec</property>
-    <property value="1.39765736875e-05">ic/q-rad_sec</property>
-    <property value="-1.59514107873e-06">ic/r-rad_sec</property>
+    <property value="1.39765736876e-05">ic/q-rad_sec</property>
+    <property value="-1.59514107872e-06">ic/r-rad_sec</property>
     <property value="23263.498964">actuation/first-thrust-n</property>
     <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
@@ -24,8 +24,8 @@
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
       <set name="autopilot/path-integral/initial-integrator-value" value="-0.0048614813865"/>
       <set name="autopilot/elevator-integral/initial-integrator-value" value="0.00605309405193"/>
-      <set name="autopilot/aileron-integral/initial-integrator-value" value="8.31175715669e-06"/>
-      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000772752955517"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="8.31175715668e-06"/>
+      <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000772752955516"/>
       <set name="autopilot/speed-integral/initial-integrator-value" value="-0.105490970278"/>
       <set name="autopilot/pitch-gain" value="-8"/>
       <set name="autopilot/pitch-rate-gain" value="-5.07"/>
@@ -35,7 +35,7 @@
       <set name="autopilot/aileron-held" value="-0.00333443168427"/>
       <set name="autopilot/sideslip-gain" value="-14"/>
       <set name="autopilot/yaw-rate-gain" value="-7.21709405723"/>
-      <set name="autopilot/rudder-held" value="7.68248794552e-06"/>
+      <set name="autopilot/rudder-held" value="7.68248794549e-06"/>
       <set name="autopilot/throttle-gain" value="0.246853687653"/>
       <set name="autopilot/speed-gain" value="0.0617134219133"/>
       <set name="autopilot/throttle-held" value="4.935609237"/>

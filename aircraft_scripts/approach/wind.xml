@@ -8,8 +8,7 @@
           <property>site/north-m</property>
           <product>
             <property>velocities/v-north-fps</property>
-            <value>0.3048</value>
-            <value>0.00833333333333</value>
+            <value>0.00254</value>
           </product>
         </sum>
       </function>
@@ -20,8 +19,7 @@
           <property>site/east-m</property>
           <product>
             <property>velocities/v-east-fps</property>
-            <value>0.3048</value>
-            <value>0.00833333333333</value>
+            <value>0.00254</value>
           </product>
         </sum>
       </function>
@@ -35,26 +33,22 @@
           </product>
           <product>
             <property>velocities/v-down-fps</property>
-            <value>0.3048</value>
-            <value>0.00833333333333</value>
+            <value>0.00254</value>
           </product>
         </difference>
       </function>
     </fcs_function>
     <fcs_function name="wind/microburst-north-m">
       <function>
-        <difference>
+        <sum>
           <property>wind/north-m</property>
-          <value>2438.4</value>
-        </difference>
+          <value>-2438.4</value>
+        </sum>
       </function>
     </fcs_function>
     <fcs_function name="wind/microburst-east-m">
       <function>
-        <difference>
-          <property>wind/east-m</property>
-          <value>0</value>
-        </difference>
+        <property>wind/east-m</property>
       </function>
     </fcs_function>
     <fcs_function name="wind/microburst-height-m">
@@ -68,19 +62,19 @@
     <fcs_function name="wind/microburst-radius-ratio-squared">
       <function>
         <max>
-          <quotient>
+          <product>
             <sum>
-              <pow>
+              <product>
                 <property>wind/microburst-north-m</property>
-                <value>2</value>
-              </pow>
-              <pow>
+                <property>wind/microburst-north-m</property>
+              </product>
+              <product>
                 <property>wind/microburst-east-m</property>
-                <value>2</value>
-              </pow>
+                <property>wind/microburst-east-m</property>
+              </product>
             </sum>
-            <value>836127.36</value>
-          </quotient>
+            <value>1.1959900463e-06</value>
+          </product>
           <value>1e-08</value>
         </max>
       </function>
@@ -89,8 +83,8 @@
       <function>
         <exp>
           <product>
-            <value>-1</value>
             <property>wind/microburst-radius-ratio-squared</property>
+            <value>-1</value>
           </product>
         </exp>
       </function>
@@ -98,20 +92,20 @@
     <fcs_function name="wind/microburst-outer-layer">
       <function>
         <exp>
-          <quotient>
+          <product>
             <property>wind/microburst-height-m</property>
-            <value>-207.818181818</value>
-          </quotient>
+            <value>-0.00481189851269</value>
+          </product>
         </exp>
       </function>
     </fcs_function>
     <fcs_function name="wind/microburst-inner-layer">
       <function>
         <exp>
-          <quotient>
+          <product>
             <property>wind/microburst-height-m</property>
-            <value>-16.6254545455</value>
-          </quotient>
+            <value>-0.0601487314086</value>
+          </product>
         </exp>
       </function>
     </fcs_function>
@@ -120,11 +114,11 @@
         <product>
           <quotient>
             <product>
-              <value>0.0494979493707</value>
               <difference>
                 <value>1</value>
                 <property>wind/microburst-column</property>
               </difference>
+              <value>0.0494979493707</value>
             </product>
             <property>wind/microburst-radius-ratio-squared</property>
           </quotient>
@@ -137,53 +131,46 @@
     </fcs_function>
     <fcs_function name="wind/north-fps">
       <function>
-        <quotient>
-          <product>
-            <property>wind/microburst-outflow-1_sec</property>
-            <property>wind/microburst-north-m</property>
-          </product>
-          <value>0.3048</value>
-        </quotient>
+        <product>
+          <property>wind/microburst-outflow-1_sec</property>
+          <property>wind/microburst-north-m</property>
+          <value>3.28083989501</value>
+        </product>
       </function>
       <output>atmosphere/gust-north-fps</output>
     </fcs_function>
     <fcs_function name="wind/east-fps">
       <function>
-        <quotient>
-          <product>
-            <property>wind/microburst-outflow-1_sec</property>
-            <property>wind/microburst-east-m</property>
-          </product>
-          <value>0.3048</value>
-        </quotient>
+        <product>
+          <property>wind/microburst-outflow-1_sec</property>
+          <property>wind/microburst-east-m</property>
+          <value>3.28083989501</value>
+        </product>
       </function>
       <output>atmosphere/gust-east-fps</output>
     </fcs_function>
     <fcs_function name="wind/down-fps">
       <function>
-        <quotient>
-          <product>
-            <value>0.0989958987413</value>
-            <property>wind/microburst-column</property>
-            <difference>
-              <product>
-                <value>207.818181818</value>
-                <difference>
-                  <value>1</value>
-                  <property>wind/microburst-outer-layer</property>
-                </difference>
-              </product>
-              <product>
-                <value>16.6254545455</value>
-                <difference>
-                  <value>1</value>
-                  <property>wind/microburst-inner-layer</property>
-                </difference>
-              </product>
-            </difference>
-          </product>
-          <value>0.3048</value>
-        </quotient>
+        <product>
+          <property>wind/microburst-column</property>
+          <difference>
+            <product>
+              <difference>
+                <value>1</value>
+                <property>wind/microburst-outer-layer</property>
+              </difference>
+              <value>207.818181818</value>
+            </product>
+            <product>
+              <difference>
+                <value>1</value>
+                <property>wind/microburst-inner-layer</property>
+              </difference>
+              <value>16.6254545455</value>
+            </product>
+          </difference>
+          <value>0.324789694033</value>
+        </product>
       </function>
       <output>atmosphere/gust-down-fps</output>
     </fcs_function>

@@ -13,19 +13,19 @@
           <property>attitude/psi-rad</property>
           <min>
             <max>
-              <quotient>
+              <product>
                 <sum>
                   <product>
                     <property>velocities/v-east-fps</property>
                     <value>0.3048</value>
                   </product>
                   <product>
-                    <value>0.02275</value>
                     <property>site/east-m</property>
+                    <value>0.02275</value>
                   </product>
                 </sum>
-                <value>200</value>
-              </quotient>
+                <value>0.005</value>
+              </product>
               <value>-0.3</value>
             </max>
             <value>0.3</value>

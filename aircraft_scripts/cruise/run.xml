@@ -6,8 +6,8 @@
     <property value="0">gear/gear-cmd-norm</property>
     <property value="0">gear/gear-pos-norm</property>
     <property value="-1.26509701418e-06">ic/p-rad_sec</property>
-    <property value="-3.22493582512e-05">ic/q-rad_sec</property>
-    <property value="5.87572085037e-07">ic/r-rad_sec</property>
+    <property value="-3.22493582515e-05">ic/q-rad_sec</property>
+    <property value="5.87572085036e-07">ic/r-rad_sec</property>
     <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
       <set name="atmosphere/wind-north-fps" value="1e-09"/>
@@ -17,8 +17,8 @@
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
       <set name="autopilot/path-integral/initial-integrator-value" value="0.00504911098565"/>
-      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.00308930917388"/>
-      <set name="autopilot/aileron-integral/initial-integrator-value" value="-3.88464250159e-06"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.00308930917387"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="-3.8846425016e-06"/>
       <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.000310128095878"/>
       <set name="autopilot/speed-integral/initial-integrator-value" value="0.0787280175753"/>
       <set name="autopilot/pitch-gain" value="-8"/>
@@ -26,10 +26,10 @@
       <set name="autopilot/elevator-held" value="-0.203379198578"/>
       <set name="autopilot/roll-gain" value="4"/>
       <set name="autopilot/roll-rate-gain" value="1.0394926022"/>
-      <set name="autopilot/aileron-held" value="-0.00840388567828"/>
+      <set name="autopilot/aileron-held" value="-0.00840388567827"/>
       <set name="autopilot/sideslip-gain" value="-14"/>
       <set name="autopilot/yaw-rate-gain" value="-2.98586663172"/>
-      <set name="autopilot/rudder-held" value="-2.68027857979e-06"/>
+      <set name="autopilot/rudder-held" value="-2.68027857978e-06"/>
       <set name="autopilot/throttle-gain" value="0.280506954926"/>
       <set name="autopilot/speed-gain" value="0.177560902468"/>
       <set name="autopilot/throttle-held" value="31.3710343554"/>

@@ -8,8 +8,7 @@
           <property>site/north-m</property>
           <product>
             <property>velocities/v-north-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </sum>
       </function>
@@ -20,8 +19,7 @@
           <property>site/east-m</property>
           <product>
             <property>velocities/v-east-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </sum>
       </function>
@@ -35,26 +33,25 @@
           </product>
           <product>
             <property>velocities/v-down-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </difference>
       </function>
     </fcs_function>
     <fcs_function name="wind/vortex-ahead-m">
       <function>
-        <difference>
+        <sum>
           <property>wind/north-m</property>
-          <value>3000</value>
-        </difference>
+          <value>-3000</value>
+        </sum>
       </function>
     </fcs_function>
     <fcs_function name="wind/vortex-above-m">
       <function>
-        <difference>
+        <sum>
           <property>wind/altitude-m</property>
-          <value>3600.56956432</value>
-        </difference>
+          <value>-3600.56956432</value>
+        </sum>
       </function>
     </fcs_function>
     <fcs_function name="wind/vortex-rate-rad_sec">
@@ -62,14 +59,14 @@
         <quotient>
           <value>3501.40874802</value>
           <sum>
-            <pow>
+            <product>
               <property>wind/vortex-ahead-m</property>
-              <value>2</value>
-            </pow>
-            <pow>
+              <property>wind/vortex-ahead-m</property>
+            </product>
+            <product>
               <property>wind/vortex-above-m</property>
-              <value>2</value>
-            </pow>
+              <property>wind/vortex-above-m</property>
+            </product>
             <value>40000</value>
           </sum>
         </quotient>
@@ -77,14 +74,11 @@
     </fcs_function>
     <fcs_function name="wind/north-fps">
       <function>
-        <quotient>
-          <product>
-            <value>-1</value>
-            <property>wind/vortex-rate-rad_sec</property>
-            <property>wind/vortex-above-m</property>
-          </product>
-          <value>0.3048</value>
-        </quotient>
+        <product>
+          <property>wind/vortex-rate-rad_sec</property>
+          <property>wind/vortex-above-m</property>
+          <value>-3.28083989501</value>
+        </product>
       </function>
       <output>atmosphere/gust-north-fps</output>
     </fcs_function>
@@ -96,14 +90,11 @@
     </fcs_function>
     <fcs_function name="wind/down-fps">
       <function>
-        <quotient>
-          <product>
-            <value>-1</value>
-            <property>wind/vortex-rate-rad_sec</property>
-            <property>wind/vortex-ahead-m</property>
-          </product>
-          <value>0.3048</value>
-        </quotient>
+        <product>
+          <property>wind/vortex-rate-rad_sec</property>
+          <property>wind/vortex-ahead-m</property>
+          <value>-3.28083989501</value>
+        </product>
       </function>
       <output>atmosphere/gust-down-fps</output>
     </fcs_function>

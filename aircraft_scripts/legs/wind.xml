@@ -8,8 +8,7 @@
           <property>site/north-m</property>
           <product>
             <property>velocities/v-north-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </sum>
       </function>
@@ -20,8 +19,7 @@
           <property>site/east-m</property>
           <product>
             <property>velocities/v-east-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </sum>
       </function>
@@ -35,8 +33,7 @@
           </product>
           <product>
             <property>velocities/v-down-fps</property>
-            <value>0.3048</value>
-            <value>0.02</value>
+            <value>0.006096</value>
           </product>
         </difference>
       </function>

@@ -5,11 +5,11 @@
     <fcs_function name="guidance/speed-phase-rad">
       <function>
         <product>
-          <value>0.0209439510239</value>
           <max>
             <property>site/time-s</property>
             <value>0</value>
           </max>
+          <value>0.0209439510239</value>
         </product>
       </function>
     </fcs_function>
@@ -23,21 +23,21 @@
     <fcs_function name="guidance/heading-rad">
       <function>
         <product>
-          <value>0.0261799387799</value>
           <property>site/time-s</property>
+          <value>0.0261799387799</value>
         </product>
       </function>
     </fcs_function>
     <fcs_function name="guidance/speed-mps">
       <function>
         <sum>
-          <value>46.3</value>
           <product>
-            <value>9</value>
             <sin>
               <property>guidance/speed-phase-rad</property>
             </sin>
+            <value>9</value>
           </product>
+          <value>46.3</value>
         </sum>
       </function>
     </fcs_function>
@@ -54,7 +54,6 @@
     <fcs_function name="guidance/acceleration-mps2">
       <function>
         <product>
-          <value>0.188495559215</value>
           <cos>
             <property>guidance/speed-phase-rad</property>
           </cos>
@@ -62,6 +61,7 @@
             <property>site/time-s</property>
             <value>0</value>
           </gt>
+          <value>0.188495559215</value>
         </product>
       </function>
     </fcs_function>

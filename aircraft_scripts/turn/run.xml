@@ -19,8 +19,8 @@
     <property value="0">inertia/pointmass-weight-lbs[4]</property>
     <property value="14.9985">fcs/flap-pos-deg</property>
     <property value="0">gear/gear-pos-norm</property>
-    <property value="-0.00115634126754">ic/p-rad_sec</property>
-    <property value="0.00333292509471">ic/q-rad_sec</property>
+    <property value="-0.00115634126762">ic/p-rad_sec</property>
+    <property value="0.00333292509448">ic/q-rad_sec</property>
     <property value="0.025940473478">ic/r-rad_sec</property>
     <event name="start the turbulence, in trim">
       <condition>simulation/sim-time-sec ge 0</condition>
@@ -30,14 +30,14 @@
       <set name="atmosphere/randomseed" value="1111307735"/>
       <set name="atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps" value="0"/>
       <set name="atmosphere/turbulence/milspec/severity" value="0"/>
-      <set name="autopilot/path-integral/initial-integrator-value" value="0.00347330781588"/>
-      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.0132585449569"/>
-      <set name="autopilot/aileron-integral/initial-integrator-value" value="-0.00482034331532"/>
+      <set name="autopilot/path-integral/initial-integrator-value" value="0.00347330781591"/>
+      <set name="autopilot/elevator-integral/initial-integrator-value" value="-0.0132585449573"/>
+      <set name="autopilot/aileron-integral/initial-integrator-value" value="-0.00482034331537"/>
       <set name="autopilot/rudder-integral/initial-integrator-value" value="-0.0151202761602"/>
-      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.00698512135696"/>
+      <set name="autopilot/speed-integral/initial-integrator-value" value="-0.00698512135719"/>
       <set name="autopilot/pitch-gain" value="-8"/>
       <set name="autopilot/pitch-rate-gain" value="-0.346307131473"/>
-      <set name="autopilot/elevator-held" value="-0.451570575765"/>
+      <set name="autopilot/elevator-held" value="-0.451570575767"/>
       <set name="autopilot/roll-gain" value="4"/>
       <set name="autopilot/roll-rate-gain" value="1.94220368362"/>
       <set name="autopilot/aileron-held" value="0.574980115287"/>
@@ -48,13 +48,13 @@
       <set name="autopilot/speed-gain" value="0.118360258084"/>
       <set name="autopilot/throttle-held" value="5.99847016753"/>
       <set name="propulsion/engine[0]/blade-angle" value="11"/>
-      <set name="propulsion/engine[0]/prop-induced-velocity_fps" value="5.95472575893"/>
-      <set name="propulsion/engine[0]/map-pa" value="42086.4683456"/>
-      <set name="propulsion/engine[0]/map-inhg" value="12.4281587848"/>
+      <set name="propulsion/engine[0]/prop-induced-velocity_fps" value="5.9547257589"/>
+      <set name="propulsion/engine[0]/map-pa" value="42086.4683455"/>
+      <set name="propulsion/engine[0]/map-inhg" value="12.4281587847"/>
       <set name="propulsion/engine[1]/blade-angle" value="11"/>
-      <set name="propulsion/engine[1]/prop-induced-velocity_fps" value="5.98538116106"/>
-      <set name="propulsion/engine[1]/map-pa" value="42107.0073803"/>
-      <set name="propulsion/engine[1]/map-inhg" value="12.4342239738"/>
+      <set name="propulsion/engine[1]/prop-induced-velocity_fps" value="5.98538116103"/>
+      <set name="propulsion/engine[1]/map-pa" value="42107.0073802"/>
+      <set name="propulsion/engine[1]/map-inhg" value="12.4342239737"/>
     </event>
     <event name="stop on the ground">
       <condition>site/on-ground eq 1</condition>

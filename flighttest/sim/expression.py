@@ -3,7 +3,8 @@
 NumPy's functions accept a Node, so one formula can serve both for arrays and inside JSBSim.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -18,7 +19,7 @@ _UFUNC_TAGS = {
     "minimum": "min", "maximum": "max", "greater": "gt", "less": "lt", "greater_equal": "ge",
     "less_equal": "le", "bitwise_and": "and", "bitwise_or": "or",
 }  # fmt: skip
-_NEUTRAL = {"sum": 0.0, "product": 1.0}
+_FOLDS: dict[str, Callable[[Iterable[float]], float]] = {"sum": sum, "product": math.prod}
 
 
 def number(value: float) -> str:
@@ -37,13 +38,7 @@ class Node(np.lib.mixins.NDArrayOperatorsMixin):
             return -1.0 * self
         if method != "__call__" or ufunc.__name__ not in _UFUNC_TAGS:
             return NotImplemented
-        tag = _UFUNC_TAGS[ufunc.__name__]
-        if tag not in _NEUTRAL:
-            return Node(tag, inputs)
-        # Flat sums and products, without neutral terms, keep the XML short.
-        nested = (x.parts if isinstance(x, Node) and x.tag == tag else (x,) for x in inputs)
-        terms = tuple(x for group in nested for x in group if isinstance(x, Node) or x != _NEUTRAL[tag])
-        return Node(tag, terms) if len(terms) > 1 else terms[0]
+        return _simplest(_UFUNC_TAGS[ufunc.__name__], *inputs)
 
     def __bool__(self) -> bool:
         raise TypeError("A JSBSim expression has no value in Python; use choose().")
@@ -52,6 +47,28 @@ class Node(np.lib.mixins.NDArrayOperatorsMixin):
 # NumPy's type stubs do not know that its functions take a Node, so these two only tell the reader.
 Expr: TypeAlias = Any  # a Node
 Term: TypeAlias = Any  # a Node or a number
+
+
+def _simplest(tag: str, *inputs: Term) -> Term:
+    """JSBSim walks every node at every run and simplifies nothing, so the arithmetic on numbers is done here."""
+    first, last = inputs[0], inputs[-1]
+    if not isinstance(last, Node):
+        if tag == "difference":
+            return first + -last
+        if tag == "quotient" and last:
+            return first * (1 / last)
+        if tag == "pow" and last == 0.5:
+            return np.sqrt(first)
+        if tag == "pow" and last == 2 and first.tag == "property":
+            return first * first
+    if tag not in _FOLDS:
+        return Node(tag, inputs)
+    flat = [part for x in inputs for part in (x.parts if isinstance(x, Node) and x.tag == tag else (x,))]
+    terms, constant = [x for x in flat if isinstance(x, Node)], _FOLDS[tag](x for x in flat if not isinstance(x, Node))
+    if tag == "product" and constant == 0:
+        return 0.0
+    parts = terms if constant == _FOLDS[tag](()) else [*terms, constant]
+    return Node(tag, tuple(parts)) if len(parts) > 1 else parts[0]
 
 
 def prop(name: str) -> Expr:

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from lxml import etree
@@ -58,6 +59,10 @@ class Script:
 
     def files(self) -> dict[str, bytes]:
         """The folder's content, by relative path."""
+        return dict(self._files)
+
+    @cached_property
+    def _files(self) -> dict[str, bytes]:
         aircraft = f"aircraft/{self.model.name}"
         names = [f"flighttest-{system.name}" for system in self.systems]
         named = [etree.Element("system", file=name) for name in names]

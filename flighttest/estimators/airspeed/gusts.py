@@ -88,7 +88,7 @@ class Gusts:
         for index, (white, log_gain) in enumerate(
             _whitened(time_s, np.column_stack(_by_axis(effects_mps, unfitted_mps)))
         ):
-            square = np.linalg.qr(white, mode="r")
+            square = np.asarray(np.linalg.qr(white, mode="r"))
             axes, sizes, _ = np.linalg.svd(square[:, :-1])
             spread = variance[:, None] + np.pad(sizes**2, (0, len(axes) - len(sizes)))
             misfit = np.sum((square[:, -1] @ axes) ** 2 / spread + np.log(spread), axis=1)
