@@ -76,6 +76,8 @@ def test_expressions_mean_in_jsbsim_what_they_mean_in_numpy(tmp_path):
     formulas = {
         "mixed": (clip(np.sin(t) - t**2 / 50, -1, 0.5), lambda x: np.clip(np.sin(x) - x**2 / 50, -1, 0.5)),
         "choice": (choose((t > 2.05) & (t < 5.05), t, -1.0), lambda x: np.where((x > 2.05) & (x < 5.05), x, -1)),
+        "folded": (((3 * t / 4 - 1) * 2 + 0 * u + 5) ** 0.5 - (2 - t), lambda x: np.sqrt(1.5 * x + 3) - 2 + x),
+        "vanished": (0 * t + 1 / (t + 1 - 0), lambda x: 1 / (x + 1)),
         "angle": (wrapped(t), lambda x: (x + np.pi) % (2 * np.pi) - np.pi),
         "table": (lookup(a + 10 * b + 100 * c, *zip((t, u, v), axes, strict=True)), lambda x: -79 * x),
     }

@@ -196,7 +196,8 @@ def test_the_estimators_rank_as_the_paper_says_in_the_vortex():
 
 
 def test_the_gaussian_process_holds_in_turbulence_with_an_honest_sigma():
-    routes = [scored("lidar-gp", seed=seed, field="turbulence", lead_in="20 s") for seed in range(100, 106)]
+    """Only one route in six has an error past two sigmas, so the cap on their share needs many routes."""
+    routes = [scored("lidar-gp", seed=seed, field="turbulence", lead_in="20 s") for seed in range(100, 118)]
     error, calm = (rms([route[f"{key}vertical_rmse_500m_mps"] for route in routes]) for key in ("", "no_wind_"))
     assert error < calm
     assert 0.88 <= np.mean([route["inside_2sigma_500m"] for route in routes]) <= 0.999
