@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -101,6 +102,7 @@ class _Family:
         self.slowest_turn_radps = min(
             max(2 * math.pi * FEWEST_TURNS / duration_s, limits.least_rate_radps), limits.turn_rate_radps
         )
+        self._ramp_s = cache(limits.ramp_s)
         self.middles, self.shares = slice(1, max(order)), slice(max(order), None)
 
     def start(self, rate_share: float) -> Array:
@@ -157,15 +159,19 @@ class _Family:
         return [levels[level] for level in self.order]
 
     def _ramps_s(self, speeds_mps: list[float]) -> list[float]:
-        return [self.limits.ramp_s(*pair) for pair in pairwise(speeds_mps)]
+        return [self._ramp_s(*pair) for pair in pairwise(speeds_mps)]
 
 
 def _search(predictor: Predictor, family: _Family, rate_share: float) -> tuple[float, _Family, Array]:
     """Minimax in its smooth form: the least bound that the error at every speed stays under."""
     start = family.start(rate_share)
 
+    @cache  # the solver asks again for the point that it differentiates at, and for a step in the bound alone
+    def predicted_mps(*x: float) -> Array:
+        return predictor.objective_mps(family.pattern(np.array(x)))
+
     def sigma_mps(x: Array) -> Array:
-        return predictor.objective_mps(family.pattern(x))
+        return predicted_mps(*x)
 
     unit_mps = sigma_mps(start).max()
     result = optimize.minimize(

@@ -122,7 +122,7 @@ class Predictor:
         return float(self._sigma_mps(np.zeros((CURVE_TERMS, CURVE_TERMS))).max())
 
     def covariances(self, pattern: Pattern, *, any_heading: bool = False) -> tuple[Array, Array]:
-        """Of the unknowns: the scatter that gusts and noise give, and what the flight leaves of the priors.
+        """Of the curve and the wind: the scatter that gusts and noise give, and what the flight leaves of the priors.
 
         JSBSim's gusts stay correlated twice as far northward as eastward. `any_heading` averages that over all
         directions, so that an optimizer cannot profit by it.
@@ -135,7 +135,16 @@ class Predictor:
         north, east, prior = self._jacobian(time, indicated, true, cos, sin)
         step_s = (distance_m[1] - distance_m[0]) / true
         normal = (north * step_s) @ north.T + (east * step_s) @ east.T
-        north, east = north * step_s, east * step_s
+        along_noise, across_noise = self._noise_densities(indicated, true)
+        # The estimator weighs the data against its priors by the white noise that would disturb a long mean as much.
+        density = self.gust_mps**2 * 1.4 * self.scale_m / true.mean() + np.mean(along_noise + across_noise) / 2
+        density = max(density, _QUIETEST_MPS2_S)
+        scale = np.outer(prior, prior)
+        if not pattern.reversals_s:  # the vorticity is then not fitted, and only widens the band
+            scale[_VORTICITY] = scale[:, _VORTICITY] = 0.0
+        solving = (np.linalg.inv(normal * scale / density + np.eye(len(prior))) * scale / density)[: _WIND.stop]
+        left = (np.eye(len(prior))[: _WIND.stop] - solving @ normal) * prior
+        north, east = solving @ north * step_s, solving @ east * step_s  # now the gains of each sample
 
         def correlated(rows: Array, share: float) -> Array:
             return correlated_covariance(distance_m, rows.T, share * self.scale_m)
@@ -144,17 +153,8 @@ class Predictor:
         if any_heading:
             gusts = (gusts + correlated(north, 0.5) + correlated(east, 1.0)) / 2
         along, across = north * cos + east * sin, east * cos - north * sin
-        along_noise, across_noise = self._noise_densities(indicated, true)
-        noise = (along * along_noise / step_s) @ along.T + (across * across_noise / step_s) @ across.T
-        # The estimator weighs the data against its priors by the white noise that would disturb a long mean as much.
-        density = self.gust_mps**2 * 1.4 * self.scale_m / true.mean() + np.mean(along_noise + across_noise) / 2
-        density = max(density, _QUIETEST_MPS2_S)
-        scale = np.outer(prior, prior)
-        if not pattern.reversals_s:  # the vorticity is then not fitted, and only widens the band
-            scale[_VORTICITY] = scale[:, _VORTICITY] = 0.0
-        inverse = np.linalg.inv(normal * scale / density + np.eye(len(prior))) * scale
-        left = (np.eye(len(prior)) - inverse @ normal / density) * prior
-        return inverse @ (self.gust_mps**2 * gusts + noise) @ inverse / density**2, left @ left.T
+        noise = (along * (along_noise / step_s)) @ along.T + (across * (across_noise / step_s)) @ across.T
+        return self.gust_mps**2 * gusts + noise, left @ left.T
 
     def _jacobian(
         self, time_s: Array, indicated_mps: Array, true_mps: Array, cos: Array, sin: Array
@@ -164,7 +164,7 @@ class Predictor:
         The unknowns are the curve's terms, the wind, the heading bias, the wind's drifts north and east, and its
         gradient.
         """
-        curve = np.array([self.range.at(indicated_mps, term * self.range.true_per_pa) for term in self.terms.T])
+        curve = np.array([self.range.at(indicated_mps, term) for term in self.terms.T * self.range.true_per_pa])
         drifts, drift_prior = drift_shapes(time_s)
         one, zero = np.ones_like(cos), np.zeros_like(cos)
         north = np.vstack([curve * cos, one, zero, -true_mps * sin, drifts, 0 * drifts])
