@@ -2,16 +2,18 @@
 
 import ast
 import hashlib
+import os
 import re
 import sys
 import sysconfig
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import NamedTuple
 
 PACKAGE = Path(__file__).parents[2]
 _PRESENTATION = ("api", "cli", "data", "design", "reduction", "report")  # these cannot change a case's result
@@ -25,6 +27,14 @@ class Sources:
     digest: str  # the same wherever the files lie
 
 
+class _Stamped(NamedTuple):
+    """A file of ours. It is read again only once its time or size has changed."""
+
+    path: str
+    changed_ns: int
+    size: int
+
+
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -36,27 +46,41 @@ def _sources(files: Iterable[Path], extra: Iterable[str] = ()) -> Sources:
     return Sources(paths, hashlib.sha256("\n".join(lines).encode()).hexdigest()[:20])
 
 
-def _package_files(*left_out: str, under: str = "") -> Iterator[Path]:
-    for path in (PACKAGE / under).rglob("*"):
-        parts = path.relative_to(PACKAGE).parts
-        wanted = parts[0] not in left_out and "__pycache__" not in parts and not path.name.startswith(".")
-        if wanted and path.is_file():
-            yield path
+def _files_under(folder: Path | str, *left_out: str) -> frozenset[_Stamped]:
+    found: set[_Stamped] = set()
+    for entry in os.scandir(folder):
+        if entry.name.startswith(".") or entry.name in ("__pycache__", *left_out):
+            continue
+        if entry.is_dir():
+            found |= _files_under(entry.path)
+        elif entry.is_file():
+            found.add(_Stamped(entry.path, entry.stat().st_mtime_ns, entry.stat().st_size))
+    return frozenset(found)
 
 
 def product_sources() -> Sources:
     """All of ours that measures, estimates or scores."""
-    return _sources(_package_files(*_PRESENTATION))
+    return _product_sources(_files_under(PACKAGE, *_PRESENTATION))
+
+
+@lru_cache(maxsize=1)
+def _product_sources(ours: frozenset[_Stamped]) -> Sources:
+    return _sources(Path(file.path) for file in ours)
 
 
 def flight_sources(estimates: bool) -> Sources:
     """What flies a case. A loop that `estimates` picks its estimator by name, so then all of them count."""
+    return _flight_sources(product_sources(), estimates)
 
+
+@lru_cache(maxsize=2)
+def _flight_sources(ours: Sources, estimates: bool) -> Sources:
     def find(name: str) -> ModuleSpec | None:
         return find_module(name, PACKAGE.parent) if name.partition(".")[0] == PACKAGE.name else None
 
-    files = _imported(f"{PACKAGE.name}.assembly.assembled", find) | set(_package_files(under="maneuvers"))
-    return _sources([*files, *(_package_files(under="estimators") if estimates else ())])
+    by_name = ("maneuvers", "estimators") if estimates else ("maneuvers",)
+    files = [path for path in ours.files if path.relative_to(PACKAGE).parts[0] in by_name]
+    return _sources([*_imported(f"{PACKAGE.name}.assembly.assembled", find), *files])
 
 
 def own_sources(module: str, folder: Path | None) -> Sources:
