@@ -20,7 +20,7 @@ PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 # By task: the extras that it needs, and its commands. The user's arguments go to the last.
 TASKS = {
     "demo": ("", ["flighttest run demo"]),
-    "test": ("[test]", ["pytest -n auto --maxprocesses 4 --dist loadfile"]),
+    "test": ("[test]", ["pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder"]),
     "lint": ("[test,lint]", ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-logo"]),
     "benchmark": ("[test,benchmark]", ["python tests/benchmarks/run.py"]),
 }

@@ -1,5 +1,6 @@
 """Every command under Windows' rules on files, with a console that has ASCII alone."""
 
+import json
 import os
 import subprocess
 import sys
@@ -37,6 +38,17 @@ COMMANDS = [
     ["tune", "c172p", "--out", "c172p.toml"], ["design", "--study", "none", "--out", "design"],
     ["replay", "run é", "aux-321f6814-0001", "--out", "é.kml"],
 ]  # fmt: skip
+# In one process, a file that a command leaves open also gets in the way of the next.
+ONE_AFTER_ANOTHER = """
+import json, sys
+from flighttest.cli.app import main
+for command in json.loads(sys.argv[1]):
+    sys.argv[1:] = command
+    try:
+        main()
+    except SystemExit as end:
+        assert not end.code, command
+"""
 
 
 def test_every_command(tmp_path):
@@ -47,15 +59,12 @@ def test_every_command(tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONWARNDEFAULTENCODING": "1", "COLUMNS": "40"}
     if sys.platform == "linux":
         environment["PYTHONPATH"] = str(Path(__file__).parents[1] / "support" / "windows_rules")
-    printed = ""
-    for command in COMMANDS:
-        line = [sys.executable, "-m", "flighttest", *command]
-        done = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, encoding="ascii")
-        assert done.returncode == 0 and "Windows would" not in done.stderr, done.stdout + done.stderr
-        ours = str(Path(flighttest.__file__).parent)
-        assert not [line for line in done.stderr.splitlines() if "EncodingWarning" in line and ours in line]
-        printed += done.stdout
-    assert "<=" in printed and "+/-" in printed
+    line = [sys.executable, "-c", ONE_AFTER_ANOTHER, json.dumps(COMMANDS)]
+    done = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, encoding="ascii")
+    assert done.returncode == 0 and "Windows would" not in done.stderr, done.stdout + done.stderr
+    ours = str(Path(flighttest.__file__).parent)
+    assert not [line for line in done.stderr.splitlines() if "EncodingWarning" in line and ours in line]
+    assert "<=" in done.stdout and "+/-" in done.stdout and (tmp_path / "é.kml").exists()
     suites = etree.parse(tmp_path / "run é" / "junit.xml").getroot()
     assert all(element.get("time") for element in suites.iter("testsuite", "testcase"))
     assert float(suites.get("time")) == pytest.approx(sum(float(suite.get("time")) for suite in suites), abs=0.01)
