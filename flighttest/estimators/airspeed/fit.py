@@ -48,14 +48,11 @@ def fit(model: Model) -> Fit:
 
 
 class _Solver:
-    """For m cells and p unknowns, its residual (m,), Jacobian (m, p) and direction (m,) are those at the present x.
-
-    `evidence` is the right side of the normal equations, Jᵀ·residual over the noise, for x counted from zero.
-    """
+    """For m cells and p unknowns, its residual (m,), Jacobian (m, p) and direction (m,) are those at x."""
 
     gusts: Gusts
     gain: Vectors  # x moves by Re(gainᴴ·change) for a change of the residuals
-    equations: tuple[Array, Array, np.ndarray]  # of the last step: the normal matrix, the evidence, and what was free
+    equations: priors.Equations  # of the last step
     bias: Array  # one sigma of what the gusts in the airspeed may still do to x
 
     def __init__(self, model: Model) -> None:
@@ -76,11 +73,10 @@ class _Solver:
 
     def trust_priors(self) -> None:
         """Those that the flight contradicts have been widened by now. So they can tell more of the gusts and curve."""
-        model, (normal, evidence, free), root = self.model, self.equations, np.sqrt(self.filled * self.trust)
+        model, free, root = self.model, self.equations.free, np.sqrt(self.filled * self.trust)
         shape = np.isin(np.arange(len(self.x)), range(1, CURVE_TERMS)) & free
         if shape.any() and (self.sigma <= model.sigma)[shape].all():
-            known = normal, evidence, self.sigma[free], (self.sigma * shape)[None, free]
-            self.sigma[shape] *= np.sqrt(priors.likely_variances(priors.SHAPE, *known))
+            self.sigma = priors.likely_sigmas(priors.SHAPE, (self.sigma * shape)[None], self.equations, self.sigma)
         unfitted, effects = self.residual + self.jacobian @ self.x, (self.jacobian * self.sigma)[:, free]
         self.gusts = self.gusts.given_priors(model.time_s, root * unfitted, root[:, None] * effects, model.cell_s)
         self.steps, self.gusts_are_known = 0, True
@@ -104,9 +100,10 @@ class _Solver:
         normal = real.T @ real / noise
         evidence = real.T @ stacked(root * self.residual) / noise + normal @ self.x[free]
         feedback = weight @ self.feedback[:, free] / noise
+        self.equations = priors.Equations(normal, evidence, free)
         if final and reweighting:
-            self._set_priors(normal, evidence, feedback, free, noise)
-        inverse, self.equations = priors.posterior(normal, self.sigma[free]), (normal, evidence, free)
+            self._set_priors(feedback, noise)
+        inverse = priors.posterior(normal, self.sigma[free])
 
         self.gain, self.bias = np.zeros_like(self.jacobian), np.zeros(len(self.x))
         self.gain[:, free], self.bias[free] = root[:, None] * columns @ inverse / noise, inverse @ feedback
@@ -120,15 +117,14 @@ class _Solver:
         change = np.abs(root * (self.residual - before)).max()
         return bool(change < max(_SETTLED_MPS, _SETTLED_SHARE * np.median(np.abs(before))))
 
-    def _set_priors(self, normal: Array, evidence: Array, feedback: Array, free: np.ndarray, noise: float) -> None:
-        model, alone = self.model, free.copy()
+    def _set_priors(self, feedback: Array, noise: float) -> None:
+        model, (normal, evidence, free) = self.model, self.equations
+        alone = free.copy()
         # A gradient and a deviation show as waves round the turn, which slow gusts disturb far less than a mean.
         sharper = max(noise / self.gusts.density_at(model.cell_s, model.turn_rate_radps), 1.0)
         for strength, ways in model.strengths:
-            known = sharper * normal, sharper * evidence, self.sigma[free], ways[:, free]
-            members = ways.any(axis=0)
-            self.sigma[members] = np.sqrt(priors.likely_variances(strength, *known) @ ways[:, members] ** 2)
-            alone &= ~members
+            self.sigma = priors.likely_sigmas(strength, ways, self.equations, self.sigma, sharper)
+            alone &= ~ways.any(axis=0)
         self.sigma[alone] = priors.widened(normal, evidence, feedback, self.sigma[free])[alone[free]]
 
     def has_one_speed(self) -> bool:

@@ -1,12 +1,21 @@
 """Priors that the flight itself sets: none may force a wrong fit, and none may hide an error that it could have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from flighttest.physics.units import Array
 
 _SURPRISE_SIGMAS = 3.0
+
+
+class Equations(NamedTuple):
+    """The normal equations of the f unknowns that are free, of p in all."""
+
+    normal: Array  # (f, f)
+    evidence: Array  # (f,): their right side, Jᵀ·residual over the noise, for unknowns counted from zero
+    free: np.ndarray  # (p,) of bool
 
 
 @dataclass(frozen=True)
@@ -18,9 +27,10 @@ class Strength:
 
     levels: Array
     weights: Array
+    is_nuisance: bool = True  # else its members are the result, and their band must allow for every level
 
     def at_least(self, least: float) -> "Strength":
-        return Strength(np.maximum(self.levels, least), self.weights)
+        return replace(self, levels=np.maximum(self.levels, least))
 
     @property
     def usual(self) -> float:
@@ -33,7 +43,7 @@ GRADIENT = Strength(1e-3 * np.array([0.001, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0]), np
 # A compass's deviation: from that of an inertial platform to that of a compass that was never swung.
 DEVIATION = Strength(np.radians([0.02, 0.3, 1.0, 2.5, 6.0]), np.array([10.0, 3, 3, 2, 1]))
 # The shape of an error curve, as a share of its widest prior. One with little slope seldom has much of a bend.
-SHAPE = Strength(np.array([0.1, 0.3, 1.0]), np.array([1.0, 1, 1]))
+SHAPE = Strength(np.array([0.1, 0.3, 1.0]), np.ones(3), is_nuisance=False)
 
 
 def posterior(normal: Array, sigma: Array) -> Array:
@@ -42,24 +52,29 @@ def posterior(normal: Array, sigma: Array) -> Array:
     return np.linalg.inv(normal * scale + np.eye(len(sigma))) * scale
 
 
-def likely_variances(strength: Strength, normal: Array, evidence: Array, sigma: Array, ways: Array) -> Array:
-    """For each way, the sum of the levels' squares, each times the probability that the flight gives it.
+def likely_sigmas(strength: Strength, ways: Array, equations: Equations, sigma: Array, sharper: float = 1.0) -> Array:
+    """The priors (p,), with those of the cause's members set by what the flight shows of its level.
 
     A row of `ways` is one way for the cause to act: each member's sigma at a level of 1, and zero for the others.
+    The level is judged as if the noise were `sharper` times weaker.
     """
-    inside, outside = np.flatnonzero(ways.any(axis=0)), np.flatnonzero(~ways.any(axis=0))
+    normal, evidence, free = sharper * equations.normal, sharper * equations.evidence, equations.free
+    members = np.asarray(ways.any(axis=0))
+    inside, outside = np.flatnonzero(members[free]), np.flatnonzero(~members[free])
     shared = normal[np.ix_(inside, outside)]
-    explained = shared @ posterior(normal[np.ix_(outside, outside)], sigma[outside])
+    explained = shared @ posterior(normal[np.ix_(outside, outside)], sigma[free & ~members])
     left = normal[np.ix_(inside, inside)] - explained @ shared.T
-    own, variances = ways[:, inside], strength.levels[:, None, None] ** 2
+    own, squares = ways[:, free & members], strength.levels[:, None, None] ** 2
     gains, axes = np.linalg.eigh(left * own[:, :, None] * own[:, None, :])
     seen = np.einsum("wij,wi->wj", axes, own * (evidence[inside] - explained @ evidence[outside]))
-    spread = 1 + variances * np.maximum(gains, 0.0)
-    log_weights = np.log(strength.weights)[:, None] + 0.5 * np.sum(
-        variances * seen**2 / spread - np.log(spread), axis=2
-    )
-    weights = np.exp(log_weights - log_weights.max())
-    return np.asarray(strength.levels**2 @ weights / weights.sum())
+    spread = 1 + squares * np.maximum(gains, 0.0)
+    log_weights = np.log(strength.weights)[:, None] + 0.5 * np.sum(squares * seen**2 / spread - np.log(spread), axis=2)
+    # A nuisance gets the one prior that pulls it toward zero as much as the levels do on average. The plain mean of
+    # their variances would let an unlikely high level free it. For what the flight cannot show, the two agree.
+    information, variances = np.zeros(len(sigma)), squares * ways**2  # shapes (p,) and (levels, ways, p)
+    information[free & members] = strength.is_nuisance * np.maximum(np.diag(left), 0.0) / sharper
+    pulls = np.exp(log_weights - log_weights.max())[:, :, None] / (1 + information * variances)
+    return np.where(members, np.sqrt(np.sum(pulls * variances, axis=(0, 1)) / pulls.sum(axis=(0, 1))), sigma)
 
 
 def widened(normal: Array, evidence: Array, feedback: Array, sigma: Array) -> Array:
