@@ -39,8 +39,6 @@ _LOWEST_M = 50.0  # as for any maneuver
 _SHORTEST_LEAD_IN_S = 3  # for the control surfaces to reach their places
 _TRIAL_SPEED = 1.4  # over the stall speed: little power is needed there, so engines at full power disturb it most
 _SETTLED_MPS, _SETTLED_M = 0.03, 0.05  # about what was left after a lead-in of a minute from a guessed start
-# JSBSim's gusts grow from zero as 1 - exp(-2x/L) in variance, and L is at most 533 m. This gives 99% of their sigma.
-_GUSTS_GROW_M = 1050.0
 
 
 class _Air(NamedTuple):
@@ -152,18 +150,21 @@ class Rehearsal:
 
 
 def brief_lead_in(parts: Parts, profile: Profile) -> dict[str, str]:
-    """The card key for a lead-in that is no longer than needed. Empty where we cannot know what is needed."""
+    """The card key for a lead-in that is no longer than needed. Empty where we cannot know what is needed.
+
+    It is empty in Milspec turbulence too. JSBSim's gusts begin with the lead-in, so cases meet the same gusts only
+    after lead-ins of the same length, whatever their controllers and aircraft would need.
+    """
     maneuver, recording = parts.maneuver, parts.recording
     if (
         not (isinstance(maneuver, Maneuver) and maneuver.enters_steadily)
         or parts.control.is_own
         or recording.properties
+        or parts.air.turbulence.severity
     ):
         return {}
     configuration = maneuver.configuration(profile)
     exact = Pitot.parse({"vne": f"{profile.vne_mps!r} m/s"})
     trial = Rehearsal(profile, configuration, exact, math.radians(45), {}, parts.control.thrust_lag_s)
     needed_s = max(_SHORTEST_LEAD_IN_S, trial.settling_s()) + (HAND_OVER_S if parts.control.actuator else 0)
-    if parts.air.turbulence.severity:
-        needed_s = max(needed_s, math.ceil(_GUSTS_GROW_M / configuration.stall_speed_mps))
     return {"lead_in": f"{min(needed_s, recording.lead_in_s)} s"}

@@ -44,11 +44,18 @@ def test_a_jet_starts_in_trim_with_no_lead_in_at_all():
 
 
 def test_the_gusts_have_their_full_strength_at_time_zero():
-    keys = {"field": "none", "duration": "1 s", "turbulence": 4}
+    keys = {"field": "none", "duration": "1 s", "turbulence": 4, "time_step": "0.025 s"}
     first = [fly("cruise", seed, **keys).truth.table.iloc[0] for seed in range(2, 102)]
     gusts_mps = [[row[f"gust_{axis}_mps"] for axis in ("north", "east", "down")] for row in first]
     expected_mps = Turbulence.parse({"severity": 4}).sigma_mps(3200.0)[1]
     assert np.sqrt(np.mean(np.square(gusts_mps))) == pytest.approx(expected_mps, rel=0.12)  # three standard errors
+
+
+@pytest.mark.parametrize("keys", [{"properties": {"fcs/flap-cmd-norm": 0}}, {"controller": "fixed-elevator"}])
+def test_cases_with_one_seed_meet_the_same_gusts_whatever_lead_in_each_would_need(keys):
+    rough = {"field": "none", "duration": "10 s", "turbulence": "light", "record_rate": "10 Hz", "time_step": "0.01 s"}
+    one, other = (fly("cruise", **rough, **more).truth["gust_north_mps"] for more in ({}, keys))
+    assert one == pytest.approx(other, abs=0.02 * np.ptp(one))
 
 
 def test_the_lead_in_stays_long_where_it_is_asked_for_or_its_need_is_unknown(tmp_path):

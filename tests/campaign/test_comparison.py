@@ -64,13 +64,6 @@ def test_in_other_streams_it_must_be_beyond_chance(other):
     assert verdicts(summary({ERROR: [9.0]}, **other), summary({ERROR: [1.0]})) == {ERROR: "too few cases"}
 
 
-@pytest.mark.parametrize(("gust_mps", "verdict"), [(1.0, "within scatter"), (0.0, "worse")])
-def test_another_lead_in_makes_other_flights_only_in_turbulence(gust_mps, verdict):
-    gusts = {"flight.gust_vertical_sigma_mps": [gust_mps] * 6}
-    old = summary({ERROR: USUAL} | gusts, settings={"lead_in": "60.0 s"})
-    assert verdicts(summary({ERROR: USUAL * 1.3} | gusts, settings={"lead_in": "34.0 s"}), old)[ERROR] == verdict
-
-
 def test_real_flights_are_recognised_by_their_gusts():
     keys = {"turns": 0.05, "speed_cycles": 0, "turbulence": 2}
     usual, altered = fly("turn", 2, **keys), fly("turn", 2, **keys, speed_deviation="0 m/s", mean_speed="47 m/s")

@@ -4,6 +4,8 @@ import csv
 import json
 import runpy
 import shlex
+import socket
+import sys
 from pathlib import Path
 
 import lxml.html
@@ -13,6 +15,7 @@ from campaigns import SHORT, planned, write_card
 from flights import fly
 from lxml import etree
 from markdown_it import MarkdownIt
+from shortcuts import without_reports
 
 import flighttest
 from flighttest.campaign.cards.own_code import find_code
@@ -27,7 +30,7 @@ CARD = f"""name = "<script>@all"\nkeep_logs = "failed"
 [[test]]\nname = "{NAME}"\n{SHORT}turbulence = 2\nestimators = ["mine.py:mine", "triangle"]
 sweep."options.mine.mode" = {MODES}
 require = [{", ".join(f'{{ metric = "triangle.wind_rmse_mps", max = {n / 1000} }}' for n in range(1, 10))}]
-[[test]]\nname = "slow"\n{SHORT}estimators = ["mine:mine"]\noptions.mine.mode = "hangs"\ntime_limit = "1 s"
+[[test]]\nname = "slow"\n{SHORT}estimators = ["mine:mine"]\noptions.mine.mode = "hangs"\ntime_limit = "4 s"
 [[test]]\nname = "after"\n{SHORT}estimators = ["triangle"]
 """
 
@@ -47,7 +50,7 @@ def test_a_fault_fails_its_case_alone_with_its_reason(run):
         "estimator mine: SystemExit: 3 (mine.py, line 22)",
         "estimator mine: it returned float, not WindSeries.",
         "killed its worker (SIGKILL)",
-        "hung: stopped at its time_limit of 1 s (mine.py, line 26)",
+        "hung: stopped at its time_limit of 4 s (mine.py, line 26)",
         "",
     ]
     assert run.failed_cases.filter(like="_mps").isna().all(axis=None)
@@ -154,3 +157,18 @@ def test_the_shipped_example_does_what_its_card_requires():
     rough, smooth = (wind.score(smoothed(flown.log, s), flown.truth).metrics["wind_rmse_mps"] for s in (0.2, 5.0))
     assert smooth < 0.5 * rough
     assert (folder / "smoothed.py").read_text("utf-8") in (ROOT / "docs/own-estimators.md").read_text("utf-8")
+
+
+def test_a_notebook_may_change_its_folder_and_its_sockets_between_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
+    card = f'[[test]]\nname = "t"\n{SHORT}estimators = ["MODULE:mine"]'
+    socket.setdefaulttimeout(60)
+    try:
+        for name in ("here_first", "here_second"):
+            monkeypatch.chdir(write_card(tmp_path / name, "").parent)
+            Path("mine.py").rename(f"{name}.py")
+            with without_reports():
+                elsewhere = write_card(tmp_path / f"{name}-card", card.replace("MODULE", name))
+                assert flighttest.run(elsewhere, "out", jobs=1).passed
+    finally:
+        socket.setdefaulttimeout(None)

@@ -102,6 +102,7 @@ def test_keys_cover_our_own_code(file, stale, tmp_path, monkeypatch):
 def test_the_quick_search_for_our_imports_finds_all_that_parsing_does(monkeypatch):
     quick = sources.flight_sources(False)
     monkeypatch.setattr(sources, "_OUR_IMPORT", re.compile(rb".+", re.DOTALL))
+    sources._flight_sources.cache_clear()
     assert sources.flight_sources(False) == quick
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from flights import checked, prepare
+from shortcuts import without_reports
 
 import flighttest
 from flighttest.errors import BadKey, InputError
@@ -78,6 +79,15 @@ def test_the_inputs_have_their_shapes():
 def test_a_step_that_cannot_be_flown_is_named(step, words):
     with pytest.raises(BadKey, match=rf"^steps\[2\].*{words}"):
         prepare("sequence", steps=[{"hold": "1 s"}, step]).check()
+
+
+def test_what_a_users_maneuver_keeps_on_itself_does_not_reach_the_next_case(tmp_path):
+    kept = "return self.__dict__.setdefault('kept', int(np.random.randint(5, 30)))"
+    (tmp_path / "mine.py").write_text(WEAVE.replace("return 60", kept))
+    test = {"name": "t", "maneuver": "mine.py:Weave", "estimators": [], "repeats": 3, "lead_in": "5 s"}
+    with without_reports():
+        run = flighttest.run({"folder": tmp_path, "test": [test]}, tmp_path / "run", jobs=1)
+    assert run.cases["flight.duration_s"].nunique() > 1
 
 
 def test_a_users_own_maneuver_has_keys_and_every_other_part(tmp_path):

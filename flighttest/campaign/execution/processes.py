@@ -79,7 +79,9 @@ def start_worker(scratch: Path) -> Worker:
 
 
 def _environment() -> dict[str, str]:
-    return os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    return (
+        os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)}
+    )
 
 
 def _python(*arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
@@ -95,6 +97,8 @@ class _Nursery:
 
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
+        for end in (ours, theirs):
+            end.setblocking(True)  # whatever default time-out the calling program has set
         with theirs:
             self._process = _python("nursery", stdin=theirs, stdout=subprocess.DEVNULL)
         self._socket, self._lock = ours, threading.Lock()

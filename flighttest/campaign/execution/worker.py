@@ -73,7 +73,8 @@ def _parts(kind: type[Course], written: str, card_folder: Path) -> Parts:
 class _Attempt:
     def __init__(self, job: Job, scratch: Path) -> None:
         self.job, self.scratch = job, scratch
-        parts = _parts(job.plugged.kind(job.kind), json.dumps(job.settings), job.card_folder)
+        parse = _parts.__wrapped__ if job.plugged.maneuver else _parts  # a user's maneuver may keep state on itself
+        parts = parse(job.plugged.kind(job.kind), json.dumps(job.settings), job.card_folder)
         self.assembly = job.plugged.assembly(parts, _profile(json.dumps(job.profile)), job.options, job.seed)
         self.script: Script | None = None
         self.flight: pd.DataFrame | None = None

@@ -79,7 +79,8 @@ class Comparison:
 
 
 def compare_summaries(run: Summary, baseline: Summary) -> Comparison:
-    found = [*_test_changes(run, baseline), *_requirement_changes(run, baseline)]
+    tolerances = run["card"]["tolerance"]
+    found = [*_test_changes(run["results"], baseline["results"], tolerances), *_requirement_changes(run, baseline)]
     # So far a statistical verdict says what it is if it is not chance. That depends on how many were tested.
     real = evidence.beyond_chance([change.p_value for change in found])
     changes = [_settled(change, certain) for change, certain in zip(found, real, strict=True)]
@@ -100,26 +101,19 @@ def _settled(change: Change, certain: bool) -> Change:
     return replace(change, verdict="too few cases" if untested else "within scatter")
 
 
-def _test_changes(run: Summary, baseline: Summary) -> Iterator[Change]:
-    new, old = run["results"], baseline["results"]
+def _test_changes(
+    new: dict[str, list[Point]], old: dict[str, list[Point]], tolerances: dict[str, float]
+) -> Iterator[Change]:
     for test in old | new:
         if test not in old or test not in new:
             yield Change(test, "", "the whole test", "new" if test in new else "missing")
             continue
         before, after = _by_place(old[test]), _by_place(new[test])
-        retimed = _lead_in(run, test) != _lead_in(baseline, test)
         for place, point in (before | after).items():
             if place in before and place in after:
-                # JSBSim's gusts begin with the lead-in, so after another lead-in the same stream gives other gusts.
-                is_gusty = any(point["metrics"].get("flight.gust_vertical_sigma_mps", ()))
-                pairs = 0 if retimed and is_gusty else _pairs(before[place], after[place])
-                yield from _point_changes(test, before[place], after[place], pairs, run["card"]["tolerance"])
+                yield from _point_changes(test, before[place], after[place], tolerances)
             else:
                 yield Change(test, point["point"], "the whole point", "new" if place in after else "missing")
-
-
-def _lead_in(summary: Summary, test: str) -> str | None:
-    return next(each for each in summary["card"]["tests"] if each["name"] == test).get("settings", {}).get("lead_in")
 
 
 def _by_place(points: list[Point]) -> dict[str, Point]:
@@ -140,8 +134,8 @@ def _pairs(old: Point, new: Point) -> int:
     return count if old["seeds"][:count] == new["seeds"][:count] and flipped <= _MOST_FLIPPED_BITS * len(both) else 0
 
 
-def _point_changes(test: str, old: Point, new: Point, pairs: int, tolerances: dict[str, float]) -> Iterator[Change]:
-    label = new["point"]
+def _point_changes(test: str, old: Point, new: Point, tolerances: dict[str, float]) -> Iterator[Change]:
+    pairs, label = _pairs(old, new), new["point"]
     before, after = float(np.mean(old["ok"])), float(np.mean(new["ok"]))
     broke = [new["cases"][row] for row in range(pairs) if old["ok"][row] and not new["ok"][row]]
     if broke or before != after:
