@@ -58,8 +58,7 @@ def test_an_error_in_the_static_source():
 def test_in_turbulence_the_error_is_the_gusts_floor():
     flown = fly("turn", turbulence=2)
     metrics = role.score(estimate(flown.log), flown.truth).metrics
-    floor_mps = metrics["airspeed_floor_mean_mps"]  # of a free quadratic, which a prior on the bend improves on
-    assert 0.5 * floor_mps < metrics[MEAN] < floor_mps + 0.05
+    assert metrics[MEAN] == pytest.approx(metrics["airspeed_floor_mean_mps"], abs=0.1)
     assert 0.3 < metrics["band_half_width_mps"] < 1.0
 
 
