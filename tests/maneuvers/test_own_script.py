@@ -57,7 +57,7 @@ def test_every_stock_script_ends_as_under_stock_jsbsim(name, tmp_path):
     run = re.search(r"<run\s[^>]*>", bare)[0]
     end, step = (float(re.search(rf'{key}\s*=\s*"([^"]*)"', run)[1]) for key in ("end", "dt"))
     shortened = re.sub(r'end\s*=\s*"[^"]*"', f'end="{min(end, MOST_STEPS * step)}"', run)
-    script = shutil.copytree(stock_root() / "scripts", tmp_path / "scripts") / name
+    script = shutil.copytree(stock_root() / "scripts", tmp_path / "scripts", ignore=lambda *_: SCRIPTS) / name
     script.write_text(bare.replace(run, shortened), encoding="utf-8")
     aircraft = re.search(r'<use[^>]*aircraft="([^"]*)"', bare)[1]
     if not (stock_root() / "aircraft" / aircraft).is_dir():
