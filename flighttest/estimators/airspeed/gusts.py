@@ -13,7 +13,7 @@ from flighttest.physics.units import Array
 # The correlation times that are weighed, and their log-normal prior. A Dryden scale of 533 m at 50 m/s gives 11 s.
 _TIMES_S = np.geomspace(0.6, 300.0, 13)
 _USUAL_TIME_S, _TIME_SPREAD = 10.0, 1.2
-_NEAR_VARIANCES = np.geomspace(1 / 16, 16, 161)  # of a first measure, which is never further out
+_NEAR_VARIANCES = np.geomspace(1 / 16, 16, 161)  # those tried in a second measure, as shares of the first
 _LEAST_FREEDOM = 8
 _QUIETEST_MPS = 1e-3  # keeps a noise-free log solvable
 
@@ -85,9 +85,8 @@ class Gusts:
         """
         variance = self.variance.sum() * _NEAR_VARIANCES
         log_weight = np.empty((len(_TIMES_S), len(variance)))
-        for index, (white, log_gain) in enumerate(
-            _whitened(time_s, np.column_stack(_by_axis(effects_mps, unfitted_mps)))
-        ):
+        data = np.column_stack(_by_axis(effects_mps, unfitted_mps))
+        for index, (white, log_gain) in enumerate(_whitened(time_s, data)):
             square = np.asarray(np.linalg.qr(white, mode="r"))
             axes, sizes, _ = np.linalg.svd(square[:, :-1])
             spread = variance[:, None] + np.pad(sizes**2, (0, len(axes) - len(sizes)))
