@@ -54,6 +54,7 @@ class InversePilot(Member):
             simulation.writer, (actuation.ENGAGED, actuation.STICK, actuation.THRUST_DEMAND)
         )
         self._most_thrust_n, self._path_m = map(simulation.reader, (actuation.MOST_THRUST, "guidance/altitude-m"))
+        self._time_s = simulation.reader("simulation/sim-time-sec")
         self._held_n: float | None = None
         limits = Limits(
             approach_mps=speed_mps if control.estimates else float(setup.pitot.curve.calibrated_mps(speed_mps)),
@@ -70,7 +71,7 @@ class InversePilot(Member):
         if self._state.lost or not self._state.fresh:
             return
         laws = self._laws
-        laws.see(self._state.x, self._state.u)
+        laws.see(self._state.x, self._state.u, self._time_s())
         if self._held_n is None:
             self._held_n = float(self._state.x[d.THRUST])
             self._engage(1.0)

@@ -22,6 +22,7 @@ _CLIMB_FREQUENCY, _SPEED_FREQUENCY = 0.9, 0.35  # rad/s
 _PITCH_RATE_GAIN, _ALPHA_GAIN, _ATTITUDE_GAIN, _PATH_GAIN = 4.0, 2.5, 1.2, 0.15  # 1/s
 _PAST_ALPHA_GAIN = 7.0  # 1/s. In gusts the path turns faster than a filter sees, and α would pass its limit
 _MOST_PITCH_RATE_RADPS, _MOST_PITCH_RAD = math.radians(5.0), math.radians(25.0)
+_PATH_LAG_S = 0.5  # smooths the path angle for its rate; well under the seconds in which a downdraft fades
 _MOST_PATH_CORRECTION_MPS = 4.0
 _LEAST_LIFT_SLOPE = 10.0  # m/s² per rad: past the stall the true slope would turn the loop around
 # The climb schedule.
@@ -46,14 +47,19 @@ class InverseDynamics:
     def __init__(self, aircraft: AircraftModel, limits: Limits, states: int) -> None:
         self.aircraft, self.limits, self._record = aircraft, limits, aircraft.record()
         self._plan = EscapePlan(aircraft, limits.alpha_rad, limits.flap_speed_mps)
+        self._seen_turn_radps = 0.0
+        self._lagged_path: tuple[float, float] | None = None  # the last time, and the path angle through a lag
         self._f, self._F = np.zeros(states), np.zeros((states, states))
         self._z, self._H = np.zeros(d.MEASUREMENTS), np.zeros((d.MEASUREMENTS, states))
 
-    def see(self, x: Array, u: Array) -> None:
+    def see(self, x: Array, u: Array, time_s: float) -> None:
         """Evaluate the model, wind terms and all, at a state and the controls as they stand."""
         d.evaluate(x, u, self._record, self._f, self._F, self._z, self._H)
         self.x, self.u, self.f, self.z = x.tolist(), u.tolist(), self._f.tolist(), self._z.tolist()
         self._plan.see(self.x)
+        path_rad, (last_s, lagged_rad) = self.x[d.GAMMA], self._lagged_path or (time_s, self.x[d.GAMMA])
+        lagged_rad -= (path_rad - lagged_rad) * math.expm1((last_s - time_s) / _PATH_LAG_S)
+        self._lagged_path, self._seen_turn_radps = (time_s, lagged_rad), (path_rad - lagged_rad) / _PATH_LAG_S
         self.f_factor = d.f_factor(x)
         self._true_over_equivalent = math.sqrt(SEA_LEVEL_DENSITY / self.u[d.DENSITY])
 
@@ -114,7 +120,9 @@ class InverseDynamics:
         rate = min(pitch_rate_radps, _ATTITUDE_GAIN * (_MOST_PITCH_RAD - self.z[d.Z_PITCH]))
         margin_rad = self.limits.alpha_rad - self.x[d.ALPHA]
         gain = _ALPHA_GAIN if margin_rad > 0 else _PAST_ALPHA_GAIN
-        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), self.f[d.GAMMA] + gain * margin_rad)
+        # The model's turn of the path rests on the wind's rate, which lags at the edge of a downdraft.
+        turn_radps = min(self.f[d.GAMMA], self._seen_turn_radps)
+        return min(_clip(rate, _MOST_PITCH_RATE_RADPS), turn_radps + gain * margin_rad)
 
     def _airspeed_thrust_n(self, equivalent_mps: float) -> float:
         """Eq. 17 for the airspeed. Its second derivative holds the wind's."""

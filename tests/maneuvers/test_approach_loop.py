@@ -53,6 +53,13 @@ def test_every_jet_flies_it_with_the_filter_in_the_loop(aircraft, turbulence):
     assert metrics["loop_horizontal_rmse_mps"] < 0.3 and metrics["loop_vertical_rmse_mps"] < 0.22
 
 
+@pytest.mark.parametrize("escape", ["pitch", "climb"])
+def test_an_escape_does_not_stall_where_a_narrow_downdraft_fades(escape):
+    burst = {"microburst": {"radius": "1500 ft", "outflow": "85 ft/s"}, "thrust_cap": "24000 lbf"}
+    flown = checked(escape=escape, feedback="windshear-adaptive", **burst, **INVERSE)
+    assert flown.truth["alpha_rad"].max() < flown.assembly.profile.landing.stall_alpha_rad
+
+
 def test_a_piston_aircraft_flies_it_too():
     assert checked(aircraft="c172p", microburst={"outflow": "5 m/s"}).metrics["survived"] == 1
 
