@@ -89,15 +89,53 @@
         </table>
       </function>
     </fcs_function>
-    <fcs_function name="autopilot/highest-pitch-rad">
+    <fcs_function name="autopilot/turn-pitch-rate-radps">
+      <function>
+        <product>
+          <property>velocities/r-rad_sec</property>
+          <tan>
+            <property>attitude/phi-rad</property>
+          </tan>
+        </product>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/alpha-margin-rad">
       <function>
         <difference>
-          <sum>
-            <property>attitude/theta-rad</property>
-            <value>0.219911485751</value>
-          </sum>
+          <value>0.219911485751</value>
           <property>aero/alpha-rad</property>
         </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/alpha-margin-soon-rad">
+      <function>
+        <difference>
+          <property>autopilot/alpha-margin-rad</property>
+          <product>
+            <max>
+              <difference>
+                <property>velocities/q-rad_sec</property>
+                <property>autopilot/turn-pitch-rate-radps</property>
+              </difference>
+              <value>0</value>
+            </max>
+            <value>0.5</value>
+          </product>
+        </difference>
+      </function>
+    </fcs_function>
+    <fcs_function name="autopilot/highest-pitch-rad">
+      <function>
+        <sum>
+          <property>attitude/theta-rad</property>
+          <min>
+            <property>autopilot/alpha-margin-soon-rad</property>
+            <product>
+              <property>autopilot/alpha-margin-soon-rad</property>
+              <value>3</value>
+            </product>
+          </min>
+        </sum>
       </function>
     </fcs_function>
     <fcs_function name="autopilot/path-integral-rate">
@@ -173,7 +211,10 @@
           </gt>
           <min>
             <property>guidance/escape-pitch-rad</property>
-            <property>autopilot/highest-pitch-rad</property>
+            <sum>
+              <property>attitude/theta-rad</property>
+              <property>autopilot/alpha-margin-rad</property>
+            </sum>
           </min>
           <min>
             <max>
@@ -281,10 +322,7 @@
               </product>
               <product>
                 <property>autopilot/pitch-rate-gain</property>
-                <property>velocities/r-rad_sec</property>
-                <tan>
-                  <property>attitude/phi-rad</property>
-                </tan>
+                <property>autopilot/turn-pitch-rate-radps</property>
               </product>
             </sum>
             <sum>
@@ -741,6 +779,19 @@
                 <value>0.696</value>
               </product>
             </sum>
+          </product>
+          <product>
+            <max>
+              <sum>
+                <product>
+                  <property>aero/alpha-rad</property>
+                  <value>4.09255567951</value>
+                </product>
+                <value>-0.8</value>
+              </sum>
+              <value>0</value>
+            </max>
+            <value>2.5</value>
           </product>
           <property>autopilot/speed-integral</property>
         </sum>

@@ -7,6 +7,7 @@ from flighttest.assembly.feedback import Feedback
 from flighttest.assembly.loop import Member
 from flighttest.assembly.states import State
 from flighttest.control import actuation
+from flighttest.control.autopilot import ALPHA_LIMIT
 from flighttest.control.inversion import InverseDynamics, Limits
 from flighttest.control.onboard import identify
 from flighttest.estimators.windshear import dynamics as d
@@ -16,7 +17,6 @@ from flighttest.maneuvers.base import Setup
 from flighttest.sim.runner import Simulation
 
 _FLAP_SPEED_RATIO = 1.3
-_ALPHA_LIMIT = 0.9  # of the stall angle, as the autopilot has it
 
 
 class Abort(Member):
@@ -60,7 +60,7 @@ class InversePilot(Member):
             approach_mps=speed_mps if control.estimates else float(setup.pitot.curve.calibrated_mps(speed_mps)),
             ground_speed_mps=approach.planned_ground_speed_mps(setup),
             flap_speed_mps=control.flap_speed_mps or min(_FLAP_SPEED_RATIO * speed_mps, configuration.top_speed_mps),
-            alpha_rad=_ALPHA_LIMIT * configuration.stall_alpha_rad,
+            alpha_rad=ALPHA_LIMIT * configuration.stall_alpha_rad,
             glide_slope_rad=approach.glide_slope_rad,
         )
         self._laws = InverseDynamics(aircraft, limits, len(state.x))

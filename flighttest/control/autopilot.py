@@ -24,9 +24,13 @@ _SLIP_OFFSET_RAD = np.radians(3.0)  # a greater error of heading is a turn still
 INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
 PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path loop's bandwidth
 ALTITUDE_SHARE = 0.3  # the altitude loop's bandwidth over the path loop's
-
-
 OUTER_STEPS = 5  # of the profile's time step, between two runs of the outer loops
+
+# Stall protection. We chose these figures by flying six aircraft in strong gusts, close to their stall speeds.
+ALPHA_LIMIT = 0.9  # of the stall angle
+_ALPHA_LEAD_S = 0.5  # a nose that is rising goes on for about this long before the elevator stops it
+_PAST_LIMIT_GAIN = 3.0  # how much harder the pitch loop works once the angle of attack is past its limit
+_POWER_FROM, _POWER_AT_STALL = 0.8, 0.5  # power is added from this share of the stall angle, up to this much throttle
 
 
 class _Demand(NamedTuple):
@@ -76,16 +80,19 @@ class _Loops:
         climb = system.let("climb-command-mps", command("climb_rate_mps") + clip(correction, -limit, limit))
         path_error = system.let("path-error-rad", (climb + truth("v_down_mps")) / self.true_speed)
         level = self.trim("alpha_rad") + climb / self.true_speed + bandwidth * path_error
+        turning = system.let("turn-pitch-rate-radps", truth("yaw_rate_radps") * np.tan(truth("roll_rad")))
         # Pitch stops short of the stall, wherever the altitude loop wants it.
-        highest = truth("pitch_rad") + 0.9 * self.configuration.stall_alpha_rad - truth("alpha_rad")
-        highest = system.let("highest-pitch-rad", highest)
+        margin = system.let("alpha-margin-rad", ALPHA_LIMIT * self.configuration.stall_alpha_rad - truth("alpha_rad"))
+        rising = np.maximum(truth("pitch_rate_radps") - turning, 0.0)
+        soon = system.let("alpha-margin-soon-rad", margin - _ALPHA_LEAD_S * rising)
+        highest = system.let("highest-pitch-rad", truth("pitch_rad") + np.minimum(soon, _PAST_LIMIT_GAIN * soon))
         drift = PATH_INTEGRAL_SHARE * bandwidth**2 * path_error
         escaping = command("escaping") > 0
         pitch = self.limited("path", level, drift, -0.35, highest, escaping | self.manual["elevator"])
-        escape = np.minimum(command("escape_pitch_rad"), highest)
+        # An escape needs all the lift there is, so it goes right up to the limit.
+        escape = np.minimum(command("escape_pitch_rad"), truth("pitch_rad") + margin)
         wanted = system.let("pitch-command-rad", choose(escaping, escape, pitch))
         gain, damping = self.gain("pitch_gain"), self.gain("pitch_rate_gain")
-        turning = truth("yaw_rate_radps") * np.tan(truth("roll_rad"))
         demand = _Demand(
             self.trim("elevator") + gain * wanted + damping * turning,
             gain * truth("pitch_rad") + damping * truth("pitch_rate_radps"),
@@ -130,7 +137,9 @@ class _Loops:
         error = system.let("speed-error-mps", command("speed_mps") - prop(INDICATED_SPEED))
         climb = GRAVITY_MPS2 * command("climb_rate_mps") / self.true_speed
         gain = self.gain("throttle_gain")
+        near_stall = np.maximum(truth("alpha_rad") / self.configuration.stall_alpha_rad - _POWER_FROM, 0.0)
         direct = self.trim("throttle") + gain * (command("acceleration_mps2") + climb + bandwidth * error)
+        direct = direct + _POWER_AT_STALL / (1 - _POWER_FROM) * near_stall
         escaping = command("escaping") > 0
         drift = 0.2 * bandwidth**2 * gain * error
         self.limited("speed", direct, drift, 0, 1, escaping | self.manual["throttle"])
