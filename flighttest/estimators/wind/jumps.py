@@ -1,5 +1,7 @@
 """Sudden faults: the airspeed jumps by more than the air has been seen to, and the ground velocity does not."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -21,14 +23,17 @@ _START_S = 60.0  # a rise this early may end a fault that began before the log
 _NORMAL_90, _NORMAL_50 = 1.645, 0.674  # quantiles of a normal distribution's absolute values, in sigmas
 
 
-def jump_alarms(seconds: pd.DataFrame, smallest_mps: float) -> list[Alarm]:
-    """Each lasts until the reading is back. `seconds` is the monitor's table."""
+def jump_alarms(seconds: pd.DataFrame, smallest_mps: float, stuck: Sequence[Alarm] = ()) -> list[Alarm]:
+    """Each lasts until the reading is back. `seconds` is the monitor's table, and `stuck` its stuck readings."""
     time, tailwind, speed = (seconds[name].to_numpy() for name in ("time_s", "tailwind_mps", "true_mps"))
     jump, before = _jumps(seconds, smallest_mps)
     alarms, free = [], 0
     for row in np.flatnonzero(jump).tolist():
         start = before[row]
         if start < free:
+            continue
+        if any(_catches_up(seconds, start, row, alarm) for alarm in stuck):
+            free = row
             continue
         if _recovers(seconds, start, row):
             alarms.append(Alarm(time[row], "the airspeed read low at the start", time[0], time[row] + _SETTLE_S))
@@ -96,3 +101,10 @@ def _recovers(seconds: pd.DataFrame, before: int, after: int) -> bool:
     time, wind = seconds["time_s"], np.hypot(seconds["north_mps"], seconds["east_mps"])
     rise_mps = seconds["true_mps"][after] - seconds["true_mps"][before]
     return bool(time[after] - time[0] < _START_S and 0 < 0.7 * rise_mps < wind[before] - wind[after])
+
+
+def _catches_up(seconds: pd.DataFrame, before: int, after: int, stuck: Alarm) -> bool:
+    """A stuck reading that comes free jumps to the truth, and so takes the wind back to what it was."""
+    time, wind = seconds["time_s"], seconds["north_mps"] + 1j * seconds["east_mps"]
+    was = wind[time.searchsorted(stuck.onset_s)]
+    return bool(time[before] < stuck.end_s <= time[after] and abs(wind[after] - was) < abs(wind[before] - was))

@@ -34,17 +34,28 @@ def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
     if len(seconds) < 8 or np.ptp(seconds["time_s"]) < _SHORTEST_S:
         raise CannotEstimate(f"the monitor needs {_SHORTEST_S:g} s or more with both airspeed and ground velocity.")
     seconds = pd.concat([seconds, lift_columns(log, seconds)], axis=1)
-    jumps, stuck = jump_alarms(seconds, options.smallest_fault_mps), stuck_alarms(log, seconds)
+    stuck = stuck_alarms(log, seconds)
+    jumps = jump_alarms(seconds, options.smallest_fault_mps, stuck)
     # What follows a fault is judged against the wind before it. One that never ends may show in the wind sooner.
     passed = AirspeedHealth((*jumps, *(alarm for alarm in stuck if np.isfinite(alarm.end_s))))
     live = seconds[~passed.faulty(seconds["time_s"].to_numpy())]
     health = wind_test(live, options.threshold, options.smallest_fault_mps)
-    alarms: list[Alarm] = []
     slow = [named_if_stuck(alarm, log, seconds) for alarm in health.alarms]
-    for alarm in sorted([*jumps, *stuck, *slow], key=lambda alarm: alarm.time_s):
-        if not alarms or alarm.time_s > alarms[-1].end_s:
+    # A reading that an earlier fault has taken down to nothing stands still there, which is no second fault.
+    stopped = [alarm for alarm in stuck if not seconds["slow"][seconds["time_s"].searchsorted(alarm.onset_s)]]
+    return replace(health, alarms=_one_for_each_fault([*jumps, *stuck, *slow], sudden=[*jumps, *stopped]))
+
+
+def _one_for_each_fault(found: list[Alarm], sudden: list[Alarm]) -> tuple[Alarm, ...]:
+    """Two tests often see one fault. While an alarm stands, only a `sudden` fault that began after it is a new one."""
+    alarms: list[Alarm] = []
+    for alarm in sorted(found, key=lambda alarm: alarm.time_s):
+        began_s = alarm.onset_s if alarm in sudden else -np.inf
+        same = [k for k, known in enumerate(alarms) if began_s <= known.time_s and alarm.time_s <= known.end_s]
+        if same:
+            known = alarms[same[-1]]
+            onset_s, end_s = min(known.onset_s, alarm.onset_s), max(known.end_s, alarm.end_s)
+            alarms[same[-1]] = replace(known, onset_s=onset_s, end_s=end_s)
+        else:
             alarms.append(alarm)
-            continue
-        first = alarms[-1]  # one fault, seen by two tests
-        alarms[-1] = Alarm(first.time_s, first.cause, min(first.onset_s, alarm.onset_s), max(first.end_s, alarm.end_s))
-    return replace(health, alarms=tuple(alarms))
+    return tuple(alarms)

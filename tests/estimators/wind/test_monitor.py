@@ -47,6 +47,29 @@ def test_an_alarm_uses_nothing_of_the_future(kind):
     assert monitor.estimate(so_far).alarms[0].time_s == raised_s
 
 
+@pytest.mark.parametrize(("later", "within_s"), [("stuck", 15), ("halved", 5)])
+def test_a_standing_alarm_does_not_hide_a_later_fault(later, within_s):
+    log = flown("drifting").log
+    (first,) = monitor.estimate(log).alarms
+    onset_s, impact_pa = first.time_s + 40, log.table["impact_pressure_pa"]
+    healthy = log["time_s"] < onset_s
+    spoilt_pa = impact_pa[healthy].dropna().iloc[-1] if later == "stuck" else impact_pa / 2
+    table = log.table.assign(impact_pressure_pa=impact_pa.where(healthy, spoilt_pa))
+    standing, second = monitor.estimate(replace(log, table=table)).alarms
+    assert standing == first and 0 <= second.time_s - onset_s <= within_s
+
+
+def test_a_reading_that_leaks_away_to_nothing_is_one_fault():
+    fault = {"kind": "drifting", "onset": "250 s", "drift_rate": "-0.3 m/s^2"}
+    assert len(monitor.estimate(fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log).alarms) == 1
+
+
+def test_the_jump_of_a_stuck_reading_that_comes_free_ends_the_fault():
+    fault = {"kind": "stuck", "onset": "250 s", "duration": "60 s"}
+    (alarm,) = monitor.estimate(fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log).alarms
+    assert alarm.onset_s == pytest.approx(250, abs=3) and alarm.end_s == pytest.approx(310, abs=3)
+
+
 def test_a_short_log_is_not_called_healthy():
     log = flown("none").log
     with pytest.raises(CannotEstimate, match="30 s"):
