@@ -60,6 +60,15 @@ def test_a_key_that_varies_is_not_given_the_first_cases_value():
     assert card["Wind"].startswith("Speed as dispersed") and "evenly from 0 kt to 20 kt" in card["Dispersed"]
 
 
+def test_a_size_that_each_case_works_out_is_given_by_its_rule():
+    fault = {"pitot_fault": {"kind": "blocked"}}
+    card = card_of({"maneuver": "cruise", "field": {"offset": "50 m"}, "sensors": fault})
+    assert "Circulation, by default: 22,000 m²/s" in card["Wind fields"] and "drawn" not in card["Wind fields"]
+    assert "Onset, by default: drawn per case" in card["Sensors"]
+    sweep = {"field.circulation": ["100 m^2/s", "200 m^2/s"]}
+    assert "22,000" not in card_of({"maneuver": "cruise", "sweep": sweep})["Wind fields"]
+
+
 def test_a_long_sweep_counts_the_values_that_it_leaves_out():
     swept = card_of({"maneuver": "turn", "sweep": {"turns": list(range(1, 14))}})["Swept"]
     assert swept == "turns: 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, and 3 more up to 13."

@@ -8,13 +8,17 @@ from flighttest.assembly.control import Control
 from flighttest.assembly.parts import shared_keys
 from flighttest.campaign.storage.results import TestResult
 from flighttest.language.dotted import value_at
+from flighttest.language.schema import Schema, key_of
 from flighttest.maneuvers import MANEUVERS
 from flighttest.report.pages.blocks import Block, Facts, Row, Section, Table, capital
 from flighttest.report.pages.plotting import Units
 from flighttest.report.run.words import counted, shown_as
+from flighttest.sensors.faults import PitotFault
+from flighttest.winds.kinds import FIELDS
 from flighttest.winds.turbulence import LEVELS
 
 _QUANTITY = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?|-?\de[-+]?\d+) (\S+)")  # as a plan stores one
+_MARKUP = re.compile(r'["`]|\.$')  # of a key's description
 _MOST_LISTED, _MOST_IN_PLACE = 12, 4  # values of a list or a sweep; and of a sweep, where its key is named
 _CHANNEL = {
     "noise": "Noise, 1σ", "bias": "Bias", "bias_sigma": "Drawn bias, 1σ", "latency": "Delay", "rate": "Rate",
@@ -80,18 +84,26 @@ class _Card:
     def fields(self) -> str:
         given = self.get("field")
         keys = [f"field[{n}]" for n in range(1, len(given) + 1)] if isinstance(given, list) else ["field"]
-        found = [
-            capital(f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": ")).replace(
-                ": layers ", ": "
-            )
-            for key in keys
-            if isinstance(self.get(key), Mapping)
-        ]
+        found = [self.field(key) for key in keys if isinstance(self.get(key), Mapping)]
         if how := self.varies("field"):
             found = [capital(how)]
         if burst := self.table("microburst"):
             found.append(f"Microburst: {burst}")
         return ". ".join(found)
+
+    def field(self, key: str) -> str:
+        said = f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": ")
+        kind = None if self.varies(f"{key}.kind") else FIELDS.get(self.get(f"{key}.kind"))
+        return ". ".join([capital(said).replace(": layers ", ": "), *(self.left_open(key, kind) if kind else ())])
+
+    def left_open(self, key: str, schema: type[Schema]) -> list[str]:
+        """A plan has no value for a key whose default each case works out for itself, so the rule is given."""
+        rules = {key_of(n): (f.description or "").partition("Default: ")[2] for n, f in schema.model_fields.items()}
+        return [
+            f"{capital(name.replace('_', ' '))}, by default: {_MARKUP.sub('', rule)}"
+            for name, rule in rules.items()
+            if rule and self.get(f"{key}.{name}") is None and not self.varies(f"{key}.{name}")
+        ]
 
     def turbulence(self) -> str:
         if how := self.varies("turbulence"):
@@ -119,6 +131,7 @@ class _Card:
             own = ("kind", "onset", "duration", _FAULT_KEYS.get(self.text("sensors.pitot_fault.kind"), "kind"))
             others = [key for key in self.get("sensors.pitot_fault") if not key.startswith(own)]
             said.append(f"Pitot fault: {self.table('sensors.pitot_fault', without=others)}")
+            said += self.left_open("sensors.pitot_fault", PitotFault)
         if not self.is_off("sensors.gps.outlier_fraction"):
             said.append(f"Share of wild GPS fixes {self.text('sensors.gps.outlier_fraction')}")
         if not self.is_off("sensors.gps.gap_duration"):

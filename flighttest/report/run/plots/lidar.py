@@ -65,7 +65,7 @@ def error_marks(
 
 def requirement(units: Units) -> Level:
     limit = float(units.speed(REQUIREMENT_MPS))
-    return Level(limit, plotting.LIMIT, f"requirement, {limit:.2g} {units.speed.unit}")
+    return Level(limit, plotting.LIMIT, f"the paper's limit, {limit:.2g} {units.speed.unit}")
 
 
 def _error_by_distance(test: TestResult, cases: pd.DataFrame, where: str, units: Units) -> Chart:
@@ -80,7 +80,8 @@ def _error_by_distance(test: TestResult, cases: pd.DataFrame, where: str, units:
     ]
     caption = (
         f"Pooled over {min(len(cases), _MOST_CASES)} of the routes. The beams part with distance, so the vertical "
-        "error grows. An estimator helps only where it is below the dashed line. The requirement applies at 500 m."
+        "error grows. An estimator helps only where it is below the dashed line. The limit is that of Kikuchi et al., "
+        "and applies at 500 m."
     )
     return Chart(f"Error against distance ahead: {where}", caption, panels)
 
