@@ -23,7 +23,7 @@ def main() -> None:
         python = str(Path(folder, "Scripts" if os.name == "nt" else "bin", "python"))
         pinned = [bound.replace(">=", "==") for bound in bounds]
         subprocess.run([python, "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}[test]", *pinned], check=True)
-        tests = [python, "-m", "pytest", "-n", "auto", "--dist", "loadfile", *sys.argv[1:]]
+        tests = [python, "-m", "pytest", "-n", "auto", "--dist", "loadfile", "--no-loadscope-reorder", *sys.argv[1:]]
         sys.exit(subprocess.call(tests, cwd=ROOT))
 
 

@@ -23,7 +23,7 @@ from flighttest.winds.steady import SteadyWind
 from flighttest.winds.turbulence import Turbulence
 
 _CLEAR_RADII = 8 / 3  # Mulgund and Stengel's plots end 8,000 ft past a core of 3,000 ft
-_SAME_WIND_MPS = 0.25
+_SAME_WIND_MPS = 0.25  # JSBSim's wind must be this near the field's, which allows for its step of lag
 
 
 class Air(Schema):

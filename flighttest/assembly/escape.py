@@ -16,7 +16,7 @@ from flighttest.maneuvers.approach import Approach
 from flighttest.maneuvers.base import Setup
 from flighttest.sim.runner import Simulation
 
-_FLAP_SPEED_RATIO = 1.3
+_FLAP_SPEED_RATIO = 1.3  # over the approach speed: our stand-in for a flap limit, which no model states
 
 
 class Abort(Member):

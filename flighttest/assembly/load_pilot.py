@@ -17,7 +17,7 @@ COLUMNS = (
     "v_north_mps", "v_east_mps", "v_down_mps", "altitude_m", "heading_rad", "pitch_rad", "roll_rad",
     "pitch_rate_radps", "yaw_rate_radps", "a_down_mps2", "impact_pressure_pa", "alpha_rad",
 )  # fmt: skip
-_TRUTH_PERIOD_S = 0.1
+_TRUTH_PERIOD_S = 0.1  # between two previews of the true wind
 
 
 class TrueWindAhead(Feedback):

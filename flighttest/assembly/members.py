@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from flighttest.assembly.assembled import Assembly
     from flighttest.control.gust_loads.law import Law
 
-_USUAL_FEEDBACK_HZ = 5.0
+_USUAL_FEEDBACK_HZ = 5.0  # the lidar paper's rate of estimates
 
 
 class Crew:

@@ -16,12 +16,10 @@ from flighttest.control.profile import Profile
 from flighttest.errors import BadKey
 from flighttest.language.quantities import Angle, Duration, Frequency
 from flighttest.language.schema import Schema, merged
-from flighttest.maneuvers.base import Course, Maneuver
+from flighttest.maneuvers.base import USUAL_RECORD_HZ, Course, Maneuver
 from flighttest.sensors.lidar import Lidar
 from flighttest.sensors.pitot import Pitot
 from flighttest.sensors.suite import Sensors
-
-USUAL_RECORD_HZ = 10.0
 
 
 class Equipment(Schema):

@@ -19,7 +19,7 @@ from flighttest.sim.expression import Expr, Term, choose, clip, lookup, prop, wr
 from flighttest.sim.state import truth
 from flighttest.sim.system import System
 
-_BANK_LIMIT_RAD = np.radians(50.0)
+_BANK_LIMIT_RAD = np.radians(50.0)  # a little past the 45° that a turn may ask for
 _SLIP_OFFSET_RAD = np.radians(3.0)  # a greater error of heading is a turn still to be made, and not sideslip
 INNER_INTEGRAL_RATE = 0.3  # 1/s: trims out a steady attitude or sideslip error in a few seconds
 PATH_INTEGRAL_SHARE = 0.3  # the path integral's corner frequency over the path loop's bandwidth

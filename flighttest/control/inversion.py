@@ -17,6 +17,7 @@ from flighttest.physics.units import GRAVITY_MPS2, Array
 
 Hold = Literal["both-speeds", "airspeed", "ground-speed", "throttle"]
 
+# The paper gives no gains or limits, so these are ours.
 _DAMPING = 0.85
 _CLIMB_FREQUENCY, _SPEED_FREQUENCY = 0.9, 0.35  # rad/s
 _PITCH_RATE_GAIN, _ALPHA_GAIN, _ATTITUDE_GAIN, _PATH_GAIN = 4.0, 2.5, 1.2, 0.15  # 1/s

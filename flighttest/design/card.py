@@ -8,11 +8,11 @@ from pydantic import Field, StrictInt, field_validator
 from flighttest.language.quantities import Acceleration, Angle, Duration, Length, Speed
 from flighttest.language.schema import Schema
 from flighttest.maneuvers.base import MAX_DURATION_S
-from flighttest.physics.units import FOOT_M, KNOT_MPS
+from flighttest.physics.units import KNOT_MPS, MPH_MPS
 
 CONDITION_KEYS = ("altitude", "wind", "turbulence", "pitot", "sensors")
 PilotUnit = Literal["kt", "mph", "km/h", "m/s"]
-PILOT_UNITS_MPS = {"kt": KNOT_MPS, "mph": 5280 * FOOT_M / 3600, "km/h": 1 / 3.6, "m/s": 1.0}
+PILOT_UNITS_MPS = {"kt": KNOT_MPS, "mph": MPH_MPS, "km/h": 1 / 3.6, "m/s": 1.0}
 
 
 class DesignKeys(Schema):

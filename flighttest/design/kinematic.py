@@ -10,7 +10,7 @@ from flighttest.physics import airdata, atmosphere
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import FOOT_M, Array
 
-RATE_HZ = 1.0
+RATE_HZ = 1.0  # our choice: the paper gives no sample rate
 CURVE = airdata.ErrorCurve(PAPER_K_PA, PAPER_VNE_MPS)
 WIND_MPS = 15.0 + 0j  # Table 3: from 180°
 _NOISE_MPS, _NOISE_RAD = 1.0, np.radians(1.0)  # Fig. 11

@@ -170,10 +170,7 @@ def _search(predictor: Predictor, family: _Family, rate_share: float) -> tuple[f
     def predicted_mps(*x: float) -> Array:
         return predictor.objective_mps(family.pattern(np.array(x)))
 
-    def sigma_mps(x: Array) -> Array:
-        return predicted_mps(*x)
-
-    unit_mps = sigma_mps(start).max()
+    unit_mps = predicted_mps(*start).max()
     result = optimize.minimize(
         lambda z: z[-1],
         [*start, 1.0],
@@ -181,13 +178,13 @@ def _search(predictor: Predictor, family: _Family, rate_share: float) -> tuple[f
         method="SLSQP",
         bounds=[*family.bounds(), (0, 2)],
         constraints=[
-            {"type": "ineq", "fun": lambda z: z[-1] - sigma_mps(z[:-1]) / unit_mps},
+            {"type": "ineq", "fun": lambda z: z[-1] - predicted_mps(*z[:-1]) / unit_mps},
             {"type": "ineq", "fun": lambda z: family.spare_s(z[:-1]) / family.duration_s},
             {"type": "eq", "fun": lambda z: z[:-1][family.shares].sum() - 1},
         ],
         options={"maxiter": 25, "ftol": 5e-4, "eps": 2e-3},
     )
     x = result.x[:-1]
-    reached_mps = sigma_mps(x).max()
+    reached_mps = predicted_mps(*x).max()
     better = reached_mps < unit_mps and family.spare_s(x) > -1
     return (reached_mps, family, x) if better else (unit_mps, family, start)

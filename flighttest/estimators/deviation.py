@@ -8,7 +8,7 @@ import pandas as pd
 from flighttest.physics.units import Array
 
 TERM_SHARES = np.array([1.0, 1.0, 0.5, 0.5])  # hard iron, once a turn, is mostly larger than soft iron
-_CARD_DEG = np.arange(0.0, 360.0, 30.0)
+_CARD_DEG = np.arange(0.0, 360.0, 30.0)  # the headings of a compass's deviation card
 
 
 def deviation_shapes(heading_rad: Array) -> Array:

@@ -89,7 +89,8 @@ class Approach(Maneuver):
         slope = math.tan(self.glide_slope_rad)
         length_m = (self.altitude_m - LANDED_M) / slope
         speed_mps, duration_s = self._true_speed_mps(setup), length_m / self.planned_ground_speed_mps(setup)
-        return Route(self.altitude_m, speed_mps, duration_s, length_m, -slope, self._crab_rad(setup), _ESCAPE_ROOM_M)
+        crab_rad, _ = northward(speed_mps, 0.0, setup.steady_wind.velocity_mps(0.0, 0.0, self.altitude_m))
+        return Route(self.altitude_m, speed_mps, duration_s, length_m, -slope, crab_rad, _ESCAPE_ROOM_M)
 
     def check(self, setup: Setup) -> None:
         self.check_speed("speed", self.speed_mps, setup)
@@ -147,9 +148,6 @@ class Approach(Maneuver):
 
     def _true_speed_mps(self, setup: Setup) -> float:
         return setup.pitot.true_speed_mps(self.speed_mps, self.altitude_m)
-
-    def _crab_rad(self, setup: Setup) -> float:
-        return -math.asin(setup.steady_wind.velocity_mps(0.0, 0.0, self.altitude_m)[1] / self._true_speed_mps(setup))
 
     def _trigger(self, guidance: System, setup: Setup) -> Expr:
         """The estimator f-factor's alert, on the wind at the aircraft."""

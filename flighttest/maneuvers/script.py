@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, PrivateAttr, StrictBool, ValidationInfo, model_validator
 
 from flighttest.errors import BadKey, FlightFailure, InputError
-from flighttest.maneuvers.base import Course, Setup
+from flighttest.maneuvers.base import USUAL_RECORD_HZ, Course, Setup
 from flighttest.physics.units import FOOT_M
 from flighttest.scoring import flight as flight_scoring
 from flighttest.scoring.truth import Score, Truth
@@ -20,7 +20,7 @@ from flighttest.sim.script import Script
 from flighttest.winds.route import Route
 
 _MOST_RECORDS = 100_000  # by default; a balloon's script may run for days
-_USUAL_RECORD_HZ, _USUAL_SENSOR_HZ = 10.0, 5.0
+_USUAL_SENSOR_HZ = 5.0  # as in the turn
 
 
 class OwnScript(Course):
@@ -50,7 +50,7 @@ class OwnScript(Course):
     def defaults(self) -> dict[str, Any]:
         """Card keys of the test's other parts."""
         bundle = self.bundle
-        record_hz = min(_USUAL_RECORD_HZ, _MOST_RECORDS / (bundle.end_s - bundle.start_s), 1 / bundle.time_step_s)
+        record_hz = min(USUAL_RECORD_HZ, _MOST_RECORDS / (bundle.end_s - bundle.start_s), 1 / bundle.time_step_s)
         return {
             "lead_in": "0 s",
             "time_step": f"{bundle.time_step_s!r} s",

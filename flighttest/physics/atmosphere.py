@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
+# The constants of the 1976 standard atmosphere.
 GAS_CONSTANT = 287.05287  # J/(kg K)
 HEAT_RATIO = 1.4
 SEA_LEVEL_PRESSURE_PA = 101325.0

@@ -1,4 +1,4 @@
-"""Conversion factors to SI, and the array type."""
+"""Conversion factors to SI, all exact by definition, and the array type."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +7,7 @@ Array = NDArray[np.float64]
 
 FOOT_M = 0.3048
 KNOT_MPS = 1852.0 / 3600.0
+MPH_MPS = 0.44704
 POUND_KG = 0.45359237
 GRAVITY_MPS2 = 9.80665
 POUND_FORCE_N = POUND_KG * GRAVITY_MPS2

@@ -11,6 +11,7 @@ from flighttest.estimators.airspeed.adequacy import WHAT_TO_FLY
 from flighttest.estimators.airspeed.calibration import CalibrationFit, Options
 from flighttest.logs.checks import motion
 from flighttest.logs.flight import LogFile
+from flighttest.physics.units import KNOT_MPS, MPH_MPS
 from flighttest.reduction.advice import advise
 from flighttest.reduction.calibration import CURVE_COLUMNS, CalibrationResult
 from flighttest.reduction.screening import fit_healthy, usable_flights
@@ -18,7 +19,6 @@ from flighttest.reduction.segments import IN_CIRCUIT, LEAST_ARC_DEG, NEAR_GROUND
 from flighttest.reduction.static_error import static_error_table
 
 _LEAST_GRADIENT = "0.2 m/s/km"  # real air is never even
-_MPH_PER_KNOT = 1.1508
 _GUESSED_AIR_SHARE = 0.015  # of the airspeed; only a guessed temperature leaves so much in doubt
 
 
@@ -111,7 +111,7 @@ def _other_warnings(fit: CalibrationFit, segments: list[Segment]) -> list[str]:
             "Several flights share this curve. If the aircraft changed between them, choose one with --flight."
         )
     ratio = float(np.median(fit.calibrated_mps / fit.indicated_mps))
-    if min(abs(np.log(ratio * factor)) for factor in (_MPH_PER_KNOT, 1 / _MPH_PER_KNOT)) < 0.02:
+    if abs(abs(np.log(ratio)) - np.log(KNOT_MPS / MPH_MPS)) < 0.02:
         warnings.append(
             f"The correction is a factor of {ratio:.2f}, as between knots and mph. Check the airspeed's unit."
         )

@@ -10,7 +10,7 @@ from scipy import special
 
 from flighttest.physics.units import Array
 
-_TAIL = 0.025
+_TAIL = 0.025  # on each side of a 95% interval
 _RESAMPLES = 2000
 
 

@@ -11,7 +11,7 @@ from flighttest.physics import airdata
 from flighttest.physics.randomness import stream
 from flighttest.physics.units import Array
 
-_ONSET_SHARES = (0.2, 0.6)
+_ONSET_SHARES = (0.2, 0.6)  # of the flight: there is healthy flight before a fault, and time to find it
 _DROPOUT_S = 6.0
 
 

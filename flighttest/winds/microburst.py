@@ -8,6 +8,7 @@ from pydantic import Field
 
 from flighttest.language.quantities import Length, Speed
 from flighttest.language.schema import Schema
+from flighttest.physics.downburst import DEPTH_RATIO, PEAK_HEIGHT_SHARE, PEAK_OUTFLOW_SHARE
 from flighttest.physics.units import FOOT_M
 from flighttest.winds.field import Let, WindField
 from flighttest.winds.route import Route, RouteField
@@ -39,9 +40,9 @@ class Microburst(Schema, WindField):
         return (self._vicroy if self.model == "vicroy" else self._oseguera_bowles)(x, y, z, let)
 
     def _oseguera_bowles(self, x: Any, y: Any, z: Any, let: Let) -> tuple[Any, Any, Any]:
-        z_star = self.outflow_height_m / 0.22
-        epsilon = z_star / 12.5
-        strength = self.outflow_mps / (0.2357 * self.radius_m)  # λ
+        z_star = self.outflow_height_m / PEAK_HEIGHT_SHARE
+        epsilon = z_star / DEPTH_RATIO
+        strength = self.outflow_mps / (PEAK_OUTFLOW_SHARE * self.radius_m)  # λ
         # (r/R)², kept off zero, where the outflow's formula is 0/0.
         s = let("microburst-radius-ratio-squared", np.maximum((x**2 + y**2) / self.radius_m**2, 1e-8))
         column = let("microburst-column", np.exp(-s))

@@ -13,7 +13,7 @@ from flighttest.winds.field import WindField
 
 AIRLINER_APPROACH_MPS = 75.0  # the fields' default sizes suit an aircraft of this speed
 TUBE_RADIUS_M = 150.0  # how far an aircraft that holds its route may stray from it
-_STRONGEST_WIND_MPS = 50.0
+_STRONGEST_WIND_MPS = 50.0  # only bounds how far a flight may drift
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from flighttest.estimators.lidar.extrapolation import Extrapolation
 
 
 class _Kernels:
+    VALUES, SLOPES, MEAN_HEIGHT, HEIGHT_VARIANCE, SAMPLES = slice(0, 6, 2), slice(1, 6, 2), 6, 7, 8
+
     @staticmethod
     def smoothing_spline(x, y, weight, penalty, longest_gap):
         good = np.isfinite(y)

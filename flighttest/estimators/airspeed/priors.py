@@ -7,7 +7,7 @@ import numpy as np
 
 from flighttest.physics.units import Array
 
-_SURPRISE_SIGMAS = 3.0
+_SURPRISE_SIGMAS = 3.0  # our choice: the data must contradict a prior by this much to widen it
 
 
 class Equations(NamedTuple):

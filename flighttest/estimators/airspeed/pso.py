@@ -17,7 +17,7 @@ from flighttest.logs.log import Log
 from flighttest.physics import airdata
 from flighttest.physics.units import Array
 
-_STEP_S = 1.0
+_STEP_S = 1.0  # of the dead reckoning; the paper gives none
 _FEWEST_STEPS = 25
 _LEAST_SPEED_SHARE = 0.03  # the speed's standard deviation over its mean
 _MOST_MISS_SHARE = 0.05  # of the distance flown

@@ -12,7 +12,7 @@ from flighttest.estimators.airspeed.swarm_cost import TURN_RAD, WIND_FROM, Fligh
 
 Array = np.ndarray  # float32, but for indices and random states
 _INERTIA, _OWN_PULL, _NEIGHBOUR_PULL = float32(0.7), float32(1.47), float32(1.47)  # Table 2
-_HUGE = float32(3e38)
+_HUGE = float32(3e38)  # nearly the largest float32: worse than any cost
 
 
 @kernel

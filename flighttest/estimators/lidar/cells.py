@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flighttest.estimators.lidar.tracker import Rays, Sweep, noise_mps, path_axes
+from flighttest.estimators.lidar.tracker import QUIETEST_MPS, Rays, Sweep, noise_mps, path_axes
 from flighttest.logs.log import Accuracy
 from flighttest.physics.units import Array
 
@@ -18,7 +18,6 @@ _LAYER_STARTS = np.array([0, 1, 2, 4, 7, 11, 17, 26])  # older scans are farther
 _CELL_M, _MOST_CELLS = 25.0, 20  # along the path: the shortest cell, which grows with the distance asked for
 _BEYOND_M = 250.0  # samples farther past the last distance asked for tell little
 _OLDEST_SHARE = 0.7  # of that reach: a scan from farther back passed too far from the path to tell much
-_QUIETEST_MPS = 0.02
 _UNIFORM_SIGMA_MPS = (30.0, 1.0, 30.0)  # of the mean wind: along the heading, up, and across
 UPDRAFT = 1  # its column in `uniform_parts`
 _UPDRAFT_PER_SPREAD = 0.7  # a real mean updraft comes with a wind that varies along the beams
@@ -83,7 +82,7 @@ def gather(sweeps: list[Sweep], rays: Rays, farthest_m: float, navigation: Navig
         return None
     line = np.searchsorted(_LAYER_STARTS, sweep, side="right") * 2 + beam
     names, cell = np.unique((line * _MOST_CELLS + station)[used], return_inverse=True)
-    weight = np.maximum(sigma[used], _QUIETEST_MPS) ** -2
+    weight = np.maximum(sigma[used], QUIETEST_MPS) ** -2
     total = np.bincount(cell, weight)
     share = weight / total[cell]
 
@@ -101,7 +100,7 @@ def gather(sweeps: list[Sweep], rays: Rays, farthest_m: float, navigation: Navig
     bias_share = bias / (bias + _UPDRAFT_PER_SPREAD**2 * np.var(winds[names // _MOST_CELLS % 2 == 0]) + 1e-12)
     # One more cell: without sideslip, the air moves sideways as the aircraft does.
     places = np.vstack([places, [0, 0, 0, 0, 0, 1]])
-    own = np.append(own, (_SIDESLIP_RAD * newest.speed_mps) ** 2 + _QUIETEST_MPS**2)
+    own = np.append(own, (_SIDESLIP_RAD * newest.speed_mps) ** 2 + QUIETEST_MPS**2)
     common = np.hstack([np.vstack([errors, 0 * errors[0]]), uniform_parts(places, newest)])
     return Cells(places, np.append(winds, newest.drift_mps), own, common @ common.T + np.diag(own), unrest, bias_share)
 

@@ -6,14 +6,13 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
 from flighttest.estimators.lidar.result import WindAhead
-from flighttest.estimators.lidar.tracker import Rays, Sweep, Tracker, convert, follow, noise_mps, without
+from flighttest.estimators.lidar.tracker import QUIETEST_MPS, Rays, Sweep, Tracker, convert, follow, noise_mps, without
 from flighttest.language.quantities import Length, Speed
 from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 from flighttest.logs.scans import Scan
 from flighttest.physics.units import Array
 
-_QUIETEST_MPS = 0.02  # a smaller sigma would make the spline's weights infinite
 _REFERENCE_MPS = 0.1  # the sigma at which the spline averages over `smoothing`
 _MOST_GAIN = 30.0  # of noise by one line; two scans give 19 at 500 m
 _LEAST_OPENING = 0.5  # of the angle between the beams, after their directions are extrapolated too
@@ -59,7 +58,7 @@ class Extrapolation(Tracker):
             sweep = without(sweep, invalid(scan, options.gate_bins)[order])
         if not options.spline or not sweep.usable:
             return sweep
-        ranges, weights = sweep.range_m, np.maximum(noise_mps(sweep), _QUIETEST_MPS) ** -2
+        ranges, weights = sweep.range_m, np.maximum(noise_mps(sweep), QUIETEST_MPS) ** -2
         # A spline averages over (penalty / weight per metre)^¼ (Silverman's equivalent kernel).
         penalty = options.smoothing_m**4 / _REFERENCE_MPS**2 * (len(ranges) - 1) / (ranges[-1] - ranges[0])
         smooth = [
@@ -96,11 +95,12 @@ class Extrapolation(Tracker):
         """
         directions = np.ascontiguousarray(np.array([(sweep.forward, sweep.up) for sweep in sweeps]).T)
         limit = self.options.robust_limit_mps if self.options.robust else np.inf
-        lines = self._kernels.fit_lines(z, speed, directions, limit)[:, :, None]
-        lever = height_m[:, None] - lines[6]
+        kernels = self._kernels
+        lines = kernels.fit_lines(z, speed, directions, limit)[:, :, None]
+        lever = height_m[:, None] - lines[kernels.MEAN_HEIGHT]
         with np.errstate(invalid="ignore"):
-            speeds, forward, up = lines[0:6:2] + lines[1:6:2] * lever
-            steady = (lever**2 < _MOST_GAIN**2 * lines[7] * lines[8]).all(axis=0)
+            speeds, forward, up = lines[kernels.VALUES] + lines[kernels.SLOPES] * lever
+            steady = (lever**2 < _MOST_GAIN**2 * lines[kernels.HEIGHT_VARIANCE] * lines[kernels.SAMPLES]).all(axis=0)
             (ahead, rise), opening = directions[:, :, 0].T, forward[1] * up[0] - forward[0] * up[1]
             steady &= opening > _LEAST_OPENING * (ahead[1] * rise[0] - ahead[0] * rise[1])
         # Past scans alone are no estimate: the current one must reach this far.

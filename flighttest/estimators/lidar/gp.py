@@ -25,11 +25,12 @@ from flighttest.physics.units import Array
 if TYPE_CHECKING:
     from flighttest.estimators.lidar.priors import Prior
 
+# These figures are our own choices.
 _NUGGET = 3e-6  # share of the prior's variance that cells differ by, for being of unequal shape
 _VARIANCES = (1e-3, 1e4)  # m²/s², the limits of a prior's intensity
 _TEMPER = 0.2  # no prior is the truth, so their likelihoods count for less than they claim
 _HOPELESS = 30.0  # a prior this far behind in log likelihood is not refined
-_LEAST_WEIGHT, _MOST_FITS = 0.01, 8
+_LEAST_WEIGHT, _MOST_FITS = 0.01, 8  # for speed: unlikely priors are dropped
 _LOCAL_HANDICAP = 10.0  # in log likelihood: a local prior has taken its shape from these very cells
 _SCALE_ERROR = 0.2  # of the estimate itself, for the prior's shape being wrong
 _FIRST_VARIANCE = 5.0  # m²/s²
@@ -43,9 +44,9 @@ class GpOptions(Schema):
 @dataclass(frozen=True)
 class _Fit:
     prior: "Prior"
-    variance: float
-    factor: Array  # U, with UᵀU the cells' covariance
-    whitened: Array
+    variance: float  # of the wind, in m²/s²
+    factor: Array  # U, shape (cells, cells), with UᵀU the cells' covariance
+    whitened: Array  # U⁻ᵀ times the cells' winds, shape (cells,)
     log_determinant: float
 
     @cached_property
@@ -114,7 +115,8 @@ class GaussianProcess(Tracker):
         pairs = self._priors.pair_geometry(cells.places, targets, False)
         uniform_here, uniform = (uniform_parts(places, newest) for places in (cells.places, targets))
         # Air that flows round a small vortex reads as the opposite of the vertical wind between the beams.
-        gap_m, vertical = targets[:, 0] * np.ptp(newest.up / newest.forward), targets[:, 4] > 0.5
+        gap_m = targets[:, self._priors.ALONG] * np.ptp(newest.up / newest.forward)
+        vertical = targets[:, self._priors.TO_ABOVE] > 0.5
         between = vertical * (1 - 1 / (1 + (gap_m / self._priors.FINE_M) ** 4))
         fine = sum(weight for fit, weight in zip(fits, weights, strict=True) if fit.prior.is_fine)
         # Nor does the wind near by then tell of the wind ahead. In quiet air, a steady updraft is likelier a bias.

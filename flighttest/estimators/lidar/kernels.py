@@ -1,17 +1,26 @@
-"""The extrapolation's inner loops. Plain loops, because numba compiles them fastest."""
+"""The inner loops of the lidar's extrapolation. Equation numbers are those of Kikuchi et al.'s preprint.
+
+They are plain loops, because numba compiles those fastest. `y == y` is false for a NaN.
+"""
 
 import numpy as np
 
 from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
-_MOST_ITERATIONS, _CONVERGED_MPS = 50, 1e-4
+_MOST_ITERATIONS, _CONVERGED_MPS = 50, 1e-4  # our choice: the paper only says to reweight until the line converges
+# The rows that `fit_lines` gives. Three lines, through the beam's speed (m/s) and the forward and upward parts of its
+# direction, each have a value at the mean height and a slope per metre. Then come that mean height (m), the heights'
+# variance (m²), and the number of equally weighted samples that would be worth as much.
+VALUES, SLOPES = slice(0, 6, 2), slice(1, 6, 2)
+MEAN_HEIGHT, HEIGHT_VARIANCE, SAMPLES = 6, 7, 8
 
 
 @compiled()
 def smoothing_spline(x: Array, y: Array, weight: Array, penalty: float, longest_gap: float) -> Array:
     """The natural cubic spline that minimises eq. 8, at every x, by Reinsch's method.
 
+    All arrays have shape (n,): `x` is the rising range in m, `y` the speed in m/s and `weight` is 1/σ².
     A NaN in `y` is a gap. It is filled if the samples on both sides are at most `longest_gap` apart.
     """
     smooth, index, n = np.empty(len(x)), np.empty(len(x), np.int64), 0
@@ -57,7 +66,7 @@ def smoothing_spline(x: Array, y: Array, weight: Array, penalty: float, longest_
 def line_weights(z: Array, y: Array, limit: float) -> Array:
     """Weights that sum to one for the line y = a·z + b: equal (eq. 3), or with a finite `limit` Tukey's (eq. 7).
 
-    A NaN in `y` gets none.
+    The heights `z` (m) and the speeds `y` (m/s) have shape (n,), and `limit` is in m/s. A NaN in `y` gets no weight.
     """
     n = len(z)
     weight, misfit = np.zeros(n), np.zeros(n)
@@ -97,17 +106,18 @@ def line_weights(z: Array, y: Array, limit: float) -> Array:
 
 
 @compiled()
-def fit_lines(z: Array, y: Array, extra: Array, limit: float) -> Array:
-    """Lines in z through y, which has shape (beam, distance, sweep), and through `extra` (beam, 2, sweep).
+def fit_lines(height_m: Array, speed_mps: Array, directions: Array, limit_mps: float) -> Array:
+    """For each beam and distance ahead, lines against height through what the stored scans saw there (eq. 2).
 
-    The result has shape (9, beam, distance): the weighted mean and the slope of y and of both extras, then the
-    mean and the variance of z, and the effective number of samples.
+    `height_m` and `speed_mps` have shape (beam, distance, scan), and `directions` (beam, 2, scan). The result has
+    shape (9, beam, distance), with the rows that are named above.
     """
-    lines = np.zeros((9, y.shape[0], y.shape[1]))
-    for beam in range(y.shape[0]):
-        for station in range(y.shape[1]):
-            height, speed = z[beam, station], y[beam, station]
-            weight = line_weights(height, speed, limit)
+    beams, distances, _ = speed_mps.shape
+    lines = np.zeros((SAMPLES + 1, beams, distances))
+    for beam in range(beams):
+        for station in range(distances):
+            height, speed = height_m[beam, station], speed_mps[beam, station]
+            weight = line_weights(height, speed, limit_mps)
             middle = spread = squares = 0.0
             for i in range(len(weight)):
                 middle += weight[i] * height[i]
@@ -117,8 +127,9 @@ def fit_lines(z: Array, y: Array, extra: Array, limit: float) -> Array:
             for i in range(len(weight)):
                 if weight[i] != 0:
                     for part in range(3):
-                        value = speed[i] if part == 0 else extra[beam, part - 1, i]
+                        value = speed[i] if part == 0 else directions[beam, part - 1, i]
                         lines[2 * part, beam, station] += weight[i] * value
                         lines[2 * part + 1, beam, station] += weight[i] * value * (height[i] - middle) / spread
-            lines[6, beam, station], lines[7, beam, station], lines[8, beam, station] = middle, spread, 1 / squares
+            lines[MEAN_HEIGHT, beam, station], lines[HEIGHT_VARIANCE, beam, station] = middle, spread
+            lines[SAMPLES, beam, station] = 1 / squares
     return lines

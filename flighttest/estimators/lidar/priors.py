@@ -9,8 +9,14 @@ from scipy import special
 from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
-_STEP_M, _FARTHEST_M = 0.5, 6000.0
-FINE_M = 100.0
+# A row of `places` is a position in metres, along, above and right of the path, then a unit vector in the same axes.
+ALONG, ABOVE, RIGHT, TO_ALONG, TO_ABOVE, TO_RIGHT = range(6)
+# The first axis of `pair_geometry` is the space in which a pair is measured, and its last axis is what is measured.
+_SPACE, _PLANE, _PATH = range(3)
+_STEPS_APART, _LINE_SHARES, _SCALAR_PRODUCT = range(3)
+
+_STEP_M, _FARTHEST_M = 0.5, 6000.0  # of a prior's table; points further apart are taken as unrelated
+FINE_M = 100.0  # about the gap between the beams 300 m ahead
 _ROLL_LENGTH_M = 500.0  # a roll or a wave is taken to be much the same over this distance along its axis
 
 
@@ -73,7 +79,7 @@ PRIORS = (
 
 @compiled()
 def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
-    """For rows of a place and a direction, each along, above and right of the path: shape (3, first, second, 3).
+    """For two sets of places, with shapes (first, 6) and (second, 6): an array of shape (3, first, second, 3).
 
     It holds each pair's distance in table steps, the product of its directions' shares along the line between them,
     and their scalar product: in three dimensions, in the vertical plane, and along the path. With `lower`, only the
@@ -84,32 +90,33 @@ def pair_geometry(first: Array, second: Array, lower: bool) -> Array:
         a = first[i]
         for j in range(i + 1 if lower else len(second)):
             b = second[j]
-            x, z, y = a[0] - b[0], a[1] - b[1], a[2] - b[2]
-            flat, own, other = x * x + z * z + 1e-12, a[3] * x + a[4] * z, b[3] * x + b[4] * z
-            scalar, alike = a[3] * b[3] + a[4] * b[4] + a[5] * b[5], 1 / (1 + y * y / _ROLL_LENGTH_M**2)
-            pairs[0, i, j, 0] = np.sqrt(flat + y * y) / _STEP_M
-            pairs[0, i, j, 1] = (own + a[5] * y) * (other + b[5] * y) / (flat + y * y)
-            pairs[0, i, j, 2] = scalar
-            pairs[1, i, j, 0] = np.sqrt(flat) / _STEP_M
-            pairs[1, i, j, 1] = own * other / flat * alike
-            pairs[1, i, j, 2] = scalar * alike
-            pairs[2, i, j, 0] = (abs(x) + 1e-6) / _STEP_M
-            pairs[2, i, j, 2] = scalar
+            x, z, y = a[ALONG] - b[ALONG], a[ABOVE] - b[ABOVE], a[RIGHT] - b[RIGHT]
+            flat, alike = x * x + z * z + 1e-12, 1 / (1 + y * y / _ROLL_LENGTH_M**2)
+            own, other = a[TO_ALONG] * x + a[TO_ABOVE] * z, b[TO_ALONG] * x + b[TO_ABOVE] * z
+            scalar = a[TO_ALONG] * b[TO_ALONG] + a[TO_ABOVE] * b[TO_ABOVE] + a[TO_RIGHT] * b[TO_RIGHT]
+            pairs[_SPACE, i, j, _STEPS_APART] = np.sqrt(flat + y * y) / _STEP_M
+            pairs[_SPACE, i, j, _LINE_SHARES] = (own + a[TO_RIGHT] * y) * (other + b[TO_RIGHT] * y) / (flat + y * y)
+            pairs[_SPACE, i, j, _SCALAR_PRODUCT] = scalar
+            pairs[_PLANE, i, j, _STEPS_APART] = np.sqrt(flat) / _STEP_M
+            pairs[_PLANE, i, j, _LINE_SHARES] = own * other / flat * alike
+            pairs[_PLANE, i, j, _SCALAR_PRODUCT] = scalar * alike
+            pairs[_PATH, i, j, _STEPS_APART] = (abs(x) + 1e-6) / _STEP_M
+            pairs[_PATH, i, j, _SCALAR_PRODUCT] = scalar
     return pairs
 
 
 @compiled()
 def _correlation(pairs: Array, table: Array) -> Array:
-    """R = (f - g)·r̂r̂ᵀ + g·I, projected on both directions."""
+    """R = (f - g)·r̂r̂ᵀ + g·I, projected on both directions: shape (first, second), for the pairs in one space."""
     result = np.zeros((pairs.shape[0], pairs.shape[1]))
     for i in range(pairs.shape[0]):
         for j in range(pairs.shape[1]):
-            steps = pairs[i, j, 0]
+            steps = pairs[i, j, _STEPS_APART]
             if steps == 0:  # the rest of the row is above the diagonal
                 break
             if steps < len(table) - 1:
                 k = int(steps)
                 along = table[k, 0] + (steps - k) * (table[k + 1, 0] - table[k, 0])
                 across = table[k, 1] + (steps - k) * (table[k + 1, 1] - table[k, 1])
-                result[i, j] = along * pairs[i, j, 1] + across * pairs[i, j, 2]
+                result[i, j] = along * pairs[i, j, _LINE_SHARES] + across * pairs[i, j, _SCALAR_PRODUCT]
     return result

@@ -16,11 +16,12 @@ from flighttest.logs.log import Log
 from flighttest.logs.scans import Scan
 from flighttest.physics.units import Array
 
-DISTANCES_M = np.arange(50.0, 751.0, 50.0)
+DISTANCES_M = np.arange(50.0, 751.0, 50.0)  # where the wind is estimated: a little past the paper's 500 m
 FEWEST_BINS = 5  # a beam with fewer good bins is lost
-_HEIGHTS_M = np.arange(-125.0, 126.0, 25.0)
+_HEIGHTS_M = np.arange(-125.0, 126.0, 25.0)  # of the cross-sections that are kept for plots
 _SECTION_SHARES = (10 / 30, 13 / 30, 15 / 30)  # the paper's 10 s and 15 s, and the hardest moment between
 _SPACING_M = 30.0  # between stored scans, so that a slow aircraft has as long a baseline as a fast one
+QUIETEST_MPS = 0.02  # the least noise that a bin is taken to have, so that its weight stays finite
 _LONGEST_GAP_S = 2.5  # dead reckoning is not trusted over more
 # A bin is wild this far from its neighbours' median, or this many spectral steps from the beam's mean peak.
 _OUTLIER_MPS, _OUTLIER_SIGMAS, _OUTLIER_STEPS, _PAPER_BIN_M = 4.0, 3.0, 6.0, 25.0

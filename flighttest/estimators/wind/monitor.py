@@ -17,7 +17,7 @@ from flighttest.language.quantities import Speed
 from flighttest.language.schema import Schema
 from flighttest.logs.log import Log
 
-_SHORTEST_S = 30.0
+_SHORTEST_S = 30.0  # in less, the tests have not yet learnt how rough the air is
 
 
 class Options(Schema):

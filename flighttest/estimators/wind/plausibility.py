@@ -16,7 +16,7 @@ from flighttest.estimators.wind.lift import LiftWitness
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.physics.units import Array
 
-_BLOCK_S = 4.0
+_BLOCK_S = 4.0  # the filter takes the mean of each such interval
 _YOUNGEST_S = 12.0  # a briefer change may be one gust
 _SMALLEST_SHARE, _SMALLEST_LIFT_SHARE = 0.07, 0.05  # of the airspeed
 _SMALLEST_GUSTS = 3.5  # of the gusts' sigma

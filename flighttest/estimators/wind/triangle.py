@@ -20,7 +20,7 @@ from flighttest.physics.units import GRAVITY_MPS2, Array
 BOUND_SIGMAS = 2.0  # the paper's "accuracy" of a sensor, in its sigmas
 _SLOWEST_MPS = 3.0  # a pitot reads noise below this
 _UNSEEN_ALPHA_RAD = np.radians(5.0)  # with no vane and no pitch
-_UNSEEN_UPDRAUGHT_MPS = 1.0
+_UNSEEN_UPDRAUGHT_MPS = 1.0  # our sigma for the vertical wind, where no vane shows it
 _MOST_BANK_RAD = np.radians(70.0)  # beyond it the climb rate says too little of the angle of attack
 
 

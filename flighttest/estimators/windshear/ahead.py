@@ -16,6 +16,7 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.lidar.tracker import FEWEST_BINS, ScanStore, Sweep, noise_mps, path_axes, without_wild_bins
 from flighttest.estimators.windshear.result import (
     AVERAGING_M,
+    HOLD_S,
     LANDED_M,
     WARNING_F_FACTOR,
     HazardAhead,
@@ -27,14 +28,15 @@ from flighttest.logs.log import Accuracy, Log
 from flighttest.logs.scans import Scan
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
+# The figures below are our own choices.
 STEP_M = 100.0
 DISTANCES_M = np.arange(0.0, 4001.0, STEP_M)  # to the far end of each kilometre
 _WINDOW = round(AVERAGING_M / STEP_M)
 _AGES = (0, 1, 3, 6, 10)  # of the stored scans that are used, which lie 140 m apart
-_CELL_M, _BEHIND_M, _LOWEST_M = 150.0, 1000.0, 5.0
+_CELL_M, _BEHIND_M, _LOWEST_M = 150.0, 1000.0, 5.0  # a cell's length, and how far behind and how low one may lie
 _PERIOD_S = 0.5  # a faster lidar's scans are not all used
 _PATH_MEMORY_M = 1500.0  # the path ahead continues the line flown over this distance, and not a gust's wobble
-_HOLD_S, _STALE_S = 3.0, 5.0
+_STALE_S = 5.0  # an older estimate is dropped
 # By the distance to its kilometre's far end, how many sigmas a hazard must stand above the level. A distant one must be
 # sure, since there is time to look again: 1,400 m leaves over 10 s at any approach speed. So must one that lies behind.
 _DOUBT_M, _DOUBT_SIGMAS = (0.0, 800.0, 1400.0, 2600.0), (2.0, 0.0, 0.0, 2.5)
@@ -97,7 +99,7 @@ class ShearAhead(ScanStore):
             self.outlook = None
         known = (*self.outlook.here, self.outlook.level) if self.outlook else (math.nan,) * 4
         values = dict(zip(("horizontal_mps", "vertical_mps", "f_factor", "alert_f_factor"), known, strict=True))
-        return values | {"warning": float(scan.time_s - self._over_s <= _HOLD_S)}
+        return values | {"warning": float(scan.time_s - self._over_s <= HOLD_S)}
 
     def _confirm(self, time_s: float) -> None:
         """The level becomes the least of the last few."""
@@ -134,9 +136,9 @@ class ShearAhead(ScanStore):
         doubt = np.interp(DISTANCES_M[: len(f_factor)], _DOUBT_M, _DOUBT_SIGMAS)
         now = (airspeed_mps + tailwind[_WINDOW]) * shear_per_s[_WINDOW] / GRAVITY_MPS2 - updraft[_WINDOW] / airspeed_mps
         found = f_factor, _SIGMA_MARGIN * sigma, weights @ np.concatenate([tailwind, guessed])
-        first, second, third = (np.append(v, np.full(len(DISTANCES_M) - len(v), np.nan)) for v in found)
+        ours, our_sigma, bowles = (np.append(v, np.full(len(DISTANCES_M) - len(v), np.nan)) for v in found)
         here = float(tailwind[_WINDOW]), float(updraft[_WINDOW]), float(now)
-        return Outlook(first, second, third, float((f_factor - doubt * sigma).max()), here)
+        return Outlook(ours, our_sigma, bowles, float((f_factor - doubt * sigma).max()), here)
 
     def _course(self, newest: Sweep) -> tuple[float, float]:
         """The track, and the climb per metre."""
@@ -163,7 +165,7 @@ def kilometre_weights(tailwind_mps: Array, airspeed_mps: float) -> Array:
 
 
 def _cells(sweep: Sweep, newest: Sweep, track_rad: float, height_m: float, number: int) -> Array:
-    """Rows of `burst_fit.CELL_COLUMNS`, from the ground under the aircraft."""
+    """Rows as `burst_fit` takes them, shape (m, 9), placed from the ground under the aircraft."""
     axes = path_axes(track_rad, 0.0)
     origin = np.subtract(sweep.position_m, newest.position_m) @ axes + [0.0, height_m, 0.0]
     stretch, rows = ((sweep.range_m - sweep.range_m[0]) / _CELL_M + 0.25).astype(int), []

@@ -8,6 +8,7 @@ import numpy as np
 
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
+# From -10° to 21.5°, which is past the stall of every bundled aircraft.
 ALPHA_FIRST_RAD, ALPHA_STEP_RAD, ALPHA_COUNT = np.radians(-10.0), np.radians(0.5), 64
 ALPHA_GRID_RAD = ALPHA_FIRST_RAD + ALPHA_STEP_RAD * np.arange(ALPHA_COUNT)
 

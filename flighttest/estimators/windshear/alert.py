@@ -14,7 +14,7 @@ from flighttest.estimators.windshear.dynamics import (
 from flighttest.estimators.windshear.result import ABORT_F_FACTOR
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
-SMOOTHING_S = (1.5, 3.0, 6.0)
+SMOOTHING_S = (1.5, 3.0, 6.0)  # our choice: calm air alerts on the shortest, and rough air on the longest
 # For each smoothing time: the lagged tailwind, the lagged downdraft over airspeed, and the smoothed F.
 _TAILWIND, _SINK, _F = range(3)
 MEMORY_SHAPE = len(SMOOTHING_S), 3
@@ -32,6 +32,7 @@ def discounted(f_factor: float, sigma: float) -> float:
 def smoothed_level(memory: Array, x: Array, intensity: float, turned_mps: float, dt: float, settling: bool) -> float:
     """Advance F, smoothed over each time by two lags, and return the highest after its discount.
 
+    `memory` has MEMORY_SHAPE, `x` is the adaptive filter's state, and `intensity` that of its gusts, in m²/s³.
     `turned_mps` is the change of the wind along the heading that a turn made, which is no shear.
     """
     level = -math.inf

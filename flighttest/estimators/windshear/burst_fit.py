@@ -12,12 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from flighttest.estimators.lidar.priors import Prior, pair_geometry
+from flighttest.estimators.lidar.priors import ABOVE, ALONG, TO_ABOVE, TO_ALONG, Prior, pair_geometry
+from flighttest.physics.downburst import DEPTH_RATIO, PEAK_HEIGHT_SHARE, PEAK_OUTFLOW_SHARE
 from flighttest.physics.units import Array
 
-# A position, a unit vector, the wind along it, that wind's variance, and the number of its scan.
-CELL_COLUMNS = PLACE, WIND, VARIANCE, SCAN = slice(0, 6), 6, 7, 8
+# A cell is a stretch of one beam. Its row has its place (a position in metres and the beam's unit vector), the wind
+# along the beam (m/s), that wind's variance (m²/s²), and the number of its scan.
+PLACE, DIRECTION, WIND, VARIANCE, SCAN = slice(0, 6), slice(3, 6), 6, 7, 8
 
+# The figures below are our own choices.
 _TURBULENCE = Prior(3, 50.0, 400.0)  # Milspec's scale at the heights of an approach, averaged over a cell
 _CALMEST_MPS = 0.3  # also stands for what no burst explains
 _GUST_MARGIN = 1.7  # on its variance: the eddies that move a 1 km mean are larger than those that it is metered on
@@ -59,33 +62,31 @@ def burst_wind(bursts: Array, places: Array) -> Array:
     """Oseguera and Bowles's wind along each place's direction, for 1 m/s of outflow: shape (bursts, places)."""
     radius, outflow_height, ahead, aside = bursts.astype(np.float32).T[:, :, None]
     x, z, y, along, up, right = places.astype(np.float32).T
-    x, y, z_star = x - ahead, y - aside, outflow_height / 0.22
+    x, y, z_star = x - ahead, y - aside, outflow_height / PEAK_HEIGHT_SHARE
     spread = np.maximum((x * x + y * y) / radius**2, 1e-3)
-    column, outer, inner = (
-        np.exp(-np.minimum(spread, 50)),
-        np.exp(-z / z_star),
-        np.exp(-np.minimum(12.5 * z / z_star, 50)),
-    )
+    column, outer = np.exp(-np.minimum(spread, 50)), np.exp(-z / z_star)
+    inner = np.exp(-np.minimum(DEPTH_RATIO * z / z_star, 50))
     outflow = (1 - column) / (2 * spread) * (outer - inner) * (x * along + y * right)
-    return (outflow - column * z_star * (1 - outer - (1 - inner) / 12.5) * up) / (0.2357 * radius)
+    return (outflow - column * z_star * (1 - outer - (1 - inner) / DEPTH_RATIO) * up) / (PEAK_OUTFLOW_SHARE * radius)
 
 
 @dataclass(frozen=True)
 class PathWind:
-    """The tailwind at each point of the path, then the updraft."""
+    """The tailwind at each of n points of the path, then the updraft."""
 
-    mean_mps: Array
-    covariance: Array
+    mean_mps: Array  # shape (2n,)
+    covariance: Array  # (2n, 2n), in m²/s²
 
     def sigma_of(self, weights: Array) -> Array:
         return np.sqrt(np.maximum(((weights @ self.covariance) * weights).sum(axis=1), 0.0))
 
 
 def fit_wind(cells: Array, path_m: Array, variance: float) -> PathWind:
-    """`path_m` has rows of distance ahead and height. `variance` is the turbulence's, in m²/s²."""
+    """`cells` has shape (m, 9), and `path_m` (n, 2): distance ahead and height. `variance` is the turbulence's."""
     count, places = len(path_m), cells[:, PLACE]
     targets = np.zeros((2 * count, 6))
-    targets[:, :2], targets[:count, 3], targets[count:, 4] = np.tile(path_m, (2, 1)), 1.0, 1.0
+    targets[:, [ALONG, ABOVE]] = np.tile(path_m, (2, 1))
+    targets[:count, TO_ALONG] = targets[count:, TO_ABOVE] = 1.0
     every, seen = np.vstack([places, targets]), len(cells)
     background = _background(every, variance)
     noise = np.diag(cells[:, VARIANCE] + 0.01) + _SCAN_ERROR_MPS**2 * (cells[:, SCAN, None] == cells[:, SCAN])
@@ -110,16 +111,15 @@ def fit_wind(cells: Array, path_m: Array, variance: float) -> PathWind:
 
     added = np.vstack([np.einsum("ki,kip->kp", amounts, unexplained), np.zeros(2 * count)])
     mean = weights @ added
-    within = (weights[:-1, None, None] * spread @ unexplained).reshape(-1, 2 * count).T @ unexplained.reshape(
-        -1, 2 * count
-    )
+    weighted = weights[:-1, None, None] * spread @ unexplained
+    within = weighted.reshape(-1, 2 * count).T @ unexplained.reshape(-1, 2 * count)
     covariance = background[seen:, seen:] - gain.T @ gain + within + (added - mean).T * weights @ (added - mean)
     covariance[count:, count:] += _DOWNDRAFT_ERROR**2 * np.outer(mean[count:], mean[count:])
     return PathWind(data @ gain + mean, covariance)
 
 
 def _shapes(bursts: Array, outflows_mps: Array, places: Array) -> Array:
-    """One sigma of each burst, and of each change to it."""
+    """The wind in m/s of one sigma of each burst, and of each change to it: shape (bursts, changes, places)."""
     radius, height, ahead, aside = bursts.T[:, :, None]
     wider, higher, further, across = _CHANGES.T
     changed = np.stack([radius * wider, height * higher, ahead + radius * further, aside + radius * across], axis=-1)
@@ -132,20 +132,21 @@ def _shapes(bursts: Array, outflows_mps: Array, places: Array) -> Array:
 def _background(places: Array, variance: float) -> Array:
     """The covariance of the turbulence and of a mean wind that grows with height."""
     lower = _TURBULENCE.correlation(pair_geometry(places, places, True))
-    height_m, along, up, right = places[:, 1], *places[:, 3:].T
+    height_m, along, up, right = places[:, ABOVE], *places[:, DIRECTION].T
     profiles = _MEAN_MPS, _PROFILE_MPS[0] * np.log(height_m / 100), _PROFILE_MPS[1] * (height_m / 100 - 1)
     mean = np.column_stack([_MEAN_UPDRAFT_MPS * up, *(axis * each for axis in (along, right) for each in profiles)])
     return variance * (lower + np.tril(lower, -1).T) + mean @ mean.T
 
 
 def turbulence_variance(cells: Array) -> float:
-    """From third differences along the beams, to which a burst adds little, and only in a few places."""
-    same_beam = (cells[3:, 3:6] == cells[:-3, 3:6]).all(axis=1)
+    """In m²/s², from third differences along the beams, to which a burst adds little, and only in a few places."""
+    same_beam = (cells[3:, DIRECTION] == cells[:-3, DIRECTION]).all(axis=1)
     if same_beam.sum() < 3:
         return _CALMEST_MPS**2
     line = np.zeros((4, 6))
-    line[:, 0], line[:, 3] = np.arange(4) * np.median(np.abs(np.diff(cells[:, 0]))), 1.0
+    line[:, ALONG], line[:, TO_ALONG] = np.arange(4) * np.median(np.abs(np.diff(cells[:, ALONG]))), 1.0
     third = np.array([-1, 3, -3, 1])
     share = third @ _TURBULENCE.correlation(pair_geometry(line, line, False)) @ third
     scatter = (1.4826 * np.median(np.abs(np.diff(cells[:, WIND], 3)[same_beam]))) ** 2  # a median's sigma
-    return float(max((scatter - 20 * np.median(cells[:, VARIANCE])) / share, 0.0) * _GUST_MARGIN + _CALMEST_MPS**2)
+    noise = third @ third * np.median(cells[:, VARIANCE])
+    return float(max((scatter - noise) / share, 0.0) * _GUST_MARGIN + _CALMEST_MPS**2)

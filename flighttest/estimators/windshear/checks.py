@@ -5,7 +5,7 @@ import numpy as np
 from flighttest.errors import CannotEstimate
 from flighttest.physics.units import Array
 
-_WINDOW_S = 4.0
+_WINDOW_S = 4.0  # long enough to average out noise, and short enough to see a wrong sign
 # A column, its rate, the sign between them, and the steady difference that no sensor's error explains.
 _RATES = (
     ("v_north_mps", "a_north_mps2", 1, 0.7),

@@ -15,9 +15,10 @@ from flighttest.physics.units import GRAVITY_MPS2
 
 Lag = Callable[[str, Any, float], Any]  # (name, signal, time constant in s) -> the signal lagged, starting from zero
 
+# These figures are our own choices.
 _SMOOTHING_S = {"fast": 0.7, "medium": 2.0, "slow": 4.0}
 _GUST_TIME_S = 4.0  # a 300 m scale length at an approach speed
-_METER_BAND_S, _METER_MEMORY_S = 0.3, 6.0
+_METER_BAND_S, _METER_MEMORY_S = 0.3, 6.0  # the gusts are measured near 0.5 Hz, and averaged for this long
 _SIGMAS = 5.8  # how far F must stand above the gusts' share, which is metered roughly and on one axis
 
 

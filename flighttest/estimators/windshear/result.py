@@ -6,12 +6,13 @@ import numpy as np
 
 from flighttest.physics.units import Array
 
-ABORT_F_FACTOR = 0.075
+ABORT_F_FACTOR = 0.075  # Mulgund and Stengel's
 HAZARD_F_FACTOR, MUST_ALERT_F_FACTOR = 0.10, 0.13  # of the mean over 1 km
 NO_ALERT_F_FACTOR, LEAST_LEAD_S = 0.085, 10.0  # for a warning that looks ahead
 WARNING_F_FACTOR = 0.105  # of that mean, or of the mean over 10 s: the usual level of a warning
 SETTLING_S = 3.0  # no alert counts before an estimator has run this long
-AVERAGING_M = 1000.0
+HOLD_S = 3.0  # a warning sounds for at least this long
+AVERAGING_M = 1000.0  # a hazard is judged by the mean of F over this distance
 LANDED_M = 15.24  # 50 ft: an approach ends there, and so does a warning's duty
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from flighttest.estimators.windshear.encounter import Encounter
-from flighttest.estimators.windshear.result import SETTLING_S, WARNING_F_FACTOR, WindshearSeries
+from flighttest.estimators.windshear.result import HOLD_S, SETTLING_S, WARNING_F_FACTOR, WindshearSeries
 from flighttest.logs.log import Accuracy, Log
 from flighttest.physics.units import GRAVITY_MPS2, Array
 
-_WINDOW_S, _HOLD_S = 10.0, 3.0
+_WINDOW_S = 10.0  # the standard's
 _QUICK_LAG_S, _QUICK_LOSS_S = 0.3, 0.92  # half-way from the gusts to the shear, which leaves time for the lag
-_SMOOTH_LAG_S, _SMOOTH_LOSS_S = 1.5, 1.05
-_F_LAG_S = 0.7
+_SMOOTH_LAG_S, _SMOOTH_LOSS_S = 1.5, 1.05  # the standard's 20 kt, through two lags that still the gusts
+_F_LAG_S = 0.7  # smooths the F that is reported; the warning does not use it
 # The quick limit is this many times the root of the gusts' intensity, if that is more. In the standard's turbulence the
 # loss over the window has a sigma of up to 0.29 times that root.
 _LIMIT_PER_ROOT_INTENSITY = 2.4
@@ -55,7 +55,7 @@ def _rise(values: Array, time_s: Array) -> Array:
 
 def _held(level: Array, time_s: Array) -> np.ndarray:
     over = (level > 1) & (time_s - time_s[0] >= SETTLING_S)
-    return time_s - np.maximum.accumulate(np.where(over, time_s, -np.inf)) <= _HOLD_S
+    return time_s - np.maximum.accumulate(np.where(over, time_s, -np.inf)) <= HOLD_S
 
 
 def _gust_intensity(met: Encounter, log: Log) -> Array:

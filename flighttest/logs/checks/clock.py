@@ -7,7 +7,7 @@ from flighttest.logs.formats.recording import Recording
 from flighttest.physics.units import Array
 
 _RESTART_S = 60.0  # avionics step back by less when they set their clock
-_BETWEEN_POWER_UPS_S = 3600.0
+_BETWEEN_POWER_UPS_S = 3600.0  # put between them, so that each becomes a flight of its own
 _SPARSEST_S = 30.0
 
 

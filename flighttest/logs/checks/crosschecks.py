@@ -8,9 +8,9 @@ from flighttest.logs.checks.motion import Mask
 from flighttest.logs.formats.recording import Recording
 from flighttest.logs.log import Log
 from flighttest.physics.frames import wrap_rad
-from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, Array
+from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, MPH_MPS, Array
 
-_SPEED_UNITS = {"m/s": 1.0, "knots": KNOT_MPS, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": FOOT_M, "cm/s": 0.01}
+_SPEED_UNITS = {"m/s": 1.0, "knots": KNOT_MPS, "km/h": 1 / 3.6, "mph": MPH_MPS, "ft/s": FOOT_M, "cm/s": 0.01}
 _DEGREE = np.pi / 180
 _LEAST = 10  # samples that a finding needs
 

@@ -10,7 +10,7 @@ from flighttest.logs.formats.parameters import held
 from flighttest.logs.formats.recording import Recording
 
 _LAST_SHARE = 0.1  # of the time in the air; the value that held through it is the one flown
-_SAME_SHARE = 1e-3
+_SAME_SHARE = 1e-3  # a smaller change is the parameter's rounding
 
 
 def to_one_parameter(recording: Recording, flights: list[Flight]) -> tuple[list[Flight], AirspeedParameter | None]:

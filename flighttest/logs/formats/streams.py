@@ -12,7 +12,7 @@ from flighttest.logs.notes import Notes
 from flighttest.physics.frames import wrap_rad
 from flighttest.physics.units import Array
 
-_LONGEST_GAP_S = 2.5
+_LONGEST_GAP_S = 2.5  # between two samples of a stream; a longer gap is left empty
 _MOVING_MPS = 5.0
 _SLOW = ("temperature_k", "utc_s", "wind_north_mps", "wind_east_mps")
 

@@ -21,7 +21,7 @@ _TOPICS = [
 ]  # fmt: skip
 _TAILSITTERS = (19, 20, 23)  # MAVLink's MAV_TYPE_VTOL_TAILSITTER, and its duo- and quad-rotor kinds
 _HOVER_RAD = np.radians(45.0)  # of pitch: half-way between wing-borne flight and the hover
-_LEAST_SPEED_MPS = 3.0
+_LEAST_SPEED_MPS = 3.0  # below it, the ratio of two airspeeds is noise
 
 
 class _Topic:

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, POUND_FORCE_N, PSF_PA, RANKINE_K
+from flighttest.physics.units import FOOT_M, GRAVITY_MPS2, KNOT_MPS, MPH_MPS, POUND_FORCE_N, PSF_PA, RANKINE_K
 
 _DEGREE = math.pi / 180
 # By kind: spellings without their punctuation, and the factor to our unit.
@@ -20,7 +20,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "speed": {
         "mps ms msec ms1 meterspersecond metrespersecond": 1.0, "kt kts kn knot knots kias ktas kcas": KNOT_MPS,
         "fps fts ftsec ftps feetpersecond": FOOT_M, "fpm ftmin ftmin1 feetperminute": FOOT_M / 60,
-        "kmh kph kmph kmhr": 1 / 3.6, "mph": 0.44704, "cms cmps": 0.01, "mms mmps": 1e-3,
+        "kmh kph kmph kmhr": 1 / 3.6, "mph": MPH_MPS, "cms cmps": 0.01, "mms mmps": 1e-3,
     },
     "angle": {
         "deg degs degree degrees degreet": _DEGREE, "rad rads radian radians": 1.0, "cdeg": _DEGREE / 100,
