@@ -9,8 +9,9 @@ from flighttest.errors import CannotEstimate
 from flighttest.estimators.airspeed.calibration import CalibrationFit, Options, estimate_segments
 from flighttest.estimators.wind import monitor
 from flighttest.estimators.wind.jumps import jump_alarms
-from flighttest.estimators.wind.result import AirspeedHealth
+from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.estimators.wind.seconds import seconds_table
+from flighttest.estimators.wind.stuck import stuck_alarms
 from flighttest.logs.checks import motion
 from flighttest.logs.checks.heading import FALSE_HEADING, heading_is_track
 from flighttest.logs.flight import Flight, LogFile
@@ -36,8 +37,7 @@ def usable_flights(file: LogFile) -> tuple[tuple[Flight, ...], list[str], Counte
         for start_s, end_s in parameter.unknown_s if parameter else ():
             lost |= table["time_s"].between(start_s, end_s).to_numpy()
         unknown += int(lost.sum())
-        # Found on the whole flight, since a jump may lie before the part that is fitted.
-        for alarm in jump_alarms(seconds_table(flight.log), 0.0) if np.ptp(flight.log["time_s"]) > 30 else ():
+        for alarm in _sudden_alarms(flight.log):
             during = AirspeedHealth((alarm,)).faulty(flight.log["time_s"])
             lost, faulty = lost | during, faulty + int(during.sum())
             notes.append(_fault_warning(alarm.onset_s, alarm.cause))
@@ -52,6 +52,15 @@ def usable_flights(file: LogFile) -> tuple[tuple[Flight, ...], list[str], Counte
     if not kept:
         raise CannotEstimate(f"no part of the flight has a sound airspeed. {notes[-1] if notes else ''}".strip())
     return tuple(kept), notes, Counter({"flown with a parameter value that the log lacks": unknown, _FAULTY: faulty})
+
+
+def _sudden_alarms(log: Log) -> list[Alarm]:
+    """Found on the whole flight, since a fault may begin before the part that is fitted."""
+    if np.ptp(log["time_s"]) <= 30:
+        return []
+    seconds = seconds_table(log)
+    freed = [alarm for alarm in stuck_alarms(log, seconds) if np.isfinite(alarm.end_s)]
+    return sorted([*freed, *jump_alarms(seconds, 0.0, freed)], key=lambda alarm: alarm.time_s)
 
 
 def fit_healthy(
@@ -90,7 +99,7 @@ def _fault_warning(onset_s: float, cause: str) -> str:
     )
 
 
-def _alarms(log: Log, fit: CalibrationFit | None) -> tuple[monitor.Alarm, ...]:
+def _alarms(log: Log, fit: CalibrationFit | None) -> tuple[Alarm, ...]:
     if fit is not None:
         indicated = np.clip(motion.indicated_mps(log), *fit.indicated_mps[[0, -1]])
         gain = np.interp(indicated, fit.indicated_mps, fit.calibrated_mps / fit.indicated_mps)

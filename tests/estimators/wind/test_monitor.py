@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from flights import fly
 
-from flighttest import CannotEstimate
+from flighttest import CannotEstimate, calibrate
 from flighttest.estimators.wind import monitor
 from flighttest.physics.airdata import calibrated_speed_mps
 from flighttest.scoring.monitor import score
@@ -64,10 +64,13 @@ def test_a_reading_that_leaks_away_to_nothing_is_one_fault():
     assert len(monitor.estimate(fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log).alarms) == 1
 
 
-def test_the_jump_of_a_stuck_reading_that_comes_free_ends_the_fault():
+def test_the_jump_of_a_stuck_reading_that_comes_free_ends_the_fault(save):
     fault = {"kind": "stuck", "onset": "250 s", "duration": "60 s"}
-    (alarm,) = monitor.estimate(fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log).alarms
+    log = fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log
+    (alarm,) = monitor.estimate(log).alarms
     assert alarm.onset_s == pytest.approx(250, abs=3) and alarm.end_s == pytest.approx(310, abs=3)
+    calibration = calibrate(save(log.table.to_csv(index=False)))
+    assert calibration.segments["end_s"].max() > 590 and "stuck" in calibration.warnings[0]
 
 
 def test_a_short_log_is_not_called_healthy():
