@@ -63,8 +63,8 @@ def test_a_key_that_varies_is_not_given_the_first_cases_value():
 def test_a_size_that_each_case_works_out_is_given_by_its_rule():
     fault = {"pitot_fault": {"kind": "blocked"}}
     card = card_of({"maneuver": "cruise", "field": {"offset": "50 m"}, "sensors": fault})
-    assert "Circulation, by default: 22,000 m²/s" in card["Wind fields"] and "drawn" not in card["Wind fields"]
-    assert "Onset, by default: drawn per case" in card["Sensors"]
+    assert "circulation (22,000 m²/s" in card["Wind fields"] and "drawn" not in card["Wind fields"]
+    assert "onset (drawn per case" in card["Sensors"] and "dropout" not in card["Sensors"]
     sweep = {"field.circulation": ["100 m^2/s", "200 m^2/s"]}
     assert "22,000" not in card_of({"maneuver": "cruise", "sweep": sweep})["Wind fields"]
 

@@ -94,16 +94,14 @@ class _Card:
     def field(self, key: str) -> str:
         said = f"{self.text(f'{key}.kind')}: {self.table(key, without=['kind'])}".rstrip(": ")
         kind = None if self.varies(f"{key}.kind") else FIELDS.get(self.get(f"{key}.kind"))
-        return ". ".join([capital(said).replace(": layers ", ": "), *(self.left_open(key, kind) if kind else ())])
+        return capital(said).replace(": layers ", ": ") + (self.left_open(key, kind) if kind else "")
 
-    def left_open(self, key: str, schema: type[Schema]) -> list[str]:
+    def left_open(self, key: str, schema: type[Schema], without: Iterable[str] = ()) -> str:
         """A plan has no value for a key whose default each case works out for itself, so the rule is given."""
         rules = {key_of(n): (f.description or "").partition("Default: ")[2] for n, f in schema.model_fields.items()}
-        return [
-            f"{capital(name.replace('_', ' '))}, by default: {_MARKUP.sub('', rule)}"
-            for name, rule in rules.items()
-            if rule and self.get(f"{key}.{name}") is None and not self.varies(f"{key}.{name}")
-        ]
+        unset = [name for name in rules if self.get(f"{key}.{name}") is None and not self.varies(f"{key}.{name}")]
+        said = [f"{name} ({_MARKUP.sub('', rules[name])})" for name in unset if rules[name] and name not in without]
+        return f". Keys left to their defaults: {', '.join(said)}" if said else ""
 
     def turbulence(self) -> str:
         if how := self.varies("turbulence"):
@@ -131,7 +129,8 @@ class _Card:
             own = ("kind", "onset", "duration", _FAULT_KEYS.get(self.text("sensors.pitot_fault.kind"), "kind"))
             others = [key for key in self.get("sensors.pitot_fault") if not key.startswith(own)]
             said.append(f"Pitot fault: {self.table('sensors.pitot_fault', without=others)}")
-            said += self.left_open("sensors.pitot_fault", PitotFault)
+            lasting = [] if self.get("sensors.pitot_fault.kind") == "dropout" else ["duration"]
+            said[-1] += self.left_open("sensors.pitot_fault", PitotFault, without=lasting)
         if not self.is_off("sensors.gps.outlier_fraction"):
             said.append(f"Share of wild GPS fixes {self.text('sensors.gps.outlier_fraction')}")
         if not self.is_off("sensors.gps.gap_duration"):
