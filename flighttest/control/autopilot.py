@@ -29,8 +29,8 @@ OUTER_STEPS = 5  # of the profile's time step, between two runs of the outer loo
 # Stall protection. We chose these figures by flying six aircraft in strong gusts, close to their stall speeds.
 ALPHA_LIMIT = 0.9  # of the stall angle
 _ALPHA_LEAD_S = 0.5  # a nose that is rising goes on for about this long before the elevator stops it
-_PAST_LIMIT_GAIN = 3.0  # how much harder the pitch loop works once the angle of attack is past its limit
-_POWER_FROM, _POWER_AT_STALL = 0.8, 0.5  # power is added from this share of the stall angle, up to this much throttle
+_PAST_LIMIT_GAIN = 3.0  # how much harder the pitch loop works once the angle of attack is about to pass its limit
+_POWER_FROM, _POWER_AT_STALL = 0.8, 0.5  # throttle is added from this share of the stall angle; this much at it
 
 
 class _Demand(NamedTuple):

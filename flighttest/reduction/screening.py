@@ -11,7 +11,6 @@ from flighttest.estimators.wind import monitor
 from flighttest.estimators.wind.jumps import jump_alarms
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
 from flighttest.estimators.wind.seconds import seconds_table
-from flighttest.estimators.wind.stuck import stuck_alarms
 from flighttest.logs.checks import motion
 from flighttest.logs.checks.heading import FALSE_HEADING, heading_is_track
 from flighttest.logs.flight import Flight, LogFile
@@ -39,7 +38,7 @@ def usable_flights(file: LogFile) -> tuple[tuple[Flight, ...], list[str], Counte
         unknown += int(lost.sum())
         for alarm in _sudden_alarms(flight.log):
             during = AirspeedHealth((alarm,)).faulty(flight.log["time_s"])
-            lost, faulty = lost | during, faulty + int(during.sum())
+            lost, faulty = lost | during, faulty + int((during & ~lost).sum())
             notes.append(_fault_warning(alarm.onset_s, alarm.cause))
         table = table[~lost].drop(columns=["heading_rad"] if false_heading else [], errors="ignore")
         if len(table) > 3:
@@ -56,11 +55,11 @@ def usable_flights(file: LogFile) -> tuple[tuple[Flight, ...], list[str], Counte
 
 def _sudden_alarms(log: Log) -> list[Alarm]:
     """Found on the whole flight, since a fault may begin before the part that is fitted."""
-    if np.ptp(log["time_s"]) <= 30:
+    if np.ptp(log["time_s"]) <= 30 or not (jumps := jump_alarms(seconds := seconds_table(log), 0.0)):
         return []
-    seconds = seconds_table(log)
-    freed = [alarm for alarm in stuck_alarms(log, seconds) if np.isfinite(alarm.end_s)]
-    return sorted([*freed, *jump_alarms(seconds, 0.0, freed)], key=lambda alarm: alarm.time_s)
+    # A jump may be the end of a fault of another kind, and then that fault is what must be left out.
+    ended = [alarm for alarm in _alarms(log, None) if any(j.onset_s < alarm.end_s <= j.time_s for j in jumps)]
+    return sorted([*ended, *jump_alarms(seconds, 0.0, ended)], key=lambda alarm: alarm.time_s)
 
 
 def fit_healthy(

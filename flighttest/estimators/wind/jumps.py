@@ -1,6 +1,7 @@
 """Sudden faults: the airspeed jumps by more than the air has been seen to, and the ground velocity does not."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,11 @@ _START_S = 60.0  # a rise this early may end a fault that began before the log
 _NORMAL_90, _NORMAL_50 = 1.645, 0.674  # quantiles of a normal distribution's absolute values, in sigmas
 
 
-def jump_alarms(seconds: pd.DataFrame, smallest_mps: float, stuck: Sequence[Alarm] = ()) -> list[Alarm]:
-    """Each lasts until the reading is back. `seconds` is the monitor's table, and `stuck` its stuck readings."""
+def jump_alarms(seconds: pd.DataFrame, smallest_mps: float, others: Sequence[Alarm] = ()) -> list[Alarm]:
+    """Each lasts until the reading is back. `seconds` is the monitor's table.
+
+    A jump that puts the reading right at the end of one of the `others`, the faults of other kinds, is no fault.
+    """
     time, tailwind, speed = (seconds[name].to_numpy() for name in ("time_s", "tailwind_mps", "true_mps"))
     jump, before = _jumps(seconds, smallest_mps)
     alarms, free = [], 0
@@ -32,7 +36,7 @@ def jump_alarms(seconds: pd.DataFrame, smallest_mps: float, stuck: Sequence[Alar
         start = before[row]
         if start < free:
             continue
-        if any(_catches_up(seconds, start, row, alarm) for alarm in stuck):
+        if any(time[start] < other.end_s <= time[row] and _puts_right(seconds, start, row, other) for other in others):
             free = row
             continue
         if _recovers(seconds, start, row):
@@ -103,8 +107,19 @@ def _recovers(seconds: pd.DataFrame, before: int, after: int) -> bool:
     return bool(time[after] - time[0] < _START_S and 0 < 0.7 * rise_mps < wind[before] - wind[after])
 
 
-def _catches_up(seconds: pd.DataFrame, before: int, after: int, stuck: Alarm) -> bool:
-    """A stuck reading that comes free jumps to the truth, and so takes the wind back to what it was."""
-    time, wind = seconds["time_s"], seconds["north_mps"] + 1j * seconds["east_mps"]
-    was = wind[time.searchsorted(stuck.onset_s)]
-    return bool(time[before] < stuck.end_s <= time[after] and abs(wind[after] - was) < abs(wind[before] - was))
+def ended_by_a_jump(fault: Alarm, jumps: Sequence[Alarm], seconds: pd.DataFrame) -> Alarm:
+    """A fault that has no end yet ends at the next jump, if that puts the reading right, as when ice comes off."""
+    jump = next((jump for jump in jumps if jump.onset_s >= fault.time_s), None)
+    if jump is None:
+        return fault
+    before, after = seconds["time_s"].searchsorted([jump.onset_s, jump.time_s])
+    return replace(fault, end_s=jump.time_s) if _puts_right(seconds, before, after, fault) else fault
+
+
+def _puts_right(seconds: pd.DataFrame, before: int, after: int, fault: Alarm) -> bool:
+    """Whether a jump between these rows takes the wind along the heading back to what it was before the fault."""
+    wind = (seconds["north_mps"] + 1j * seconds["east_mps"]).to_numpy()
+    onset = int(seconds["time_s"].searchsorted(fault.onset_s))
+    was = wind[max(onset - _LEAST_HISTORY, 0) : onset + 1].mean()
+    wrong_mps, now_mps = np.abs(((wind[[before, after]] - was) * np.exp(-1j * seconds["heading_rad"][after])).real)
+    return bool(now_mps < min(wrong_mps / 2, _BACK_SHARE * seconds["true_mps"][after]))

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from flighttest.errors import CannotEstimate
-from flighttest.estimators.wind.jumps import jump_alarms
+from flighttest.estimators.wind.jumps import ended_by_a_jump, jump_alarms
 from flighttest.estimators.wind.lift import lift_columns
 from flighttest.estimators.wind.plausibility import wind_test
 from flighttest.estimators.wind.result import AirspeedHealth, Alarm
@@ -34,16 +34,21 @@ def estimate(log: Log, options: Options | None = None) -> AirspeedHealth:
     if len(seconds) < 8 or np.ptp(seconds["time_s"]) < _SHORTEST_S:
         raise CannotEstimate(f"the monitor needs {_SHORTEST_S:g} s or more with both airspeed and ground velocity.")
     seconds = pd.concat([seconds, lift_columns(log, seconds)], axis=1)
-    stuck = stuck_alarms(log, seconds)
-    jumps = jump_alarms(seconds, options.smallest_fault_mps, stuck)
-    # What follows a fault is judged against the wind before it. One that never ends may show in the wind sooner.
-    passed = AirspeedHealth((*jumps, *(alarm for alarm in stuck if np.isfinite(alarm.end_s))))
-    live = seconds[~passed.faulty(seconds["time_s"].to_numpy())]
-    health = wind_test(live, options.threshold, options.smallest_fault_mps)
-    slow = [named_if_stuck(alarm, log, seconds) for alarm in health.alarms]
+    stuck, slow, evidence = stuck_alarms(log, seconds), list[Alarm](), None
+    # The wind test stops at its first alarm, so it is run again for as long as each fault that it finds has an end.
+    while not slow or np.isfinite(slow[-1].end_s):
+        jumps = jump_alarms(seconds, options.smallest_fault_mps, [*stuck, *slow])
+        # What follows a fault is judged against the wind before it. One that never ends may show in the wind sooner.
+        passed = AirspeedHealth((*jumps, *slow, *(alarm for alarm in stuck if np.isfinite(alarm.end_s))))
+        live = seconds[~passed.faulty(seconds["time_s"].to_numpy())]
+        health = wind_test(live, options.threshold, options.smallest_fault_mps)
+        evidence = evidence or health
+        if not health.alarms:
+            break
+        slow.append(ended_by_a_jump(named_if_stuck(health.alarms[0], log, seconds), jumps, seconds))
     # A reading that an earlier fault has taken down to nothing stands still there, which is no second fault.
     stopped = [alarm for alarm in stuck if not seconds["slow"][seconds["time_s"].searchsorted(alarm.onset_s)]]
-    return replace(health, alarms=_one_for_each_fault([*jumps, *stuck, *slow], sudden=[*jumps, *stopped]))
+    return replace(evidence or health, alarms=_one_for_each_fault([*jumps, *stuck, *slow], sudden=[*jumps, *stopped]))
 
 
 def _one_for_each_fault(found: list[Alarm], sudden: list[Alarm]) -> tuple[Alarm, ...]:

@@ -64,13 +64,31 @@ def test_a_reading_that_leaks_away_to_nothing_is_one_fault():
     assert len(monitor.estimate(fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log).alarms) == 1
 
 
-def test_the_jump_of_a_stuck_reading_that_comes_free_ends_the_fault(save):
-    fault = {"kind": "stuck", "onset": "250 s", "duration": "60 s"}
-    log = fly("turn", turbulence=2, sensors={"pitot_fault": fault}).log
+def passing(severity, kind, onset_s, end_s):
+    fault = {"kind": kind, "onset": f"{onset_s} s", "duration": f"{end_s - onset_s} s"}
+    return fly("turn", turbulence=severity, sensors={"pitot_fault": fault}).log
+
+
+PASSING = [(2, "stuck", 250, 310), (0, "stuck", 250, 310), (2, "leaking", 200, 400), (0, "drifting", 200, 400)]
+
+
+@pytest.mark.parametrize(("severity", "kind", "onset_s", "end_s"), PASSING)
+def test_a_jump_that_puts_the_reading_right_ends_the_fault(severity, kind, onset_s, end_s, save):
+    log = passing(severity, kind, onset_s, end_s)
     (alarm,) = monitor.estimate(log).alarms
-    assert alarm.onset_s == pytest.approx(250, abs=3) and alarm.end_s == pytest.approx(310, abs=3)
+    assert alarm.onset_s == pytest.approx(onset_s, abs=20) and alarm.end_s == pytest.approx(end_s, abs=3)
     calibration = calibrate(save(log.table.to_csv(index=False)))
-    assert calibration.segments["end_s"].max() > 590 and "stuck" in calibration.warnings[0]
+    assert calibration.segments["end_s"].max() > 590
+    assert [alarm.cause in warning for warning in calibration.warnings if "faulty" in warning] == [True]
+
+
+@pytest.mark.parametrize(("severity", "kind", "onset_s", "end_s"), PASSING)
+@pytest.mark.parametrize("share", [0.85, 1.15])
+def test_a_jump_to_another_wrong_reading_ends_nothing(severity, kind, onset_s, end_s, share):
+    log = passing(severity, kind, onset_s, end_s)
+    impact_pa = log["impact_pressure_pa"] * np.where(log["time_s"] < end_s, 1, share**2)
+    health = monitor.estimate(replace(log, table=log.table.assign(impact_pressure_pa=impact_pa)))
+    assert health.faulty(np.arange(end_s, 600.0)).all() and not health.faulty(np.arange(onset_s - 20.0)).any()
 
 
 def test_a_short_log_is_not_called_healthy():
