@@ -2,8 +2,10 @@
 
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,9 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
     """A decorator. numba caches beside the source or in the home folder, and raises if it can write to neither."""
 
     def decorate(function: Any) -> Any:
+        # numba notices an edit to the kernel's own file, but not to a kernel or a constant that it takes from a
+        # neighbour. It names its cache by this name, so any edit in the folder then starts a new one.
+        function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
         with suppress(RuntimeError):
             return numba.njit(function, cache=True, error_model="numpy", **options)
         with suppress(RuntimeError, OSError):
@@ -22,6 +27,11 @@ def compiled(**options: Any) -> Callable[[Any], Any]:
         return numba.njit(function, error_model="numpy", **options)
 
     return decorate
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("[!.]*.py"))))
 
 
 def load_compiler() -> None:

@@ -1,7 +1,6 @@
 """How a particle swarm moves, compiled. Equation and table numbers are Rubio-Sierra et al.'s.
 
 Particles lie along the last axis of every array, so that each loop over them becomes vector instructions.
-numba's cache of this file holds the kernels that it imports, and does not notice an edit to them: touch this one too.
 """
 
 import numpy as np
