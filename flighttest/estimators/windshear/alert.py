@@ -20,6 +20,9 @@ _TAILWIND, _SINK, _F = range(3)
 MEMORY_SHAPE = len(SMOOTHING_S), 3
 
 _SIGMAS = 4.5  # how far F must stand above what the gusts alone would give
+# The gusts last longer at the top of an approach than the filter takes them to. Over 300 approaches in JSBSim's
+# turbulence, the smoothed F scattered this many times as much there as its sigma said.
+_SIGMA_MARGIN = 1.22
 
 
 @kernel
@@ -46,5 +49,6 @@ def smoothed_level(memory: Array, x: Array, intensity: float, turned_mps: float,
         # First-order gusts through s/(1 + τs)² and 1/(1 + τs)².
         along = HORIZONTAL_GUST_SHARE / time_s * (GUST_X_TIME_S / (GUST_X_TIME_S + time_s) / GRAVITY_MPS2) ** 2
         up = (2 * GUST_H_TIME_S + time_s) * (GUST_H_TIME_S / (GUST_H_TIME_S + time_s) / x[V]) ** 2
-        level = max(level, discounted(memory[row, _F], math.sqrt(intensity * (along + up) / 4)))
+        sigma = _SIGMA_MARGIN * math.sqrt(intensity * (along + up) / 4)
+        level = max(level, discounted(memory[row, _F], sigma))
     return level

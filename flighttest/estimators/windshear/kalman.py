@@ -43,6 +43,7 @@ _LONGEST_STEP_S = 0.06  # of the integration; a longer time between samples is s
 _INTENSITY_RANGE = (1e-4, 100.0)  # m²/s³
 _GUST_MEMORY_S, _USUAL_MEMORY_S = 4.0, 8.0  # of the intensity, and of its slow mean
 _LASTING_SHARE, _ROUGH_INTENSITY = 0.85, 0.5  # the intensity keeps this share of what its slow mean has above that
+_STILL_SIGMAS = 0.1  # innovations with the predicted scatter are this small under once in 200 steps
 _OF_THE_WIND = (Z_GROUND_SPEED, Z_V, Z_ALPHA, Z_CLIMB)  # with the pitch, which it follows anyway, these fix it
 _DRIFT_MEMORY_S = 2.0
 _SCALES = (0.4, 2.5)  # of lift, beyond which the model is of some other aircraft
@@ -102,7 +103,7 @@ def run(
         _report(x, P, out[k])
         if n > PAPER_STATES:
             turned_mps, settling = u[k, TURN_RATE_TIMES_CROSSWIND] * dt[k], gusts[WATCHED_S] < _FIRST_WIND_S
-            level = smoothed_level(lags, x, gusts[INTENSITY], turned_mps, dt[k], settling)
+            level = smoothed_level(lags, x, _mean_intensity(gusts), turned_mps, dt[k], settling)
             out[k, OUT_ALERT] = max(out[k, OUT_ALERT], level)
     return len(dt)
 
@@ -214,11 +215,20 @@ def _learn_gusts(gusts: Array, innovation: float, information: float, dt: float)
     gain = min(max(math.sqrt(gusts[INTENSITY] * dt * information), 0.03), 1.0)
     rate = min(dt / min(0.5 + 0.5 * gusts[WATCHED_S], _GUST_MEMORY_S), 0.05)
     change = min(max(4 * rate * innovation * gusts[TREND], -0.3), 0.3)
+    if math.hypot(innovation, gusts[TREND]) < _STILL_SIGMAS:  # calm air and noiseless sensors leave no sign to go by
+        change = -4 * rate
     gusts[INTENSITY] = min(max(gusts[INTENSITY] * math.exp(change), _INTENSITY_RANGE[0]), _INTENSITY_RANGE[1])
     # Rough air does not calm within seconds. It only seems to where the lift is not the model's, as in ground effect.
     gusts[USUAL] += min(dt / _USUAL_MEMORY_S, 1.0) * (gusts[INTENSITY] - gusts[USUAL])
     gusts[INTENSITY] = max(gusts[INTENSITY], _LASTING_SHARE * (gusts[USUAL] - _ROUGH_INTENSITY))
     gusts[TREND] = (1 - gain) * gusts[TREND] + innovation
+
+
+@kernel
+def _mean_intensity(gusts: Array) -> float:
+    """For the alert. The present intensity scatters by a third, and a gust that met one of its dips would stand out."""
+    filled = -math.expm1(-gusts[WATCHED_S] / _USUAL_MEMORY_S)  # the slow mean starts from zero
+    return gusts[USUAL] / filled if filled > 0 else gusts[INTENSITY]
 
 
 @kernel

@@ -134,6 +134,12 @@ def test_only_the_papers_alert_takes_gusts_for_a_microburst():
     assert all(0 < scored(burst, name)["alert_delay_s"] < 10 for name in ("f-factor", "windshear-adaptive"))
 
 
+def test_a_long_gust_is_no_microburst_though_it_comes_as_the_learnt_intensity_dips():
+    flown = fly("approach", 1419230142, turbulence="light", microburst=NONE, abort_f_factor=9)  # on Linux, at 13 s
+    result = filters.adaptive(flown.log, flown.assembly.onboard_model())
+    assert np.nanmax(result.f_factor) > 0.075 > np.nanmax(result.alert_level())
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_crosswind_and_an_offset_core_do_no_harm(name):
     flown = fly("approach", wind={"speed": "12 m/s", "from": "300 deg"}, microburst={"east": "400 m"})
