@@ -8,6 +8,9 @@ import pandas as pd
 from flighttest.physics.units import Array
 
 TERM_SHARES = np.array([1.0, 1.0, 0.5, 0.5])  # hard iron, once a turn, is mostly larger than soft iron
+# A χ² of 4 terms passes 20 once in 2,000. Ours runs higher, since slow gusts look like a deviation and their strength
+# is itself measured: with a perfect compass in JSBSim's gusts, its mean was up to 5.8 and its tail longer still.
+_CHANCE = 40.0
 _CARD_DEG = np.arange(0.0, 360.0, 30.0)  # the headings of a compass's deviation card
 
 
@@ -36,9 +39,9 @@ class Deviation:
 
     @property
     def is_shown(self) -> bool:
-        """Beyond chance (a χ² of 4 terms passes 20 once in 2,000), and large enough to matter."""
+        """Beyond chance, and large enough to matter."""
         surprise = self.coefficients_rad @ np.linalg.solve(self.covariance, self.coefficients_rad)
-        return bool(surprise > 20 and self.peak_rad > np.radians(1.5))
+        return bool(surprise > _CHANCE and self.peak_rad > np.radians(1.5))
 
     def card(self) -> pd.DataFrame:
         """`heading_deg` as logged, `deviation_deg` and `sigma_deg`, every 30°."""

@@ -55,6 +55,12 @@ def test_the_triangle_swings_the_compass():
     assert plain["wind_rmse_mps"] > 4 and swung["wind_rmse_mps"] < 1 and swung["inside_2sigma"] > 0.9
 
 
+@pytest.mark.parametrize("seed", [2131071829, 1388785500])  # on Linux, their gusts turn with the heading
+def test_the_gusts_of_one_turn_are_no_deviation(seed):
+    flight = fly("turn", seed, turns=1, speed_cycles=1, turbulence=2, pitot={"k": ["0 Pa"] * 3})
+    assert wind_scoring.score(triangle.estimate(flight.log), flight.truth).metrics["wind_rmse_mps"] < 0.3
+
+
 def test_flaps_are_no_fault_of_the_pitot():
     log = flown("c172p", 0).log
     lowered_rad = np.radians(4) * np.clip((log["time_s"] - 330) / 6, 0, 1)  # the same lift at a smaller angle
