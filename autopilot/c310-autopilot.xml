@@ -111,16 +111,19 @@
       <function>
         <difference>
           <property>autopilot/alpha-margin-rad</property>
-          <product>
+          <min>
             <max>
-              <difference>
-                <property>velocities/q-rad_sec</property>
-                <property>autopilot/turn-pitch-rate-radps</property>
-              </difference>
+              <product>
+                <difference>
+                  <property>velocities/q-rad_sec</property>
+                  <property>autopilot/turn-pitch-rate-radps</property>
+                </difference>
+                <value>0.5</value>
+              </product>
               <value>0</value>
             </max>
-            <value>0.5</value>
-          </product>
+            <value>0.0488692190558</value>
+          </min>
         </difference>
       </function>
     </fcs_function>

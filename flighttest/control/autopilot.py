@@ -29,6 +29,7 @@ OUTER_STEPS = 5  # of the profile's time step, between two runs of the outer loo
 # Stall protection. We chose these figures by flying six aircraft in strong gusts, close to their stall speeds.
 ALPHA_LIMIT = 0.9  # of the stall angle
 _ALPHA_LEAD_S = 0.5  # a nose that is rising goes on for about this long before the elevator stops it
+_MOST_LEAD = 0.2  # of the stall angle. Without a cap, that lead would unsettle a small aircraft's quick pitch loop
 _PAST_LIMIT_GAIN = 3.0  # how much harder the pitch loop works once the angle of attack is about to pass its limit
 _POWER_FROM, _POWER_AT_STALL = 0.8, 0.5  # throttle is added from this share of the stall angle; this much at it
 
@@ -82,9 +83,10 @@ class _Loops:
         level = self.trim("alpha_rad") + climb / self.true_speed + bandwidth * path_error
         turning = system.let("turn-pitch-rate-radps", truth("yaw_rate_radps") * np.tan(truth("roll_rad")))
         # Pitch stops short of the stall, wherever the altitude loop wants it.
-        margin = system.let("alpha-margin-rad", ALPHA_LIMIT * self.configuration.stall_alpha_rad - truth("alpha_rad"))
-        rising = np.maximum(truth("pitch_rate_radps") - turning, 0.0)
-        soon = system.let("alpha-margin-soon-rad", margin - _ALPHA_LEAD_S * rising)
+        stall_rad = self.configuration.stall_alpha_rad
+        margin = system.let("alpha-margin-rad", ALPHA_LIMIT * stall_rad - truth("alpha_rad"))
+        rise = _ALPHA_LEAD_S * (truth("pitch_rate_radps") - turning)
+        soon = system.let("alpha-margin-soon-rad", margin - clip(rise, 0.0, _MOST_LEAD * stall_rad))
         highest = system.let("highest-pitch-rad", truth("pitch_rad") + np.minimum(soon, _PAST_LIMIT_GAIN * soon))
         drift = PATH_INTEGRAL_SHARE * bandwidth**2 * path_error
         escaping = command("escaping") > 0
