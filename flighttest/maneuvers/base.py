@@ -21,7 +21,7 @@ from flighttest.winds.field import WindField
 from flighttest.winds.route import Route
 from flighttest.winds.steady import SteadyWind
 
-MAX_DURATION_S = 4 * 3600.0  # our limit, which keeps a flight's records within a worker's memory
+MAX_DURATION_S = 4 * 3600.0  # our choice
 USUAL_RECORD_HZ = 10.0  # of the truth: twice the default rate of the sensors
 
 

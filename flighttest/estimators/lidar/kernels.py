@@ -8,7 +8,7 @@ import numpy as np
 from flighttest.physics.compiled import compiled
 from flighttest.physics.units import Array
 
-_MOST_ITERATIONS, _CONVERGED_MPS = 50, 1e-4  # our choice: the paper only says to reweight until the line converges
+_MOST_ITERATIONS, _CONVERGED_MPS = 50, 1e-4  # our choice of when the reweighted line has converged
 # The rows that `fit_lines` gives. Three lines, through the beam's speed (m/s) and the forward and upward parts of its
 # direction, each have a value at the mean height and a slope per metre. Then come that mean height (m), the heights'
 # variance (m²), and the number of equally weighted samples that would be worth as much.
